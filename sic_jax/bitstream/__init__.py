@@ -1,0 +1,1 @@
+"""The container and range coding. Nothing here imports JAX."""

@@ -1,0 +1,1 @@
+"""Priors and context models. They return bits."""

@@ -1,0 +1,174 @@
+"""Reading and writing pictures. The codec, training and evaluation share this reader."""
+
+import io
+import os
+import warnings
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageCms, ImageOps
+
+from sic_jax import files
+from sic_jax.errors import SicError, SicWarning
+
+MAX_PIXELS = 2**27
+SUFFIXES = frozenset(
+    {".avif", ".bmp", ".gif", ".jp2", ".jpeg", ".jpg", ".pgm", ".png", ".ppm", ".tif", ".tiff", ".webp"}
+)
+# Named, so that Pillow never hands a file to an outside program, as it does for PostScript.
+_FORMATS = ("PNG", "JPEG", "WEBP", "AVIF", "TIFF", "BMP", "GIF", "PPM", "JPEG2000")
+
+ImageLike = np.ndarray | Image.Image | files.PathLike
+
+
+def read(source: ImageLike) -> np.ndarray:
+    """Returns upright sRGB pixels: uint8, [H, W] grey or [H, W, C] with C = 2 (grey, alpha), 3 or 4."""
+    if isinstance(source, Image.Image):
+        return _from_pillow(source, "the picture")
+    if isinstance(source, str | os.PathLike):
+        return decode(files.read_bytes(source), os.fspath(source))
+    return _from_array(source)
+
+
+def read_rgb(source: ImageLike) -> np.ndarray:
+    """Like `read`, but always [H, W, 3]: grey is repeated and alpha is left out."""
+    return split_alpha(read(source))[0]
+
+
+def decode(data: bytes, name: str) -> np.ndarray:
+    """Like `read`, for the content of a picture file. `name` is for messages."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
+            picture = Image.open(io.BytesIO(data), formats=_FORMATS)
+    except Image.DecompressionBombError as error:
+        raise SicError(f"{name} has more than the limit of {MAX_PIXELS:,} pixels") from error
+    except Image.UnidentifiedImageError as error:
+        raise SicError(f"{name} is not a picture in a known format ({', '.join(_FORMATS)})") from error
+    except Exception as error:  # Pillow's plugins raise many kinds of error on damaged files.
+        raise SicError(f"{name} is damaged: {error}") from error
+    with picture:
+        return _from_pillow(picture, name)
+
+
+def find(folder: files.PathLike) -> list[Path]:
+    """Lists the picture files in a folder and below it, sorted. Hidden files and folders are left out."""
+    root = Path(folder)
+    if not root.is_dir():
+        raise SicError(f"{folder} is not a folder")
+    paths: list[Path] = []
+    for parent, folders, names in os.walk(root):
+        folders[:] = [name for name in folders if not name.startswith(".")]
+        visible = (Path(parent, name) for name in names if not name.startswith("."))
+        paths.extend(path for path in visible if path.suffix.lower() in SUFFIXES)
+    if not paths:
+        raise SicError(f"{folder} holds no pictures")
+    return sorted(paths)
+
+
+def check_size(width: int, height: int, name: str) -> None:
+    """Refuses an empty picture, and one past `MAX_PIXELS`."""
+    if width < 1 or height < 1:
+        raise SicError(f"{name} is empty: {width}×{height} pixels")
+    if width * height > MAX_PIXELS:
+        raise SicError(f"{name} is {width}×{height}, more than the limit of {MAX_PIXELS:,} pixels")
+
+
+def split_alpha(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """Splits what `read` returns into RGB [H, W, 3] and alpha [H, W], if there is any."""
+    planes = np.atleast_3d(pixels)
+    count = planes.shape[2]
+    rgb = planes[..., :3] if count >= 3 else np.repeat(planes[..., :1], 3, axis=2)
+    return rgb, planes[..., -1] if count in (2, 4) else None
+
+
+def to_uint8(pixels: np.ndarray) -> np.ndarray:
+    """Rounds float pixels in [0, 1] to 8 bits."""
+    return np.rint(np.clip(pixels, 0, 1) * 255).astype(np.uint8)
+
+
+def encode(pixels: np.ndarray, suffix: str = ".png") -> bytes:
+    """Returns the content of a picture file of the type that `suffix` names."""
+    if suffix.lower() not in SUFFIXES:
+        raise SicError(f"unknown picture type {suffix!r}: use one of {', '.join(sorted(SUFFIXES))}")
+    kind = Image.registered_extensions()[suffix.lower()]
+    if kind in ("JPEG", "PPM", "BMP", "GIF") and pixels.shape[2:] in ((2,), (4,)):
+        raise SicError(f"{kind} would lose this picture's transparency: write a .png")
+    options = {"WEBP": {"lossless": True, "exact": True}, "JPEG": {"quality": 95}, "AVIF": {"quality": 95}}
+    buffer = io.BytesIO()
+    try:
+        Image.fromarray(pixels).save(buffer, kind, **options.get(kind, {}))
+    except (OSError, ValueError) as error:
+        raise SicError(f"cannot store this picture as {kind}: {error}") from error
+    return buffer.getvalue()
+
+
+def write(path: files.PathLike, pixels: np.ndarray) -> None:
+    """Writes a picture file of the type that the path's suffix names; PNG if it has none."""
+    files.write_bytes(path, encode(pixels, Path(path).suffix or ".png"))
+
+
+def _from_array(source: object) -> np.ndarray:
+    expected = "expected a path, a PIL image, or a uint8 array of shape H×W or H×W×C with C from 1 to 4"
+    if not hasattr(source, "__array__"):
+        raise SicError(f"{expected}; got {type(source).__name__}")
+    pixels = np.asarray(source)
+    if pixels.dtype != np.uint8 or pixels.ndim < 2 or pixels.shape[2:] not in ((), (1,), (2,), (3,), (4,)):
+        raise SicError(f"{expected}; got {pixels.dtype} of shape {pixels.shape}")
+    check_size(pixels.shape[1], pixels.shape[0], "the array")
+    return pixels[..., 0] if pixels.shape[2:] == (1,) else pixels
+
+
+def _from_pillow(picture: Image.Image, name: str) -> np.ndarray:
+    check_size(picture.width, picture.height, name)
+    try:
+        if getattr(picture, "is_animated", False):
+            _warn(f"{name} has several frames; only one is used")
+        # Pillow reduces 16-bit colour while loading, so only the file's raw mode tells of it.
+        deep = any(";16" in str(tile.args) for tile in getattr(picture, "tile", ()))
+        upright = ImageOps.exif_transpose(picture)
+    except Exception as error:  # As in `decode`: this is where the pixels are read.
+        raise SicError(f"{name} is damaged: {error}") from error
+    if upright.mode == "F":
+        raise SicError(f"{name} has floating-point pixels; convert it to 8 or 16 bits first")
+    if deep or upright.mode.startswith("I"):
+        _warn(f"{name} was reduced from 16 to 8 bits")
+    if upright.mode.startswith("I"):
+        upright = _scale_to_8_bits(upright, name)
+
+    grey = upright.mode in ("1", "L", "LA", "La")
+    alpha = None
+    if upright.has_transparency_data:
+        upright = upright.convert("LA" if grey else "RGBA")
+        alpha = np.asarray(upright.getchannel("A"))
+    colour = np.asarray(_to_srgb(upright, picture.info.get("icc_profile"), grey, name))
+    return colour if alpha is None else np.dstack([colour, alpha])
+
+
+def _scale_to_8_bits(picture: Image.Image, name: str) -> Image.Image:
+    values = np.asarray(picture).astype(np.int32)
+    if values.min() < 0 or values.max() > 0xFFFF:
+        raise SicError(f"{name} has pixels outside the 16-bit range; convert it to 8 or 16 bits first")
+    grey = ((values + 128) // 257).astype(np.uint8)
+    if "transparency" not in picture.info:
+        return Image.fromarray(grey)
+    alpha = np.where(values == picture.info["transparency"], 0, 255).astype(np.uint8)
+    return Image.fromarray(np.dstack([grey, alpha]))
+
+
+def _to_srgb(picture: Image.Image, profile: bytes | None, grey: bool, name: str) -> Image.Image:
+    mode = "L" if grey else "RGB"
+    if profile:
+        try:
+            source = picture if picture.mode == "CMYK" else picture.convert(mode)
+            converted = ImageCms.profileToProfile(
+                source, io.BytesIO(profile), ImageCms.createProfile("sRGB"), outputMode="RGB"
+            )
+            assert converted is not None
+            return converted.convert(mode)
+        except ImageCms.PyCMSError:
+            _warn(f"{name} has a colour profile that cannot be used; its pixels are taken as sRGB")
+    return picture.convert(mode)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, SicWarning, stacklevel=2)

@@ -1,0 +1,1 @@
+"""Flax modules put together into codecs."""
