@@ -38,8 +38,7 @@ def read_rgb(source: ImageLike) -> np.ndarray:
 def decode(data: bytes, name: str) -> np.ndarray:
     """Like `read`, for the content of a picture file. `name` is for messages."""
     try:
-        with warnings.catch_warnings(action="ignore", category=Image.DecompressionBombWarning):
-            picture = Image.open(io.BytesIO(data), formats=_FORMATS)
+        picture = Image.open(io.BytesIO(data), formats=_FORMATS)
     except Image.DecompressionBombError as error:
         raise SicError(f"{name} has more than the limit of {MAX_PIXELS:,} pixels") from error
     except Image.UnidentifiedImageError as error:
@@ -86,11 +85,16 @@ def to_uint8(pixels: np.ndarray) -> np.ndarray:
     return np.rint(np.clip(pixels, 0, 1) * 255).astype(np.uint8)
 
 
-def encode(pixels: np.ndarray, suffix: str = ".png") -> bytes:
-    """Returns the content of a picture file of the type that `suffix` names."""
+def check_suffix(suffix: str) -> str:
+    """Returns a suffix in lower case, if it names a type of picture that can be written."""
     if suffix.lower() not in SUFFIXES:
         raise SicError(f"unknown picture type {suffix!r}: use one of {', '.join(sorted(SUFFIXES))}")
-    kind = Image.registered_extensions()[suffix.lower()]
+    return suffix.lower()
+
+
+def encode(pixels: np.ndarray, suffix: str = ".png") -> bytes:
+    """Returns the content of a picture file of the type that `suffix` names."""
+    kind = Image.registered_extensions()[check_suffix(suffix)]
     if kind in ("JPEG", "PPM", "BMP", "GIF") and pixels.shape[2:] in ((2,), (4,)):
         raise SicError(f"{kind} would lose this picture's transparency: write a .png")
     options = {"WEBP": {"lossless": True, "exact": True}, "JPEG": {"quality": 95}, "AVIF": {"quality": 95}}

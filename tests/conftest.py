@@ -6,7 +6,9 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 
-hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=50, database=None
+)
 hypothesis.settings.load_profile("seeded")
 
 

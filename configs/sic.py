@@ -1,0 +1,101 @@
+"""Synonymous Image Compression.
+
+    python -m sic_jax.main --config=configs/sic.py[:PRESET] [--config.data.train=FOLDER]
+
+small  The default: a CPU-sized model, trained in minutes. docs/benchmarks.md has its time and scores.
+paper  The published network and recipe: a million steps on 100,000 OpenImages photos, for accelerators.
+tiny   For tests: every part of the loss, in seconds, with no useful quality.
+
+docs/training.md describes every key.
+"""
+
+from ml_collections import ConfigDict
+
+from sic_jax.models.architecture import SicArchitecture
+from sic_jax.training.settings import Settings
+
+PRESETS = ("small", "paper", "tiny")
+
+_CHANGES_FROM_PAPER = {
+    "paper": {},
+    "small": {
+        "num_steps": 700,
+        "batch_size": 8,
+        "checkpoint_every": 100,
+        "log_every": 25,
+        "eval_every": 250,
+        "data": {"crop_size": 128, "resized_crops": 0.25, "eval_images": 4, "cache_mb": 384, "threads": 2},
+        "model": {
+            "groups": (12, 12, 16, 20, 24, 28, 36, 44),
+            "widths": (32, 64, 96),
+            "depths": (1, 1, 2),
+            "heads": 2,
+            "window": 4,
+            "output_width": 0,
+            "hyper_channels": 24,
+            "hyper_widths": (32, 32),
+            "hyper_padding": "edge",
+            "context_width": 16,
+            "parameter_width": 48,
+            "linear_path": True,
+            "magnitudes": True,
+        },
+        "loss": {
+            "rate_weights": (1.0,),
+            "mse_weights": (100.0, 400.0),
+            "lpips_weights": (0.5, 1.0),
+            # Re-encoding would add two passes through g_a to each step.
+            "synset_weight": 0.0,
+            "detail_weight": 0.0,
+            # The linear path starts with every level in use, which is what the warm-up is for.
+            "balance_steps": 0,
+            "warmup_steps": 0,
+        },
+        "optimizer": {
+            "learning_rate": 2e-3,
+            "schedule": "cosine",
+            "warmup_steps": 20,
+            "b2": 0.99,
+            "clip_norm": 1.0,
+        },
+    },
+    "tiny": {
+        "num_steps": 20,
+        "batch_size": 8,
+        "checkpoint_every": 10,
+        "log_every": 1,
+        "data": {"crop_size": 32, "eval_images": 1, "eval_size": 64, "cache_mb": 64, "threads": 2},
+        "model": {
+            "groups": (4, 4, 8, 8),
+            "widths": (16,),
+            "depths": (1,),
+            "heads": 2,
+            "window": 2,
+            "output_width": 0,
+            "hyper_channels": 4,
+            "hyper_widths": (8, 8),
+            "hyper_padding": "edge",
+            "context_width": 4,
+            "parameter_width": 16,
+            "linear_path": True,
+            "magnitudes": True,
+        },
+        "loss": {
+            "rate_weights": (1.0,),
+            "mse_weights": (100.0, 400.0),
+            "lpips_weights": (0.5, 1.0),
+            "synset_weight": 0.01,
+            "detail_weight": 0.01,
+            "balance_steps": 2,
+            "warmup_steps": 4,
+        },
+        "optimizer": {"learning_rate": 2e-3, "b2": 0.99, "clip_norm": 1.0},
+        "compute": {"quick_compile": True},
+    },
+}
+
+
+def get_config(preset: str = "small") -> ConfigDict:
+    config = ConfigDict(Settings(model=SicArchitecture()).to_dict())
+    config.update(_CHANGES_FROM_PAPER[preset])
+    return config

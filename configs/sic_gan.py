@@ -1,0 +1,37 @@
+"""SIC's GAN stage, which tunes the synthesis transform of a trained model.
+
+    python -m sic_jax.main --config=configs/sic_gan.py[:PRESET] --config.init_from=WORKDIR/model.safetensors
+
+The presets go with those of configs/sic.py. The network itself comes from `init_from`.
+docs/benchmarks.md has the time and scores of `small`.
+"""
+
+from ml_collections import ConfigDict
+
+from sic_jax.training import config as configs
+from sic_jax.training.settings import GanSettings
+
+PRESETS = ("small", "paper", "tiny")
+
+_CHANGES = {
+    "paper": {"num_steps": 200_000, "discriminator_optimizer": {"learning_rate": 2e-4}},
+    "small": {
+        "num_steps": 300,
+        "eval_every": 150,
+        "gan": {"weight": 0.1, "widths": (16, 32, 64, 128)},
+        "optimizer": {"learning_rate": 5e-4},
+        "discriminator_optimizer": {"learning_rate": 1e-3, "b1": 0.5},
+    },
+    "tiny": {"num_steps": 10, "gan": {"widths": (8, 8, 8, 8), "condition_channels": 2}},
+}
+
+
+def get_config(preset: str = "small") -> ConfigDict:
+    config = configs.load(f"sic:{preset}").config
+    del config.model
+    config.objective = "sic_gan"
+    config.loss.balance_steps = config.loss.warmup_steps = 0
+    config.gan = ConfigDict(vars(GanSettings()))
+    config.discriminator_optimizer = ConfigDict(config.optimizer.to_dict())
+    config.update(_CHANGES[preset])
+    return config

@@ -1,0 +1,1 @@
+"""The `sic` command: flags in, messages out."""

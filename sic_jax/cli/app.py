@@ -1,0 +1,67 @@
+"""The entry point of `sic`: picks the command, and turns errors into one line."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import sic_jax
+from sic_jax.cli import coding, container, train
+from sic_jax.errors import SicError, SicWarning
+
+# Each has `add_commands(commands)`, and imports JAX only once one of its commands runs.
+_COMMAND_MODULES = (coding, container, train)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a later flag shares its start.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see `{self.prog} --help`)\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs one command and returns the exit status."""
+    parser = _Parser(prog="sic", description="Learned, progressive image compression.")
+    parser.add_argument("--version", action="version", version=sic_jax.__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in _COMMAND_MODULES:
+        module.add_commands(commands)
+    args, rest = parser.parse_known_args(argv)
+    if hasattr(args, "overrides"):
+        args.overrides = rest
+    elif rest:
+        parser.error(f"unrecognised arguments: {' '.join(rest)}")
+
+    with warnings.catch_warnings():
+        show_other = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+            if issubclass(category, SicWarning):
+                _report("warning", message)
+            else:
+                show_other(message, category, *where, **more)
+
+        warnings.showwarning = show
+        # The picture reader has its own, stated limit on size.
+        warnings.filterwarnings("ignore", message=".*decompression bomb")
+        try:
+            return args.run(args) or 0
+        except SicError as error:
+            _report("error", error)
+            return 1
+        except (OSError, MemoryError) as error:
+            _report("error", str(error) or "out of memory")
+            return 1
+        except KeyboardInterrupt:
+            _report("error", "interrupted")
+            return 130
+
+
+def _report(kind: str, message: object) -> None:
+    # File names may hold line breaks and terminal escapes; show them as text, on one line.
+    text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(message))
+    print(f"sic: {kind}: {text}", file=sys.stderr)

@@ -1,0 +1,82 @@
+"""`sic compress` and `sic decompress`."""
+
+import argparse
+import warnings
+from pathlib import Path
+
+from sic_jax.bitstream import container
+from sic_jax.cli import arguments
+from sic_jax.cli.arguments import positive_float, positive_int
+from sic_jax.errors import SicError, SicWarning
+
+
+def add_commands(commands: arguments.Commands) -> None:
+    parser = commands.add_parser("compress", help="turn a picture into a .sic file")
+    parser.add_argument("input", metavar="IMAGE", help="a picture, or - for standard input")
+    parser.add_argument("output", metavar="OUT.sic", help="the file to write, or - for standard output")
+    arguments.add_model(parser)
+    limit = parser.add_mutually_exclusive_group()
+    limit.add_argument("--level", type=positive_int, metavar="L", help="send L levels (default: all)")
+    limit.add_argument(
+        "--bpp", type=positive_float, metavar="X", help="send the levels within X bits a pixel"
+    )
+    limit.add_argument("--bytes", type=positive_int, metavar="N", help="send the levels within N bytes")
+    arguments.add_force(parser)
+    parser.set_defaults(run=_compress)
+
+    parser = commands.add_parser("decompress", help="turn a .sic file into a picture")
+    parser.add_argument("input", metavar="IN.sic", help="a .sic file, or - for standard input")
+    parser.add_argument("output", metavar="OUT.png", help="the picture to write, or - for standard output")
+    arguments.add_model(parser)
+    parser.add_argument("--level", type=positive_int, metavar="L", help="use L levels (default: all it has)")
+    parser.add_argument("--seed", type=int, default=0, metavar="S", help="picks the details (default: 0)")
+    parser.add_argument(
+        "--samples",
+        type=positive_int,
+        default=1,
+        metavar="M",
+        help="write M members of the synset, OUT_1.png to OUT_M.png, with seeds S, S + 1, ...",
+    )
+    arguments.add_force(parser)
+    parser.set_defaults(run=_decompress)
+
+
+def _compress(args: argparse.Namespace) -> None:
+    from sic_jax import images
+
+    arguments.check_output(args.output, args.force, [args.input, args.model])
+    pixels = images.decode(arguments.read_input(args.input), args.input)
+    data = arguments.load_codec(args.model).compress(pixels, args.level)
+    budget = (
+        args.bytes if args.bpp is None else int(min(args.bpp * pixels.shape[0] * pixels.shape[1] / 8, 2**62))
+    )
+    arguments.write_output(args.output, container.truncate(data, max_bytes=budget))
+
+
+def _decompress(args: argparse.Namespace) -> None:
+    from sic_jax import images
+
+    suffix = images.check_suffix(Path(args.output).suffix or ".png")
+    outputs = _sample_names(args.output, args.samples)
+    for output in outputs:
+        arguments.check_output(output, args.force, [args.input, args.model])
+    data = arguments.read_input(args.input)
+    with arguments.naming(args.input):
+        container.parse(data, args.level)
+    codec = arguments.load_codec(args.model)
+    with arguments.naming(args.input):
+        decoded = codec.decode(data, args.level)
+    if args.samples > 1 and (decoded.level == codec.levels or codec.model.arch.sampler == "mean"):
+        cause = "the model's sampler is `mean`" if decoded.level < codec.levels else "every level is used"
+        warnings.warn(f"{cause}, so nothing is random and the samples are the same", SicWarning, stacklevel=1)
+    for seed, output in enumerate(outputs, args.seed):
+        arguments.write_output(output, images.encode(codec.render(decoded, seed=seed), suffix))
+
+
+def _sample_names(output: str, count: int) -> list[str]:
+    if count == 1:
+        return [output]
+    path = Path(output)
+    if output == "-" or not path.name:
+        raise SicError("--samples needs a file name for its output")
+    return [str(path.with_stem(f"{path.stem}_{number}")) for number in range(1, count + 1)]

@@ -1,0 +1,102 @@
+"""`sic train` and `sic export`."""
+
+import argparse
+import logging
+
+from sic_jax import files
+from sic_jax.cli import arguments
+from sic_jax.errors import SicError
+
+
+def add_commands(commands: arguments.Commands) -> None:
+    parser = commands.add_parser(
+        "train",
+        help="train a model, or resume its training",
+        epilog="Any config key is set with --config.KEY=VALUE, such as --config.data.train=FOLDER.",
+    )
+    parser.add_argument(
+        "--config", default="sic", metavar="CONFIG[:PRESET]", help="a .py file, or sic (default) or sic_gan"
+    )
+    parser.add_argument(
+        "--workdir", metavar="DIR", help="a folder or gs:// path (default: runs/CONFIG-PRESET)"
+    )
+    hosts = parser.add_argument_group("several processes")
+    hosts.add_argument(
+        "--distributed", action="store_true", help="find the others through Cloud TPU, GKE or Slurm"
+    )
+    hosts.add_argument(
+        "--coordinator", metavar="HOST:PORT", help="or name process 0, with the next two flags"
+    )
+    hosts.add_argument("--num-processes", type=arguments.positive_int, metavar="N")
+    hosts.add_argument("--process-id", type=int, metavar="I")
+    parser.set_defaults(run=_train, overrides=[])
+
+    parser = commands.add_parser("export", help="write a model file from a run's latest checkpoint")
+    parser.add_argument("workdir", metavar="WORKDIR")
+    parser.add_argument("output", metavar="OUT.safetensors")
+    arguments.add_force(parser)
+    parser.set_defaults(run=_export)
+
+
+def _train(args: argparse.Namespace) -> int:
+    from sic_jax import compilation
+    from sic_jax.training import config, run
+    from sic_jax.training.progress import say
+
+    choice = config.load(args.config)
+    settings = config.override(choice.config, args.overrides)
+    workdir = args.workdir or f"runs/{choice.name}-{choice.preset}"
+    _quieten_libraries()
+    _join_processes(args)
+    compilation.enable_cache()
+
+    others = " or ".join(preset for preset in choice.presets if preset != choice.preset)
+    base = args.config.removesuffix(f":{choice.preset}")
+    say(f"Preset:  {choice.preset}" + (f"  (choose {others} with --config={base}:PRESET)" if others else ""))
+    photos = ", a few photos" if settings.data.train == "bundled:train" else ""
+    say(f"Data:    {settings.data.train}{photos}  (choose with --config.data.train=FOLDER or tfds:NAME)")
+    say(f"Workdir: {workdir}  (choose with --workdir=DIR)")
+    signal = run.train(settings, workdir)
+    return 128 + signal if signal else 0
+
+
+def _export(args: argparse.Namespace) -> None:
+    arguments.check_output(args.output, args.force)
+    from sic_jax.training import run
+
+    _quieten_libraries()
+    model, step = run.export(args.workdir)
+    files.write_bytes(args.output, model.to_bytes())
+    print(f"Wrote {args.output} from step {step}; its fingerprint is {model.fingerprint.hex()}.")
+
+
+def _quieten_libraries() -> None:
+    """Orbax warns of routine things, such as the unfinished checkpoint that it clears after a kill."""
+    logging.getLogger("absl").setLevel(logging.ERROR)
+
+
+def _join_processes(args: argparse.Namespace) -> None:
+    import jax
+
+    explicit = (args.coordinator, args.num_processes, args.process_id)
+    if explicit != (None, None, None):
+        host, _, port = (args.coordinator or "").rpartition(":")
+        if (
+            None in explicit
+            or not host
+            or not port.isdigit()
+            or not 0 <= args.process_id < args.num_processes
+        ):
+            raise SicError(
+                "give --coordinator HOST:PORT, --num-processes N and --process-id from 0 to N - 1 together"
+            )
+        # By default the coordinator would listen on every interface, even for a run on this machine alone.
+        bind = args.coordinator if host in ("127.0.0.1", "localhost", "[::1]") else None
+        jax.distributed.initialize(
+            *explicit, cluster_detection_method="deactivate", coordinator_bind_address=bind
+        )
+    elif args.distributed:
+        try:
+            jax.distributed.initialize()
+        except ValueError as error:
+            raise SicError(f"--distributed found no cluster ({error}); use --coordinator") from error

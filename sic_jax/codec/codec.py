@@ -1,0 +1,124 @@
+"""`Codec`: pictures to `.sic` bytes and back."""
+
+import dataclasses
+import itertools
+from typing import Self
+
+import numpy as np
+
+from sic_jax import files, images
+from sic_jax.bitstream import alpha as alpha_plane
+from sic_jax.bitstream import container
+from sic_jax.codec.details import sample_details
+from sic_jax.codec.exact_model import ExactModel
+from sic_jax.codec.latent_coding import LatentCoder
+from sic_jax.codec.model_file import Model
+from sic_jax.codec.transforms import Transforms, latent_size
+from sic_jax.errors import SicError
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Decoded:
+    """All that a file holds, from which any of its levels and samples can be rendered."""
+
+    header: container.Header
+    level: int
+    y: np.ndarray
+    z: np.ndarray
+    hyper: np.ndarray
+    alpha: np.ndarray | None
+
+
+class Codec:
+    """A trained model, ready to compress and decompress. Make one with `Codec.load`."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._exact = ExactModel(model.arch, model.exact)
+        self._coder = LatentCoder(self._exact)
+        self._transforms = Transforms(model.arch, model.params)
+
+    @classmethod
+    def load(cls, path: files.PathLike | None = None) -> Self:
+        """Opens a `model.safetensors` file."""
+        if path is None:
+            raise SicError(
+                "no model was named, and this version bundles none: train one with `sic train "
+                "--config=sic:small`, then name its model.safetensors with --model or in Codec.load"
+            )
+        return cls(Model.load(path))
+
+    @property
+    def levels(self) -> int:
+        """How many levels a whole file has."""
+        return self.model.arch.levels
+
+    def compress(self, image: images.ImageLike, level: int | None = None) -> bytes:
+        """Codes a uint8 array, PIL image or path up to `level`; every level by default.
+
+        The result for a level is a prefix of the result for the next.
+        """
+        if level is not None:
+            container.check_level(level, self.levels)
+        pixels = images.read(image)
+        rgb, alpha = images.split_alpha(pixels)
+        y, z = self._transforms.analyse(rgb)
+        height, width, planes = np.atleast_3d(pixels).shape
+        header = container.Header(width, height, planes, self.levels, self.model.fingerprint)
+        base = (b"" if alpha is None else alpha_plane.pack(alpha)) + self._coder.encode_z(z)
+        chunks = self._coder.encode_y(y, self._exact.hyper(z, *y.shape[:2]))
+        return container.Container(header, base, tuple(itertools.islice(chunks, level))).to_bytes()
+
+    def decompress(self, data: bytes, level: int | None = None, seed: int = 0) -> np.ndarray:
+        """Returns uint8 [H, W] or [H, W, C], from the first `level` levels or from all whole ones.
+
+        `seed` picks the details that stand in for the levels that are not used.
+        """
+        return self.render(self.decode(data, level), seed=seed)
+
+    def decode_latents(self, data: bytes) -> np.ndarray:
+        """Returns the latents y that the file holds: int32 [⌈H/16⌉, ⌈W/16⌉, channels of its levels]."""
+        return self.decode(data).y
+
+    def decode(self, data: bytes, level: int | None = None) -> Decoded:
+        """The exact half of decompressing."""
+        parsed = container.parse(data, level)
+        header = parsed.header
+        if header.fingerprint != self.model.fingerprint or header.levels != self.levels:
+            raise SicError(
+                f"the file was made with another model: it needs {header.fingerprint.hex()}, "
+                f"and this one is {self.model.fingerprint.hex()}"
+            )
+        images.check_size(header.width, header.height, "the file's picture")
+        container.warn_if_cut(parsed)
+        alpha, z_chunk = None, parsed.base
+        if header.planes in (2, 4):
+            alpha, z_chunk = alpha_plane.unpack(parsed.base, header.height, header.width)
+        size = latent_size(header.height, header.width)
+        z = self._coder.decode_z(z_chunk, *size)
+        hyper = self._exact.hyper(z, *size)
+        return Decoded(
+            header, len(parsed.levels), self._coder.decode_y(parsed.levels, hyper), z, hyper, alpha
+        )
+
+    def render(self, decoded: Decoded, level: int | None = None, seed: int = 0) -> np.ndarray:
+        """The float half of decompressing: one member of the synset."""
+        level = decoded.level if level is None else level
+        container.check_level(level, decoded.level)
+        if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**64:
+            raise SicError(f"the seed must be a whole number from 0 to 2^64 - 1, got {seed!r}")
+        sent, header = self.model.arch.bounds[level], decoded.header
+        details = sample_details(self._exact, decoded.hyper, sent, seed)
+        latents = np.concatenate([decoded.y[..., :sent], details], axis=-1)
+        pixels = self._transforms.synthesise(latents, level)[: header.height, : header.width]
+        if header.planes <= 2:
+            pixels = ((pixels.sum(axis=-1, dtype=np.uint16) + 1) // 3).astype(np.uint8)
+        return np.ascontiguousarray(pixels if decoded.alpha is None else np.dstack([pixels, decoded.alpha]))
+
+    def encode_latents(self, image: images.ImageLike) -> np.ndarray:
+        """The latents y that `compress` would store."""
+        return self._transforms.analyse(images.read_rgb(image))[0]
+
+    def estimate_bits(self, decoded: Decoded) -> np.ndarray:
+        """[L]: the float model's estimate of the payload up to each level, for a file that has them all."""
+        return self._transforms.estimate_bits(decoded.y, decoded.z)

@@ -1,0 +1,92 @@
+"""Layers in integer arithmetic, which give the same result on every machine.
+
+The integers are held in float64, so that BLAS does the work. Every sum stays below 2⁵³, where float64 adds
+and multiplies them exactly and in any order.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from sic_jax.errors import SicError
+
+FRACTION_BITS = 12
+ONE = 1 << FRACTION_BITS
+# The largest activation, which stands for 32,768.
+LIMIT = 1 << 27
+_EXACT = 1 << 53
+_LARGEST_SHIFT = 24
+_LEAKY_SLOPE = 655 / 2**16
+
+Tensors = Mapping[str, np.ndarray]
+
+
+def quantise(name: str, kernel: np.ndarray, bias: np.ndarray) -> dict[str, np.ndarray]:
+    """The tensors of a `Layer` for a float kernel [..., O] and bias [O]. Each output gets its own scale."""
+    kernel, bias = kernel.astype(np.float64), np.clip(bias.astype(np.float64) * ONE, -LIMIT, LIMIT)
+    columns = np.abs(kernel).reshape(-1, kernel.shape[-1])
+    # Weights fit int16, and take at most half of the exact range. The bias and rounding fit in the rest.
+    load = np.maximum(columns.max(0) / (2**15 - 1), columns.sum(0) * (2 * LIMIT / _EXACT))
+    shift = np.floor(-np.log2(np.maximum(load, 2.0**-_LARGEST_SHIFT)))
+    if shift.min() < 0:
+        raise SicError(f"the weights of {name} are too large for exact decoding; did training diverge?")
+    return {
+        f"{name}/weight": np.rint(kernel * 2**shift).astype(np.int16),
+        # With half a unit added, the layer's floor rounds to nearest.
+        f"{name}/bias": np.floor((bias + 0.5) * 2**shift).astype(np.int64),
+        f"{name}/shift": shift.astype(np.int8),
+    }
+
+
+class Layer:
+    """out = clip(⌊(x · weight + bias) / 2^shift⌋, ±LIMIT), for integers |x| ≤ LIMIT.
+
+    `weight` and `bias` are already divided by 2^shift, which changes no digit of any sum.
+    """
+
+    def __init__(self, tensors: Tensors, name: str) -> None:
+        weight, bias, shift = (
+            tensors[f"{name}/{part}"].astype(np.float64) for part in ("weight", "bias", "shift")
+        )
+        largest = np.abs(weight).reshape(-1, weight.shape[-1]).sum(0) * LIMIT + np.abs(bias)
+        if largest.max() >= _EXACT or shift.min() < 0 or shift.max() > _LARGEST_SHIFT:
+            raise SicError(f"the model's layer {name} is outside the range of exact arithmetic")
+        scale = np.ldexp(1.0, -shift.astype(np.int32))
+        self.weight, self.bias = weight * scale, bias * scale
+
+    def dense(self, x: np.ndarray) -> np.ndarray:
+        """[N, I] to [N, O]."""
+        return settle(x @ self.weight + self.bias)
+
+    def convolve(self, x: np.ndarray, padding: str) -> np.ndarray:
+        """A centred convolution, [H, W, I] to [H, W, O]. `padding` is "constant" or "edge"."""
+        margin = [(len(self.weight) // 2,) * 2] * 2 + [(0, 0)]
+        padded = np.pad(x, margin, "edge") if padding == "edge" else np.pad(x, margin)
+        return settle(correlate(padded, self.weight) + self.bias)
+
+
+def correlate(padded: np.ndarray, kernel: np.ndarray) -> np.ndarray:
+    """The raw sums of a kernel [K, K, I, O] over [H + K − 1, W + K − 1, I], as [H, W, O]."""
+    size, (rows, stride, channels) = len(kernel), padded.shape
+    height, width = rows - size + 1, stride - size + 1
+    # With the rows laid end to end, each tap reads one unbroken slice, so nothing is copied.
+    flat, count = padded.reshape(rows * stride, channels), (height - 1) * stride + width
+    total = np.zeros((height * stride, kernel.shape[-1]))
+    for row, column in np.ndindex(size, size):
+        total[:count] += flat[row * stride + column :][:count] @ kernel[row, column]
+    return total.reshape(height, stride, -1)[:, :width]
+
+
+def settle(sums: np.ndarray) -> np.ndarray:
+    """Turns a layer's sums into activations, in place."""
+    np.floor(sums, out=sums)
+    return np.minimum(np.maximum(sums, -LIMIT, out=sums), LIMIT, out=sums)
+
+
+def leaky_relu(x: np.ndarray) -> np.ndarray:
+    return np.maximum(x, np.floor(x * _LEAKY_SLOPE))
+
+
+def from_integers(values: np.ndarray) -> np.ndarray:
+    """Latents as activations."""
+    return settle(values * float(ONE))

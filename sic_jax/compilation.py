@@ -1,0 +1,33 @@
+"""`jax.jit` with this project's compiler options, and the compilation cache."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+
+
+def jit(function: Callable[..., Any], *, quick: bool = False, **options: Any) -> Any:
+    """`jax.jit`. On a CPU, `quick` compiles about three times faster and runs two to three times slower."""
+    flags: dict[str, Any] = {}
+    if jax.default_backend() == "cpu":
+        # Leave only matrix products to YNNPACK. Its reductions crash jaxlib 0.10.2 on arrays of high rank,
+        # which batched window attention has (https://github.com/jax-ml/jax/issues/39257).
+        flags["xla_cpu_experimental_ynn_fusion_type"] = "LIBRARY_FUSION_TYPE_DOT"
+        if quick:
+            flags["xla_backend_optimization_level"] = 0
+    return jax.jit(function, compiler_options=flags, **options)
+
+
+def enable_cache() -> None:
+    """Keeps compiled programs between runs, in the user's cache folder unless JAX was given another."""
+    if jax.config.jax_compilation_cache_dir is not None:
+        return
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sic_jax"
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return  # Without a home folder everything still works, only with a slower start.
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)

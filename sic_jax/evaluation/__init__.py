@@ -1,0 +1,1 @@
+"""Scoring codecs, and drawing and comparing their curves."""

@@ -1,0 +1,50 @@
+"""Initialisers that draw on the host.
+
+XLA compiles a random generator for every tensor that `jax.random` draws, which for one network takes half a
+minute on a CPU. NumPy draws them at once, and the same on every kind of device.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+Initializer = Callable[..., jax.Array]
+Shape = tuple[int, ...]
+
+
+def normal(std: float) -> Initializer:
+    """Normal values with a fixed standard deviation."""
+    return _on_host(lambda rng, shape: std * rng.standard_normal(shape, np.float32))
+
+
+def fan_in(variance: float = 1.0) -> Initializer:
+    """For kernels [..., O]: normal values that multiply the variance of a layer's input by `variance`."""
+    return _on_host(
+        lambda rng, shape: (
+            math.sqrt(variance / math.prod(shape[:-1])) * rng.standard_normal(shape, np.float32)
+        )
+    )
+
+
+def uniform(limit: float) -> Initializer:
+    """Uniform values between −limit and limit."""
+    return _on_host(lambda rng, shape: rng.uniform(-limit, limit, shape))
+
+
+def _on_host(draw: Callable[[np.random.Generator, Shape], np.ndarray]) -> Initializer:
+    def initializer(key: jax.Array, shape: Shape, dtype: Any = jnp.float32) -> jax.Array:
+        def run(seed: jax.Array) -> np.ndarray:
+            return draw(np.random.default_rng(np.asarray(seed)), shape).astype(dtype)
+
+        return jax.pure_callback(run, jax.ShapeDtypeStruct(shape, dtype), jax.random.key_data(key))
+
+    return initializer
+
+
+Dense = functools.partial(nn.Dense, kernel_init=fan_in())

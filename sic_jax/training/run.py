@@ -1,0 +1,95 @@
+"""Starting a run, and exporting from one. Every check on the user's input comes before any compilation."""
+
+import jax
+from etils import epath
+from jax.experimental import multihost_utils
+
+from sic_jax import files
+from sic_jax.codec.model_file import Model
+from sic_jax.data.crops import Crops
+from sic_jax.data.sources import open_source
+from sic_jax.errors import SicError
+from sic_jax.training.checkpoints import Checkpoints
+from sic_jax.training.gan_objective import GanObjective
+from sic_jax.training.loop import Loop
+from sic_jax.training.objective import Objective
+from sic_jax.training.progress import say
+from sic_jax.training.settings import Settings
+from sic_jax.training.sharding import Layout
+from sic_jax.training.sic_objective import SicObjective
+from sic_jax.training.trainer import Trainer
+from sic_jax.training.validation import Validation
+from sic_jax.training.workdir import Workdir
+
+
+def train(settings: Settings, path: files.PathLike) -> int:
+    """Trains, or resumes, in a workdir. Returns 0, or the number of the signal that stopped the run early."""
+    workdir, layout = Workdir(path), Layout(settings.compute.fsdp)
+    devices, parts = jax.device_count(), settings.compute.accumulate
+    if settings.batch_size % (devices * parts):
+        divisor = (
+            f"the {devices} devices" if parts == 1 else f"{devices} device(s) × compute.accumulate of {parts}"
+        )
+        raise SicError(f"batch_size is {settings.batch_size}, which cannot be divided among {divisor}")
+    changes = workdir.changes(settings)
+    parent = _parent(settings, workdir)
+    objective = make_objective(settings, parent)
+    options = settings.data
+    source = open_source(options.train)
+    data = Crops(
+        source,
+        options.crop_size,
+        settings.seed,
+        options.resized_crops,
+        options.cache_mb << 20,
+        options.threads,
+    )
+    validation = Validation(options) if options.eval else None
+
+    size = sum(leaf.size for leaf in jax.tree.leaves([each.params for each in objective.shapes().values()]))
+    say(
+        f"Training {size:,} parameters on {len(source):,} pictures for {settings.num_steps:,} steps, "
+        f"on {devices} {jax.default_backend()} device(s) in {jax.process_count()} process(es)."
+    )
+    if changes:
+        say(f"Changed since the last start in this workdir: {', '.join(changes)}")
+    if jax.process_count() > 1:
+        multihost_utils.sync_global_devices("workdir checked")  # No host may read it half set up.
+    workdir.create()
+    if parent is not None and not workdir.parent_model.exists():
+        workdir.write(workdir.parent_model, parent.to_bytes())
+    workdir.write_settings(settings)
+    return Loop(settings, Trainer(objective, settings, layout), data, validation, workdir).run()
+
+
+def export(path: files.PathLike) -> tuple[Model, int]:
+    """The codec in a workdir's latest checkpoint, and its step. The run may still be going."""
+    workdir = Workdir(path)
+    settings = workdir.read_settings()
+    if settings is None or not workdir.checkpoints.is_dir():
+        raise SicError(f"{path} is not the workdir of a run: it needs config.json and checkpoints/")
+    with Checkpoints(workdir.checkpoints, read_only=True) as saved:
+        if saved.latest is None:
+            raise SicError(f"{path} has no checkpoint yet")
+        trainer = Trainer(make_objective(settings, _parent(settings, workdir)), settings, Layout())
+        return trainer.export(saved.restore(trainer.abstract_state())), saved.latest
+
+
+def make_objective(settings: Settings, parent: Model | None) -> Objective:
+    return (
+        GanObjective(settings, parent) if settings.objective == "sic_gan" else SicObjective(settings, parent)
+    )
+
+
+def _parent(settings: Settings, workdir: Workdir) -> Model | None:
+    """The model that `init_from` names. A run keeps its own copy, so it resumes whatever becomes of that file."""
+    started = workdir.path.is_dir() and workdir.parent_model.exists()
+    if not started and not settings.init_from:
+        return None
+    file = workdir.parent_model if started else epath.Path(settings.init_from).expanduser()
+    if file.is_dir():
+        file = Workdir(file).model
+    try:
+        return Model.from_bytes(file.read_bytes(), str(file))
+    except OSError as error:
+        raise SicError(f"cannot read init_from, {file}: {error.strerror or error}") from error

@@ -1,0 +1,150 @@
+"""A config as plain typed fields, checked before anything is compiled. docs/training.md lists the keys."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any, Self
+
+from sic_jax.errors import SicError
+from sic_jax.models.architecture import STRIDE, SicArchitecture
+from sic_jax.training.optimizer import SCHEDULES, OptimizerSettings
+from sic_jax.training.sic_loss import LossSettings
+
+
+@dataclasses.dataclass(frozen=True)
+class DataSettings:
+    train: str = "bundled:train"
+    eval: str = "bundled:eval"
+    crop_size: int = 256
+    resized_crops: float = 0.5
+    eval_images: int = 24
+    eval_size: int = 256
+    cache_mb: int = 0
+    threads: int = 16
+
+
+@dataclasses.dataclass(frozen=True)
+class ComputeSettings:
+    fsdp: int = 1
+    dtype: str = "float32"
+    remat: bool = False
+    accumulate: int = 1
+    quick_compile: bool = False
+
+
+@dataclasses.dataclass(frozen=True)
+class GanSettings:
+    weight: float = 1.0
+    widths: tuple[int, ...] = (64, 128, 256, 512)
+    condition_channels: int = 12
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """The defaults are the paper's recipe. A section that an objective does not use is None."""
+
+    objective: str = "sic"
+    seed: int = 0
+    num_steps: int = 1_000_000
+    batch_size: int = 16
+    checkpoint_every: int = 5_000
+    keep_checkpoints: int = 3
+    log_every: int = 125
+    eval_every: int = 10_000
+    max_skipped_in_a_row: int = 10
+    init_from: str = ""
+    data: DataSettings = DataSettings()
+    compute: ComputeSettings = ComputeSettings()
+    optimizer: OptimizerSettings = OptimizerSettings()  # noqa: RUF009 (frozen)
+    loss: LossSettings = LossSettings()  # noqa: RUF009
+    model: SicArchitecture | None = None
+    gan: GanSettings | None = None
+    discriminator_optimizer: OptimizerSettings | None = None
+
+    @classmethod
+    def from_dict(cls, config: Mapping[str, Any]) -> Self:
+        """Reads a nested config. Keys that it lacks keep their defaults."""
+        settings = _build(cls, config, "")
+        settings._check()
+        return settings
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in dataclasses.asdict(self).items() if value is not None}
+
+    def flat(self) -> dict[str, Any]:
+        """Every value by its dotted key."""
+        flat: dict[str, Any] = {}
+        for key, value in self.to_dict().items():
+            flat |= {f"{key}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {key: value}
+        return flat
+
+    def _check(self) -> None:
+        for key, value in self.flat().items():
+            name, numbers = key.rpartition(".")[2], value if isinstance(value, tuple) else (value,)
+            if isinstance(value, str):
+                _require(value in _CHOICES.get(name, [value]), key, value, f"one of {_CHOICES.get(name)}")
+            elif not numbers or not all(0 <= number < 2**31 for number in numbers):
+                _require(False, key, value, "at least 0 and below 2^31")
+            elif name in _POSITIVE:
+                _require(min(numbers) > 0, key, value, "above 0")
+            elif name in _FRACTIONS:
+                _require(value <= 1, key, value, "at most 1")
+            elif name in _DECAYS:
+                _require(value < 1, key, value, "below 1")
+            elif name in ("crop_size", "eval_size"):
+                # LPIPS needs 31 pixels.
+                _require(value >= 32 and value % STRIDE == 0, key, value, "a multiple of 16, at least 32")
+
+
+_SECTIONS = {
+    "data": DataSettings,
+    "compute": ComputeSettings,
+    "optimizer": OptimizerSettings,
+    "loss": LossSettings,
+    "model": SicArchitecture,
+    "gan": GanSettings,
+    "discriminator_optimizer": OptimizerSettings,
+}
+_CHOICES = {"objective": ("sic", "sic_gan"), "schedule": SCHEDULES, "dtype": ("float32", "bfloat16")}
+_POSITIVE = {
+    "num_steps", "batch_size", "checkpoint_every", "keep_checkpoints", "log_every", "eval_every",
+    "max_skipped_in_a_row", "eval_images", "threads", "fsdp", "accumulate", "samples", "widths",
+    "condition_channels",
+}  # fmt: skip
+_FRACTIONS = {"resized_crops", "alpha", "final_fraction"}
+_DECAYS = {"b1", "b2", "ema_decay"}
+
+
+def _build(kind: Any, config: Any, prefix: str) -> Any:
+    _require(isinstance(config, Mapping), prefix.rstrip("."), config, "a section of keys")
+    defaults = {field.name: field.default for field in dataclasses.fields(kind)}
+    values = {}
+    for name, value in config.items():
+        if name not in defaults:
+            raise SicError(f"unknown config key {prefix}{name}")
+        if not prefix and name in _SECTIONS:
+            values[name] = _build(_SECTIONS[name], value, f"{name}.")
+        else:
+            values[name] = _like(defaults[name], value, prefix + name)
+    return kind(**values)
+
+
+def _like(default: Any, value: Any, key: str) -> Any:
+    """`value` as the type of `default`."""
+    if isinstance(default, tuple):
+        return tuple(
+            _like(default[0], item, key) for item in (value if isinstance(value, list | tuple) else [value])
+        )
+    kind = type(default)
+    if kind is float and isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value)
+    if kind is int and isinstance(value, float) and math.isfinite(value) and value.is_integer():
+        return int(value)
+    wanted = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}[kind]
+    _require(type(value) is kind, key, value, wanted)
+    return value
+
+
+def _require(condition: bool, key: str, value: Any, wanted: str) -> None:
+    if not condition:
+        raise SicError(f"the config key {key} must be {wanted}, got {value!r}")

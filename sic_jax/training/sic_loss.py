@@ -1,0 +1,159 @@
+"""SIC's training loss: Eqs. 12 and 13, with the constraints of Eqs. 44 to 49."""
+
+import dataclasses
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from sic_jax.entropy.gaussian import gaussian_bits
+from sic_jax.layers.gradients import ste_round
+from sic_jax.metrics import backbones
+from sic_jax.metrics.perceptual import lpips_distance, lpips_features
+from sic_jax.models.sic import Params, Sic
+
+
+@dataclasses.dataclass(frozen=True)
+class LossSettings:
+    """docs/training.md describes each field.
+
+    The weights are those of the authors' code. The paper's Table 1 has the same rows under rotated labels.
+    """
+
+    rate_weights: tuple[float, ...] = tuple(2 ** (6 - 3 * level / 8) for level in range(1, 17))
+    mse_weights: tuple[float, ...] = tuple(128.0 * level for level in range(1, 17))
+    lpips_weights: tuple[float, ...] = tuple(2 ** (5 - level / 8) for level in range(1, 17))
+    alpha: float = 0.5
+    samples: int = 1
+    synset_weight: float = 1.0
+    detail_weight: float = 1.0
+    balance_steps: int = 2_000
+    warmup_steps: int = 12_500
+    warmup_rate_weight: float = 4.0
+    warmup_std_weight: float = 64.0
+
+    def weights(self, levels: int) -> np.ndarray:
+        """[3, L]: the rate, MSE and LPIPS weights. A list of another length is stretched over the levels."""
+        rows = []
+        for given in map(np.array, (self.rate_weights, self.mse_weights, self.lpips_weights)):
+            # Geometric interpolation, written with powers so that a weight of zero works.
+            place = np.linspace(len(given) - 1, 0, levels)[::-1]
+            below, above, fraction = np.floor(place).astype(int), np.ceil(place).astype(int), place % 1
+            rows.append(given[below] ** (1 - fraction) * given[above] ** fraction)
+        return np.array(rows, np.float32)
+
+
+class Forward(NamedTuple):
+    """What one pass through the codec gives. Rates are bits per pixel, averaged over the batch."""
+
+    z_rate: jax.Array  # []
+    level_rates: jax.Array  # [L], each level by itself
+    latents: jax.Array  # [M + 1, B, h, w, C]: M times ŷ with details sampled past the level, then ŷ whole
+    pictures: jax.Array  # [M + 1, B, H, W, 3], from `latents`
+    hyper_rate: jax.Array  # [], the rate of ŷ under h_s alone
+
+
+def level_at(step: jax.Array, levels: int, settings: LossSettings) -> jax.Array:
+    """The level that a step trains, counting steps from 0: L while balancing, then L, L − 1, … 1, L, …"""
+    return levels - jnp.maximum(step - settings.balance_steps, 0) % levels
+
+
+def forward(
+    model: Sic, params: Params, pixels: jax.Array, level: jax.Array, samples: int, key: jax.Array
+) -> Forward:
+    """Runs the codec as in training: noise for the rates, straight-through rounding for all else."""
+    net = model.bind({"params": params})
+    y_key, z_key, detail_key = jax.random.split(key, 3)
+    y, z = net.encode(pixels)
+    y_hat = ste_round(y)
+    rates = net.rates(y + _noise(y_key, y), z + _noise(z_key, z), y_hat, ste_round(z))
+
+    def member(level: jax.Array, key: jax.Array) -> tuple[jax.Array, jax.Array]:
+        latents = jnp.where(net.sent(level), y_hat, net.sample_details(rates.hyper, key))
+        return latents, model.apply({"params": params}, latents, level, method=Sic.synthesise)
+
+    # The full reconstruction is the member with nothing left to sample, so g_s is compiled once.
+    levels = jnp.append(jnp.full(samples, level), model.arch.levels)
+    latents, pictures = jax.vmap(member)(levels, jax.random.split(detail_key, samples + 1))
+    area = pixels.size // 3
+    return Forward(
+        z_rate=jnp.sum(rates.z_bits) / area,
+        level_rates=jnp.sum(rates.level_bits, axis=0) / area,
+        latents=latents,
+        pictures=pictures,
+        hyper_rate=jnp.sum(gaussian_bits(jax.lax.stop_gradient(y_hat), *rates.hyper)) / area,
+    )
+
+
+def sic_loss(
+    model: Sic,
+    settings: LossSettings,
+    params: Params,
+    lpips_weights: backbones.Weights,
+    pixels: jax.Array,
+    step: jax.Array,
+    key: jax.Array,
+) -> tuple[jax.Array, dict[str, jax.Array], Forward]:
+    """The loss at a step counted from 0, its terms, and the pass that they came from."""
+    top = model.arch.levels
+    level = level_at(step, top, settings)
+    out = forward(model, params, pixels, level, settings.samples, key)
+    original = lpips_features(lpips_weights, pixels)
+    lpips = jax.vmap(lambda x: lpips_distance(lpips_weights, original, lpips_features(lpips_weights, x)))(
+        out.pictures
+    )
+    mse = jnp.mean(jnp.square(out.pictures - pixels), axis=(1, 2, 3, 4))
+
+    def tradeoff(at: jax.Array | int, members: slice) -> tuple[jax.Array, dict[str, jax.Array]]:
+        """Eq. 13."""
+        terms = {
+            "bpp_estimate": out.z_rate + jnp.sum(jnp.where(jnp.arange(top) < at, out.level_rates, 0)),
+            "mse": jnp.mean(mse[members]),
+            "lpips": jnp.mean(lpips[members]),
+        }
+        weights = jnp.asarray(settings.weights(top))[:, at - 1]
+        return jnp.sum(weights * jnp.stack(list(terms.values()))), terms
+
+    level_loss, terms = tradeoff(level, slice(-1))
+    top_loss, top_terms = tradeoff(top, slice(-1, None))
+    terms |= {f"top_{name}": value for name, value in top_terms.items()}
+    terms["warmup"] = _warmup(settings, out.level_rates, level, step)
+    loss = settings.alpha * level_loss + (1 - settings.alpha) * top_loss + terms["warmup"]
+    if settings.synset_weight or settings.detail_weight:
+        terms["synset"], terms["detail"] = _idempotence(model, params, out, level)
+        loss += settings.synset_weight * terms["synset"] + settings.detail_weight * terms["detail"]
+    if model.arch.sampler == "gaussian":
+        # Nothing else makes h_s's own scale mean anything: in the paper it is only a feature.
+        terms["hyper_bpp_estimate"] = out.hyper_rate
+        loss += out.hyper_rate
+    return loss, terms | {"level": level}, out
+
+
+def _idempotence(model: Sic, params: Params, out: Forward, level: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Eqs. 44 and 45 as means. Eq. 44 also covers the full reconstruction, on all its channels."""
+    again = jax.vmap(lambda x: model.apply({"params": params}, x, method=Sic.analyse))(out.pictures)
+    errors = jnp.mean(jnp.square(again - out.latents), axis=(1, 2, 3))
+    sent = model.sent(level)
+
+    def mean_over(channels: jax.Array) -> jax.Array:
+        return jnp.sum(jnp.mean(errors[:-1], axis=0) * channels) / jnp.maximum(jnp.sum(channels), 1)
+
+    return mean_over(sent) + jnp.mean(errors[-1]), mean_over(~sent)
+
+
+def _warmup(settings: LossSettings, rates: jax.Array, level: jax.Array, step: jax.Array) -> jax.Array:
+    """Keeps every level in use: first by raising the lowest rate, then by Eq. 47."""
+    # The sample standard deviation. The constant keeps its gradient finite when the rates are equal.
+    std = jnp.sqrt(jnp.sum(jnp.square(rates - jnp.mean(rates))) / max(len(rates) - 1, 1) + 1e-12)
+    return jnp.select(
+        [step < settings.balance_steps, step < settings.balance_steps + settings.warmup_steps],
+        [
+            std - jnp.min(rates),
+            settings.warmup_std_weight * std - settings.warmup_rate_weight * rates[level - 1],
+        ],
+    )
+
+
+def _noise(key: jax.Array, like: jax.Array) -> jax.Array:
+    return jax.random.uniform(key, like.shape, minval=-0.5, maxval=0.5)

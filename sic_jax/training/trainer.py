@@ -1,0 +1,61 @@
+"""An objective laid out on the devices: its state, and one whole step."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from sic_jax.codec.model_file import Model
+from sic_jax.data.crops import Crops
+from sic_jax.training import sharding
+from sic_jax.training.objective import Objective
+from sic_jax.training.settings import Settings
+from sic_jax.training.step import Clock, NetworkState, compile_update, initial_state, state_shapes
+
+State = dict[str, NetworkState]
+
+
+class Trainer:
+    def __init__(self, objective: Objective, settings: Settings, layout: sharding.Layout) -> None:
+        self.objective, self.layout, self._settings = objective, layout, settings
+        compute = settings.compute
+        self.steps = [
+            compile_update(update, index, layout, compute.accumulate, compute.quick_compile)
+            for index, update in enumerate(objective.updates)
+        ]
+        everywhere = jax.tree.map(lambda _: layout.replicated, objective.constants)
+        self.constants = sharding.put(objective.constants, everywhere)
+
+    def abstract_state(self) -> State:
+        """The state's shapes, types and shardings."""
+        weights = self.objective.shapes()
+        shapes = {u.network: state_shapes(weights[u.network], u.optimizer) for u in self.objective.updates}
+        return jax.tree.map(
+            lambda leaf, place: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=place),
+            shapes,
+            self.layout.state(shapes),
+        )
+
+    def initial_state(self, data: Crops) -> State:
+        weights = self.objective.initial_weights(data)
+        state = {u.network: initial_state(weights[u.network], u.optimizer) for u in self.objective.updates}
+        return sharding.put(state, self.layout.state(state))
+
+    def step(self, state: State, rows: np.ndarray, step: int) -> tuple[State, dict[str, jax.Array]]:
+        """Runs each update in turn on this host's rows of a batch. `state` cannot be used afterwards."""
+        state, metrics = dict(state), {}
+        batch: dict[str, Any] = {"pixels": self.layout.put_batch(rows)}
+        for update, run in zip(self.objective.updates, self.steps, strict=True):
+            rate = update.optimizer.rate_at(step, self._settings.num_steps)
+            clock = Clock(np.uint32(self._settings.seed), np.int32(step), np.float32(rate))
+            others = {name: other.weights for name, other in state.items() if name != update.network}
+            state[update.network], found, passed_on = run(
+                state[update.network], others, self.constants, batch, clock
+            )
+            metrics |= found
+            batch |= passed_on
+        return state, metrics
+
+    def export(self, state: State) -> Model:
+        """The codec as it stands. All hosts must call it."""
+        return self.objective.export(sharding.fetch({name: each.exported for name, each in state.items()}))
