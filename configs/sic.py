@@ -64,7 +64,7 @@ _CHANGES_FROM_PAPER = {
         "batch_size": 8,
         "checkpoint_every": 10,
         "log_every": 1,
-        "data": {"crop_size": 32, "eval_images": 1, "eval_size": 64, "cache_mb": 64, "threads": 2},
+        "data": {"crop_size": 64, "eval_images": 1, "eval_size": 64, "cache_mb": 64, "threads": 2},
         "model": {
             "groups": (4, 4, 8, 8),
             "widths": (16,),
