@@ -1,20 +1,85 @@
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 import hypothesis
 import pytest
 
-ROOT = Path(__file__).parent.parent
+# Before JAX starts, and for subprocesses too: only the CPU, and a compilation cache that the tests share.
+os.environ["JAX_PLATFORMS"] = "cpu"
+os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
+_CACHE = tempfile.mkdtemp(prefix="sic-tests-")
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", _CACHE)
 
-hypothesis.settings.register_profile(
-    "seeded", derandomize=True, deadline=None, max_examples=50, database=None
-)
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 hypothesis.settings.load_profile("seeded")
+
+from sic_jax import Codec  # noqa: E402
+from sic_jax.cli import app  # noqa: E402
+from sic_jax.data.sources import open_source  # noqa: E402
+from tests import runs  # noqa: E402
+
+
+def pytest_unconfigure():
+    shutil.rmtree(_CACHE, ignore_errors=True)
 
 
 @pytest.fixture(scope="session")
 def real_data():
-    folder = Path(os.environ.get("SIC_TEST_DATA", ROOT.parent / "shared" / "data"))
+    folder = Path(os.environ.get("SIC_TEST_DATA", runs.ROOT.parent / "shared" / "data"))
     if not folder.is_dir():
         pytest.skip(f"no test data at {folder}; set SIC_TEST_DATA")
     return folder
+
+
+@pytest.fixture(scope="session")
+def photo():
+    """A 451×300 photo that training does not see."""
+    return open_source("bundled:eval").read(0)
+
+
+@pytest.fixture(scope="session")
+def trained(tmp_path_factory):
+    """The workdir of an undisturbed run of the tiny preset."""
+    workdir = tmp_path_factory.mktemp("trained")
+    assert app.main(["train", *runs.TINY, f"--workdir={workdir}"]) == 0
+    return workdir
+
+
+@pytest.fixture(scope="session")
+def model_file(trained):
+    return trained / "model.safetensors"
+
+
+@pytest.fixture(scope="session")
+def codec(model_file):
+    return Codec.load(model_file)
+
+
+@pytest.fixture
+def sic(capsys):
+    """Runs a command in this process, and returns its status, output and error output."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        try:
+            status = app.main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return (status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def refused(sic):
+    """Checks that a command fails with one line that holds `cause`."""
+
+    def run(cause, *arguments):
+        status, _, error = sic(*arguments)
+        assert status != 0
+        assert cause in error
+        assert error.count("\n") == 1
+
+    return run

@@ -133,9 +133,7 @@ def _parse_header(data: bytes) -> Header:
         raise SicError("the file is cut short in its header")
     _, version, planes, levels, flags, width, height, fingerprint = _HEADER.unpack_from(data)
     if version > VERSION:
-        raise SicError(
-            f"the file has format version {version}, and this reads up to {VERSION}: upgrade sic_jax"
-        )
+        raise SicError(f"the file has format version {version}, and this reads up to {VERSION}: upgrade sic_jax")
     if version < 1 or planes not in MODES or flags or 0 in (levels, width, height):
         raise _damaged(0)
     return Header(width, height, planes, levels, fingerprint)

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import sic_jax
-from sic_jax.cli import coding, container, train
+from sic_jax.cli import coding, compare, container, evaluate, text, train
 from sic_jax.errors import SicError, SicWarning
 
 # Each has `add_commands(commands)`, and imports JAX only once one of its commands runs.
-_COMMAND_MODULES = (coding, container, train)
+_COMMAND_MODULES = (coding, container, train, evaluate, compare)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -20,7 +20,7 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **options)
 
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: error: {message} (see `{self.prog} --help`)\n")
+        self.exit(2, f"{self.prog}: error: {text.printable(message)} (see `{self.prog} --help`)\n")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -62,6 +62,4 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _report(kind: str, message: object) -> None:
-    # File names may hold line breaks and terminal escapes; show them as text, on one line.
-    text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(message))
-    print(f"sic: {kind}: {text}", file=sys.stderr)
+    print(f"sic: {kind}: {text.printable(message)}", file=sys.stderr)

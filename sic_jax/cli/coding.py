@@ -1,4 +1,4 @@
-"""`sic compress` and `sic decompress`."""
+"""`sic compress`, `sic decompress` and `sic levels`."""
 
 import argparse
 import warnings
@@ -17,9 +17,7 @@ def add_commands(commands: arguments.Commands) -> None:
     arguments.add_model(parser)
     limit = parser.add_mutually_exclusive_group()
     limit.add_argument("--level", type=positive_int, metavar="L", help="send L levels (default: all)")
-    limit.add_argument(
-        "--bpp", type=positive_float, metavar="X", help="send the levels within X bits a pixel"
-    )
+    limit.add_argument("--bpp", type=positive_float, metavar="X", help="send the levels within X bits a pixel")
     limit.add_argument("--bytes", type=positive_int, metavar="N", help="send the levels within N bytes")
     arguments.add_force(parser)
     parser.set_defaults(run=_compress)
@@ -40,6 +38,13 @@ def add_commands(commands: arguments.Commands) -> None:
     arguments.add_force(parser)
     parser.set_defaults(run=_decompress)
 
+    parser = commands.add_parser("levels", help="draw every level of a .sic file, with its size, as one picture")
+    parser.add_argument("input", metavar="IN.sic")
+    parser.add_argument("output", metavar="OUT.png")
+    arguments.add_model(parser)
+    arguments.add_force(parser)
+    parser.set_defaults(run=_levels)
+
 
 def _compress(args: argparse.Namespace) -> None:
     from sic_jax import images
@@ -47,9 +52,7 @@ def _compress(args: argparse.Namespace) -> None:
     arguments.check_output(args.output, args.force, [args.input, args.model])
     pixels = images.decode(arguments.read_input(args.input), args.input)
     data = arguments.load_codec(args.model).compress(pixels, args.level)
-    budget = (
-        args.bytes if args.bpp is None else int(min(args.bpp * pixels.shape[0] * pixels.shape[1] / 8, 2**62))
-    )
+    budget = args.bytes if args.bpp is None else int(min(args.bpp * pixels.shape[0] * pixels.shape[1] / 8, 2**62))
     arguments.write_output(args.output, container.truncate(data, max_bytes=budget))
 
 
@@ -71,6 +74,17 @@ def _decompress(args: argparse.Namespace) -> None:
         warnings.warn(f"{cause}, so nothing is random and the samples are the same", SicWarning, stacklevel=1)
     for seed, output in enumerate(outputs, args.seed):
         arguments.write_output(output, images.encode(codec.render(decoded, seed=seed), suffix))
+
+
+def _levels(args: argparse.Namespace) -> None:
+    from sic_jax import images
+    from sic_jax.evaluation import contact_sheet
+
+    arguments.check_output(args.output, args.force, [args.input, args.model])
+    data, codec = arguments.read_input(args.input), arguments.load_codec(args.model)
+    with arguments.naming(args.input):
+        sheet = contact_sheet.draw(codec, data)
+    arguments.write_output(args.output, images.encode(sheet, Path(args.output).suffix or ".png"))
 
 
 def _sample_names(output: str, count: int) -> list[str]:

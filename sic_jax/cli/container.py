@@ -54,9 +54,7 @@ def _info(args: argparse.Namespace) -> None:
         }
         print(json.dumps(facts, indent=2))
         return
-    print(
-        f"{header.width}x{header.height} {mode}, {len(sizes)} of {header.levels} levels, {len(data):,} bytes"
-    )
+    print(f"{header.width}x{header.height} {mode}, {len(sizes)} of {header.levels} levels, {len(data):,} bytes")
     print(f"format {container.VERSION}, model {header.fingerprint.hex()}")
     print(f"{'level':>5} {'bytes':>12} {'bpp':>9}")
     for level, size in enumerate(sizes, 1):

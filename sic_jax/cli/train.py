@@ -17,16 +17,10 @@ def add_commands(commands: arguments.Commands) -> None:
     parser.add_argument(
         "--config", default="sic", metavar="CONFIG[:PRESET]", help="a .py file, or sic (default) or sic_gan"
     )
-    parser.add_argument(
-        "--workdir", metavar="DIR", help="a folder or gs:// path (default: runs/CONFIG-PRESET)"
-    )
+    parser.add_argument("--workdir", metavar="DIR", help="a folder or gs:// path (default: runs/CONFIG-PRESET)")
     hosts = parser.add_argument_group("several processes")
-    hosts.add_argument(
-        "--distributed", action="store_true", help="find the others through Cloud TPU, GKE or Slurm"
-    )
-    hosts.add_argument(
-        "--coordinator", metavar="HOST:PORT", help="or name process 0, with the next two flags"
-    )
+    hosts.add_argument("--distributed", action="store_true", help="find the others through Cloud TPU, GKE or Slurm")
+    hosts.add_argument("--coordinator", metavar="HOST:PORT", help="or name process 0, with the next two flags")
     hosts.add_argument("--num-processes", type=arguments.positive_int, metavar="N")
     hosts.add_argument("--process-id", type=int, metavar="I")
     parser.set_defaults(run=_train, overrides=[])
@@ -81,20 +75,11 @@ def _join_processes(args: argparse.Namespace) -> None:
     explicit = (args.coordinator, args.num_processes, args.process_id)
     if explicit != (None, None, None):
         host, _, port = (args.coordinator or "").rpartition(":")
-        if (
-            None in explicit
-            or not host
-            or not port.isdigit()
-            or not 0 <= args.process_id < args.num_processes
-        ):
-            raise SicError(
-                "give --coordinator HOST:PORT, --num-processes N and --process-id from 0 to N - 1 together"
-            )
+        if None in explicit or not host or not port.isdigit() or not 0 <= args.process_id < args.num_processes:
+            raise SicError("give --coordinator HOST:PORT, --num-processes N and --process-id from 0 to N - 1 together")
         # By default the coordinator would listen on every interface, even for a run on this machine alone.
         bind = args.coordinator if host in ("127.0.0.1", "localhost", "[::1]") else None
-        jax.distributed.initialize(
-            *explicit, cluster_detection_method="deactivate", coordinator_bind_address=bind
-        )
+        jax.distributed.initialize(*explicit, cluster_detection_method="deactivate", coordinator_bind_address=bind)
     elif args.distributed:
         try:
             jax.distributed.initialize()

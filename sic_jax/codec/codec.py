@@ -97,9 +97,7 @@ class Codec:
         size = latent_size(header.height, header.width)
         z = self._coder.decode_z(z_chunk, *size)
         hyper = self._exact.hyper(z, *size)
-        return Decoded(
-            header, len(parsed.levels), self._coder.decode_y(parsed.levels, hyper), z, hyper, alpha
-        )
+        return Decoded(header, len(parsed.levels), self._coder.decode_y(parsed.levels, hyper), z, hyper, alpha)
 
     def render(self, decoded: Decoded, level: int | None = None, seed: int = 0) -> np.ndarray:
         """The float half of decompressing: one member of the synset."""
@@ -114,6 +112,11 @@ class Codec:
         if header.planes <= 2:
             pixels = ((pixels.sum(axis=-1, dtype=np.uint16) + 1) // 3).astype(np.uint8)
         return np.ascontiguousarray(pixels if decoded.alpha is None else np.dstack([pixels, decoded.alpha]))
+
+    def warm_up(self, height: int, width: int) -> None:
+        """Compiles the transforms for a size, as the first picture of that size otherwise would."""
+        y, _ = self._transforms.analyse(np.zeros((height, width, 3), np.uint8))
+        self._transforms.synthesise(y, self.levels)
 
     def encode_latents(self, image: images.ImageLike) -> np.ndarray:
         """The latents y that `compress` would store."""

@@ -45,9 +45,7 @@ class Layer:
     """
 
     def __init__(self, tensors: Tensors, name: str) -> None:
-        weight, bias, shift = (
-            tensors[f"{name}/{part}"].astype(np.float64) for part in ("weight", "bias", "shift")
-        )
+        weight, bias, shift = (tensors[f"{name}/{part}"].astype(np.float64) for part in ("weight", "bias", "shift"))
         largest = np.abs(weight).reshape(-1, weight.shape[-1]).sum(0) * LIMIT + np.abs(bias)
         if largest.max() >= _EXACT or shift.min() < 0 or shift.max() > _LARGEST_SHIFT:
             raise SicError(f"the model's layer {name} is outside the range of exact arithmetic")

@@ -62,9 +62,7 @@ class LatentCoder:
             coding_rows = [part.reshape(values.shape) for part in coding]
             encoder = Encoder(self._y_tables)
             for step in order.steps:
-                encoder.write(
-                    values[step].ravel(), tables.Coding(*(part[step].ravel() for part in coding_rows))
-                )
+                encoder.write(values[step].ravel(), tables.Coding(*(part[step].ravel() for part in coding_rows)))
             yield encoder.finish()
 
     def decode_y(self, chunks: Sequence[bytes], hyper: np.ndarray) -> np.ndarray:

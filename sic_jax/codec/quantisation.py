@@ -82,9 +82,7 @@ def _z_tables(arch: SicArchitecture, params: Params) -> dict[str, np.ndarray]:
     grid = np.repeat(edges[:, None], arch.hyper_channels, axis=1)
     logits = np.asarray(jax.jit(lambda p, z: prior.apply({"params": p}, z, method="logits"))(params, grid))
     middle = np.clip(np.sum(logits < 0, axis=0) - 1, tables.RADIUS, len(edges) - tables.RADIUS - 2)
-    around = np.take_along_axis(
-        logits.T, middle[:, None] + np.arange(tables.ALPHABET) - tables.RADIUS, axis=1
-    )
+    around = np.take_along_axis(logits.T, middle[:, None] + np.arange(tables.ALPHABET) - tables.RADIUS, axis=1)
     cumulative = np.maximum.accumulate(expit(around.astype(np.float64)), axis=1)
     return {
         "z/centres": (middle - _MEDIAN_SEARCH).astype(np.int32),

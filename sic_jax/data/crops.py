@@ -45,18 +45,14 @@ class Crops:
         self._fallback = fallback
         self._unusable.clear()  # They are named when the stream meets them.
         self._warn = True
-        self._examples = (
-            grain.MapDataset.range(len(source)).seed(seed).shuffle().repeat().random_map(self._crop)
-        )
+        self._examples = grain.MapDataset.range(len(source)).seed(seed).shuffle().repeat().random_map(self._crop)
 
     @property
     def skipped(self) -> int:
         """How many unusable pictures this process has met."""
         return len(self._unusable)
 
-    def batches(
-        self, first_step: int, batch_size: int, rows: Sequence[int]
-    ) -> Generator[np.ndarray, None, None]:
+    def batches(self, first_step: int, batch_size: int, rows: Sequence[int]) -> Generator[np.ndarray, None, None]:
         """This host's `rows` of each global batch from `first_step` on, [len(rows), size, size, 3]."""
 
         def example(number: int) -> np.ndarray:

@@ -6,8 +6,8 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from sic_jax.layers.initializers import uniform
 from sic_jax.entropy.gaussian import interval_bits
+from sic_jax.layers.initializers import uniform
 
 
 class FactorizedPrior(nn.Module):

@@ -26,9 +26,7 @@ def normal(std: float) -> Initializer:
 def fan_in(variance: float = 1.0) -> Initializer:
     """For kernels [..., O]: normal values that multiply the variance of a layer's input by `variance`."""
     return _on_host(
-        lambda rng, shape: (
-            math.sqrt(variance / math.prod(shape[:-1])) * rng.standard_normal(shape, np.float32)
-        )
+        lambda rng, shape: math.sqrt(variance / math.prod(shape[:-1])) * rng.standard_normal(shape, np.float32)
     )
 
 

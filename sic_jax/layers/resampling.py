@@ -58,9 +58,7 @@ class Conv(nn.Module):
 
     @nn.compact
     def __call__(self, x: jax.Array) -> jax.Array:
-        kernel = self.param(
-            "kernel", fan_in(self.variance), (self.size, self.size, x.shape[-1], self.features)
-        )
+        kernel = self.param("kernel", fan_in(self.variance), (self.size, self.size, x.shape[-1], self.features))
         bias = self.param("bias", nn.initializers.zeros, (self.features,))
         return convolve(x, kernel, self.stride, self.padding) + bias.astype(x.dtype)
 

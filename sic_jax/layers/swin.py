@@ -50,9 +50,7 @@ class WindowAttention(nn.Module):
         grid = space_to_depth(jnp.roll(x, (-self.shift, -self.shift), (1, 2)), window)
 
         qkv = Dense(3 * channels, dtype=self.dtype, name="qkv")(grid.reshape(-1, tokens, channels))
-        query, key, value = qkv.reshape(-1, tokens, 3, self.heads, channels // self.heads).transpose(
-            2, 0, 3, 1, 4
-        )
+        query, key, value = qkv.reshape(-1, tokens, 3, self.heads, channels // self.heads).transpose(2, 0, 3, 1, 4)
         table = self.param("position_bias", normal(0.02), ((2 * window - 1) ** 2, self.heads))
         logits = jnp.einsum("whqd,whkd->whqk", query * query.shape[-1] ** -0.5, key).astype(jnp.float32)
         logits += table[relative_position_index(window)].transpose(2, 0, 1)
@@ -61,9 +59,7 @@ class WindowAttention(nn.Module):
             labels = jnp.tile(regions, (batch, 1))[:, None]
             logits = jnp.where(labels[..., None] == labels[..., None, :], logits, _MASKED)
         mixed = jnp.einsum("whqk,whkd->whqd", jax.nn.softmax(logits).astype(self.dtype), value)
-        out = Dense(channels, dtype=self.dtype, name="projection")(
-            mixed.swapaxes(1, 2).reshape(-1, tokens, channels)
-        )
+        out = Dense(channels, dtype=self.dtype, name="projection")(mixed.swapaxes(1, 2).reshape(-1, tokens, channels))
 
         out = jnp.roll(depth_to_space(out.reshape(grid.shape), window), (self.shift, self.shift), (1, 2))
         return out[:, :height, :width]
@@ -81,9 +77,7 @@ class SwinBlock(nn.Module):
     def __call__(self, x: jax.Array) -> jax.Array:
         attention = WindowAttention(self.heads, self.window, self.shift, self.dtype, name="attention")
         x += attention(layer_norm(self.dtype, "attention_norm")(x))
-        hidden = Dense(_MLP_RATIO * x.shape[-1], dtype=self.dtype, name="expand")(
-            layer_norm(self.dtype, "mlp_norm")(x)
-        )
+        hidden = Dense(_MLP_RATIO * x.shape[-1], dtype=self.dtype, name="expand")(layer_norm(self.dtype, "mlp_norm")(x))
         return x + Dense(x.shape[-1], dtype=self.dtype, name="contract")(nn.gelu(hidden))
 
 

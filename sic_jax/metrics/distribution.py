@@ -42,9 +42,7 @@ def kernel_distance(
     return float(total / subsets)
 
 
-def _checked(
-    first: np.ndarray, second: np.ndarray, fewest: int, purpose: str
-) -> tuple[np.ndarray, np.ndarray]:
+def _checked(first: np.ndarray, second: np.ndarray, fewest: int, purpose: str) -> tuple[np.ndarray, np.ndarray]:
     a, b = np.asarray(first, np.float64), np.asarray(second, np.float64)
     if a.ndim != 2 or a.shape[1:] != b.shape[1:]:
         raise SicError(f"features must be [N, D] and [M, D], got {a.shape} and {b.shape}")

@@ -21,17 +21,13 @@ def lpips_features(weights: backbones.Weights, pixels: jax.Array) -> list[jax.Ar
     """Unit-length features of pixels [B, H, W, 3] in [0, 1], from the backbone that `weights` holds."""
     x = (pixels - _MEAN) / _STD
     features = (
-        backbones.alexnet(weights, x)
-        if "AlexNet_0" in weights
-        else backbones.vgg16(weights, x, backbones.max_pool)
+        backbones.alexnet(weights, x) if "AlexNet_0" in weights else backbones.vgg16(weights, x, backbones.max_pool)
     )
     # The constant is under the root so that the gradient stays finite where every ReLU is off.
     return [f * jax.lax.rsqrt(jnp.sum(f * f, axis=-1, keepdims=True) + 1e-12) for f in features]
 
 
-def lpips_distance(
-    weights: backbones.Weights, first: Sequence[jax.Array], second: Sequence[jax.Array]
-) -> jax.Array:
+def lpips_distance(weights: backbones.Weights, first: Sequence[jax.Array], second: Sequence[jax.Array]) -> jax.Array:
     """LPIPS [B] between two results of `lpips_features`."""
     total = jnp.zeros(())
     for index, (a, b) in enumerate(zip(first, second, strict=True)):
@@ -50,9 +46,7 @@ def dists_features(weights: backbones.Weights, pixels: jax.Array) -> list[jax.Ar
     return [pixels, *backbones.vgg16(weights, (pixels - _MEAN) / _STD, _l2_pool)]
 
 
-def dists_distance(
-    weights: backbones.Weights, first: Sequence[jax.Array], second: Sequence[jax.Array]
-) -> jax.Array:
+def dists_distance(weights: backbones.Weights, first: Sequence[jax.Array], second: Sequence[jax.Array]) -> jax.Array:
     """DISTS [B] between two results of `dists_features`."""
 
     def mean(x: jax.Array) -> jax.Array:
@@ -66,9 +60,7 @@ def dists_distance(
         texture = jnp.square(mean_a - mean_b) / (mean_a**2 + mean_b**2 + _DISTS_EPSILON)
         structure = mean(jnp.square(a - b)) / (mean(a * a + b * b) + _DISTS_EPSILON)
         terms.append(jnp.concatenate([texture, structure], axis=2)[:, 0])
-    return jnp.sum(jnp.concatenate(terms, axis=-1) * weights["dists"], axis=(1, 2)) / jnp.sum(
-        weights["dists"]
-    )
+    return jnp.sum(jnp.concatenate(terms, axis=-1) * weights["dists"], axis=(1, 2)) / jnp.sum(weights["dists"])
 
 
 def _l2_pool(x: jax.Array) -> jax.Array:

@@ -47,9 +47,7 @@ class SicArchitecture:
         _require(self.hyper_padding in ("constant", "edge"), "model.hyper_padding must be constant or edge")
         _require(self.sampler in SAMPLERS, f"model.sampler must be one of {', '.join(SAMPLERS)}")
         if self.linear_path:
-            _require(
-                self.channels <= 3 * STRIDE**2, "model.groups may total at most 768 with the linear path"
-            )
+            _require(self.channels <= 3 * STRIDE**2, "model.groups may total at most 768 with the linear path")
         else:
             _require(self.channels == self.widths[-1], "model.groups must total the last of model.widths")
 

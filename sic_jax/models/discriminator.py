@@ -27,9 +27,7 @@ class SpectralConv(nn.Module):
     def __call__(self, x: jax.Array) -> jax.Array:
         kernel = self.param("kernel", fan_in(), (4, 4, x.shape[-1], self.features))
         bias = self.param("bias", nn.initializers.zeros, (self.features,))
-        stored = self.variable(
-            STATISTICS, "u", lambda: normal(1.0)(self.make_rng("params"), (self.features,))
-        )
+        stored = self.variable(STATISTICS, "u", lambda: normal(1.0)(self.make_rng("params"), (self.features,)))
         matrix = kernel.reshape(-1, self.features)
         v = _unit(matrix @ stored.value)
         u = _unit(v @ matrix)

@@ -30,9 +30,7 @@ class LinearPath(nn.Module):
         self.synthesis = self.param("synthesis", basis, (self.channels, _BLOCK))
         self.log_step = self.param("log_step", nn.initializers.constant(math.log(_FIRST_STEP)), per_channel)
         self.log_spread = self.param("log_spread", nn.initializers.zeros, per_channel)
-        self.detail_gain = self.param(
-            "detail_gain", nn.initializers.constant(_FIRST_DETAIL_GAIN), per_channel
-        )
+        self.detail_gain = self.param("detail_gain", nn.initializers.constant(_FIRST_DETAIL_GAIN), per_channel)
 
     def spread(self) -> jax.Array:
         """[C]: the usual size of each latent channel. A block's mean is far larger than its fine detail."""

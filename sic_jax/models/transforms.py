@@ -53,9 +53,7 @@ class SwinSynthesis(nn.Module):
         for index, (depth, next_width) in enumerate(zip(arch.depths[::-1], next_widths, strict=True)):
             if guide is not None and index == len(arch.depths) - 1:
                 # Looking across token borders lets the last stage see the linear path's block edges.
-                x += Conv(x.shape[-1], 3, 1, "edge", name="guide")(
-                    space_to_depth(guide.astype(dtype), arch.patch)
-                )
+                x += Conv(x.shape[-1], 3, 1, "edge", name="guide")(space_to_depth(guide.astype(dtype), arch.patch))
             x = SwinStage(depth, arch.heads, arch.window, dtype, self.remat, name=f"stage_{index}")(x)
             if next_width:
                 x = layer_norm(dtype, f"split_norm_{index}")(depth_to_space(x, 2))

@@ -64,9 +64,7 @@ def override(config: ConfigDict, flags: Sequence[str]) -> Settings:
         if given is None or (not equals and given.startswith("--")):
             raise SicError(f"{flag} needs a value")
         section, _, name = key.rpartition(".")
-        (values[section] if section else values)[name] = (
-            given if isinstance(known[key], str) else _literal(given)
-        )
+        (values[section] if section else values)[name] = given if isinstance(known[key], str) else _literal(given)
     return Settings.from_dict(values)
 
 

@@ -24,24 +24,18 @@ class GanObjective:
 
     def __init__(self, settings: Settings, parent: Model | None) -> None:
         if parent is None:
-            raise SicError(
-                "the GAN stage tunes a trained model: set --config.init_from=WORKDIR/model.safetensors"
-            )
+            raise SicError("the GAN stage tunes a trained model: set --config.init_from=WORKDIR/model.safetensors")
         if settings.gan is None or settings.discriminator_optimizer is None:
             raise SicError("the config needs `gan` and `discriminator_optimizer` sections")
         self._settings, self._gan, self._parent = settings, settings.gan, parent
         dtype = jnp.dtype(settings.compute.dtype)
         self._model = Sic(parent.arch, dtype, settings.compute.remat)
-        self._discriminator = Discriminator(
-            parent.arch.levels, self._gan.widths, self._gan.condition_channels, dtype
-        )
+        self._discriminator = Discriminator(parent.arch.levels, self._gan.widths, self._gan.condition_channels, dtype)
         frozen = {name: value for name, value in parent.params.items() if name != "g_s"}
         self.constants = {"frozen": frozen, "lpips": backbones.load_weights("alexnet")}
         self.updates = [
             Update("generator", self._generator_loss, settings.optimizer),
-            Update(
-                "discriminator", self._discriminator_loss, settings.discriminator_optimizer, "discriminator/"
-            ),
+            Update("discriminator", self._discriminator_loss, settings.discriminator_optimizer, "discriminator/"),
         ]
 
     def shapes(self) -> dict[str, Weights]:
@@ -63,15 +57,11 @@ class GanObjective:
         variables = self._discriminator.init(jax.random.key(self._settings.seed), pictures, latents, 1)
         return Weights(variables["params"], variables[STATISTICS])
 
-    def _judge(
-        self, weights: Weights, pictures: jax.Array, y_hat: jax.Array, level: Any
-    ) -> tuple[jax.Array, Tree]:
+    def _judge(self, weights: Weights, pictures: jax.Array, y_hat: jax.Array, level: Any) -> tuple[jax.Array, Tree]:
         """Logits for pictures [N, B, H, W, 3] given the first `level` groups, and the next statistics."""
         variables = {"params": weights.params, STATISTICS: weights.statistics}
         condition = jnp.where(self._model.sent(level), y_hat, 0)
-        logits, updated = self._discriminator.apply(
-            variables, pictures, condition, level, mutable=[STATISTICS]
-        )
+        logits, updated = self._discriminator.apply(variables, pictures, condition, level, mutable=[STATISTICS])
         return logits, updated[STATISTICS]
 
     def _generator_loss(self, weights: Weights, inputs: Inputs) -> tuple[jax.Array, Outcome]:
@@ -87,9 +77,7 @@ class GanObjective:
             inputs.step,
             inputs.key,
         )
-        y_hat = jax.lax.stop_gradient(out.latents[-1]) / self._model.apply(
-            {"params": params}, method=Sic.spread
-        )
+        y_hat = jax.lax.stop_gradient(out.latents[-1]) / self._model.apply({"params": params}, method=Sic.spread)
         level_weights = self._gan.weight * jnp.asarray(settings.weights(top)[2])
         for name, share, level, pictures in (
             ("adversarial", settings.alpha, terms["level"], out.pictures[:-1]),

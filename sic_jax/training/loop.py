@@ -39,15 +39,9 @@ class Loop:
             start = saved.latest or 0
             state = saved.restore(trainer.abstract_state()) if start else trainer.initial_state(self.data)
             if start >= self.settings.num_steps:
-                say(
-                    f"This run is already at step {start}. Raise num_steps to go on, or choose another --workdir."
-                )
+                say(f"This run is already at step {start}. Raise num_steps to go on, or choose another --workdir.")
             else:
-                say(
-                    f"Resuming from step {start}."
-                    if start
-                    else "The first step compiles, which takes a while."
-                )
+                say(f"Resuming from step {start}." if start else "The first step compiles, which takes a while.")
                 state, stopped_by = self._steps(state, start, saved, stop_signal)
                 if stopped_by:
                     say(f"Stopping with a checkpoint at step {saved.latest}. The same command resumes.")
@@ -60,9 +54,7 @@ class Loop:
         self, state: State, start: int, saved: Checkpoints, stop_signal: Callable[[int], int]
     ) -> tuple[State, int]:
         settings, last = self.settings, self.settings.num_steps
-        batches = self.data.batches(
-            start, settings.batch_size, self.trainer.layout.host_rows(settings.batch_size)
-        )
+        batches = self.data.batches(start, settings.batch_size, self.trainer.layout.host_rows(settings.batch_size))
         earlier = None
         with (
             Logs(self.workdir, start) as logs,

@@ -38,7 +38,5 @@ class OptimizerSettings:
         if step < self.warmup_steps:
             return self.learning_rate * (step + 1) / self.warmup_steps
         done = (step - self.warmup_steps) / max(num_steps - 1 - self.warmup_steps, 1)
-        left = {"constant": 1.0, "linear": 1 - done, "cosine": (1 + math.cos(math.pi * done)) / 2}[
-            self.schedule
-        ]
+        left = {"constant": 1.0, "linear": 1 - done, "cosine": (1 + math.cos(math.pi * done)) / 2}[self.schedule]
         return self.learning_rate * (1 - (1 - left) * (1 - self.final_fraction))

@@ -27,9 +27,7 @@ def train(settings: Settings, path: files.PathLike) -> int:
     workdir, layout = Workdir(path), Layout(settings.compute.fsdp)
     devices, parts = jax.device_count(), settings.compute.accumulate
     if settings.batch_size % (devices * parts):
-        divisor = (
-            f"the {devices} devices" if parts == 1 else f"{devices} device(s) × compute.accumulate of {parts}"
-        )
+        divisor = f"the {devices} devices" if parts == 1 else f"{devices} device(s) × compute.accumulate of {parts}"
         raise SicError(f"batch_size is {settings.batch_size}, which cannot be divided among {divisor}")
     changes = workdir.changes(settings)
     parent = _parent(settings, workdir)
@@ -56,9 +54,9 @@ def train(settings: Settings, path: files.PathLike) -> int:
     if jax.process_count() > 1:
         multihost_utils.sync_global_devices("workdir checked")  # No host may read it half set up.
     workdir.create()
+    workdir.write_settings(settings)
     if parent is not None and not workdir.parent_model.exists():
         workdir.write(workdir.parent_model, parent.to_bytes())
-    workdir.write_settings(settings)
     return Loop(settings, Trainer(objective, settings, layout), data, validation, workdir).run()
 
 
@@ -76,9 +74,7 @@ def export(path: files.PathLike) -> tuple[Model, int]:
 
 
 def make_objective(settings: Settings, parent: Model | None) -> Objective:
-    return (
-        GanObjective(settings, parent) if settings.objective == "sic_gan" else SicObjective(settings, parent)
-    )
+    return GanObjective(settings, parent) if settings.objective == "sic_gan" else SicObjective(settings, parent)
 
 
 def _parent(settings: Settings, workdir: Workdir) -> Model | None:

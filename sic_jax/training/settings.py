@@ -132,9 +132,7 @@ def _build(kind: Any, config: Any, prefix: str) -> Any:
 def _like(default: Any, value: Any, key: str) -> Any:
     """`value` as the type of `default`."""
     if isinstance(default, tuple):
-        return tuple(
-            _like(default[0], item, key) for item in (value if isinstance(value, list | tuple) else [value])
-        )
+        return tuple(_like(default[0], item, key) for item in (value if isinstance(value, list | tuple) else [value]))
     kind = type(default)
     if kind is float and isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)

@@ -59,9 +59,7 @@ def level_at(step: jax.Array, levels: int, settings: LossSettings) -> jax.Array:
     return levels - jnp.maximum(step - settings.balance_steps, 0) % levels
 
 
-def forward(
-    model: Sic, params: Params, pixels: jax.Array, level: jax.Array, samples: int, key: jax.Array
-) -> Forward:
+def forward(model: Sic, params: Params, pixels: jax.Array, level: jax.Array, samples: int, key: jax.Array) -> Forward:
     """Runs the codec as in training: noise for the rates, straight-through rounding for all else."""
     net = model.bind({"params": params})
     y_key, z_key, detail_key = jax.random.split(key, 3)
@@ -100,9 +98,7 @@ def sic_loss(
     level = level_at(step, top, settings)
     out = forward(model, params, pixels, level, settings.samples, key)
     original = lpips_features(lpips_weights, pixels)
-    lpips = jax.vmap(lambda x: lpips_distance(lpips_weights, original, lpips_features(lpips_weights, x)))(
-        out.pictures
-    )
+    lpips = jax.vmap(lambda x: lpips_distance(lpips_weights, original, lpips_features(lpips_weights, x)))(out.pictures)
     mse = jnp.mean(jnp.square(out.pictures - pixels), axis=(1, 2, 3, 4))
 
     def tradeoff(at: jax.Array | int, members: slice) -> tuple[jax.Array, dict[str, jax.Array]]:

@@ -33,9 +33,7 @@ class SicObjective:
             theirs = dataclasses.asdict(parent.arch) | {"sampler": self._arch.sampler}
             for key, value in dataclasses.asdict(self._arch).items():
                 if theirs[key] != value:
-                    raise SicError(
-                        f"init_from has another architecture: its model.{key} is {theirs[key]}, not {value}"
-                    )
+                    raise SicError(f"init_from has another architecture: its model.{key} is {theirs[key]}, not {value}")
         self._model = Sic(self._arch, jnp.dtype(settings.compute.dtype), settings.compute.remat)
         self.constants = backbones.load_weights("alexnet")
         self.updates = [Update("codec", self._loss, settings.optimizer)]
@@ -49,9 +47,7 @@ class SicObjective:
         params = init_params(self._arch, self._settings.seed)
         if self._arch.linear_path:
             crops = -(-_SAMPLE_BLOCKS // (self._settings.data.crop_size // STRIDE) ** 2)
-            params["linear"] |= principal_start(
-                data.sample(min(crops, _MOST_SAMPLE_CROPS)), self._arch.channels
-            )
+            params["linear"] |= principal_start(data.sample(min(crops, _MOST_SAMPLE_CROPS)), self._arch.channels)
         return {"codec": Weights(params)}
 
     def export(self, params: dict[str, Tree]) -> Model:

@@ -58,9 +58,7 @@ def compile_update(update: Update, index: int, layout: Layout, accumulate: int, 
         key = jax.random.fold_in(jax.random.fold_in(jax.random.key(clock.seed), index), clock.step)
 
         def gradient(part: Batch, key: jax.Array) -> tuple[Tree, Outcome]:
-            inputs = Inputs(
-                others, constants, part | {"pixels": part["pixels"] / 255}, jnp.asarray(clock.step), key
-            )
+            inputs = Inputs(others, constants, part | {"pixels": part["pixels"] / 255}, jnp.asarray(clock.step), key)
             (loss, outcome), grads = jax.value_and_grad(
                 lambda params: update.loss(weights._replace(params=params), inputs), has_aux=True
             )(weights.params)

@@ -49,9 +49,7 @@ class Trainer:
             rate = update.optimizer.rate_at(step, self._settings.num_steps)
             clock = Clock(np.uint32(self._settings.seed), np.int32(step), np.float32(rate))
             others = {name: other.weights for name, other in state.items() if name != update.network}
-            state[update.network], found, passed_on = run(
-                state[update.network], others, self.constants, batch, clock
-            )
+            state[update.network], found, passed_on = run(state[update.network], others, self.constants, batch, clock)
             metrics |= found
             batch |= passed_on
         return state, metrics

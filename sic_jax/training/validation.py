@@ -30,9 +30,7 @@ class Validation:
             except SicError as error:
                 problems.append(error)
         if not self._crops:
-            raise SicError(
-                f"none of the pictures in data.eval can be read: {next(iter(problems), 'it is empty')}"
-            )
+            raise SicError(f"none of the pictures in data.eval can be read: {next(iter(problems), 'it is empty')}")
         for problem in problems:
             warnings.warn(f"skipped: {problem}", SicWarning, stacklevel=1)
         self._scorer = Scorer(("psnr", "lpips"))
@@ -45,9 +43,7 @@ class Validation:
             decoded, score = codec.decode(data), self._scorer.against(crop)
             pictures = [codec.render(decoded, level) for level in range(1, codec.levels + 1)]
             rates = [24 * size / crop.size for size in container.parse(data).sizes]
-            scores.append(
-                [{"bpp": bpp} | score(picture) for bpp, picture in zip(rates, pictures, strict=True)]
-            )
+            scores.append([{"bpp": bpp} | score(picture) for bpp, picture in zip(rates, pictures, strict=True)])
             if len(rows) < _PICTURES_SHOWN:
                 rows.append(np.hstack([crop, *pictures]))
         means = {

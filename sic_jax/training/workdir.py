@@ -53,19 +53,15 @@ class Workdir:
         earlier = self.read_settings()
         if earlier is None:
             if self.path.is_dir() and self.model.exists():
-                raise SicError(
-                    f"{self.model} exists but is not from a run in that folder: choose another --workdir"
-                )
+                raise SicError(f"{self.model} exists but is not from a run in that folder: choose another --workdir")
             return []
         old, changes = earlier.flat(), []
         for key, value in settings.flat().items():
             was = old.get(key)
             if value == was:
                 continue
-            if key == "init_from" and value:
-                raise SicError(
-                    f"the run in {self.path} has init_from={was!r}: choose another --workdir for {value}"
-                )
+            if key == "init_from":
+                raise SicError(f"the run in {self.path} has init_from={was!r}: name that again, or choose another --workdir")
             fixed = key.startswith("model.") or key in ("objective", "gan.widths", "gan.condition_channels")
             if fixed or (key.endswith(".ema_decay") and bool(value) != bool(was)):
                 raise SicError(

@@ -1,0 +1,50 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+MODEL := demo/run/model.safetensors
+PHOTO := sic_jax/data/photos/eval/chelsea.png
+
+.PHONY: demo test lint tfc-fixtures inception-fixtures
+
+# Trains briefly on the bundled photos, then codes one that the model has not seen.
+demo: $(VENV)/.installed
+	$(BIN)/python -m sic_jax.main --config=configs/sic.py --workdir=demo/run --config.num_steps=150
+	$(BIN)/sic compress $(PHOTO) demo/cat.sic --model $(MODEL) --force
+	$(BIN)/sic info demo/cat.sic
+	$(BIN)/sic decompress demo/cat.sic demo/cat.png --model $(MODEL) --force
+	$(BIN)/sic levels demo/cat.sic demo/levels.png --model $(MODEL) --force
+	@echo "Open demo/levels.png to see each level with its size."
+
+test: lint
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.dev-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/shellcheck --external-sources launch/*.sh .ci/run
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) --editable .
+	touch $@
+
+$(VENV)/.dev-installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) --editable ".[dev]"
+	touch $@ $(VENV)/.installed
+
+# These regenerate the committed outputs of reference libraries. Each has an environment of its own.
+# tensorflow-compression 2.14.1 needs Linux or macOS, and Python 3.11 or older.
+tfc-fixtures:
+	$(PYTHON) -m venv .venv-tfc
+	.venv-tfc/bin/python -m pip install --quiet tensorflow-compression==2.14.1 "numpy<2"
+	.venv-tfc/bin/python tests/references/make_tfc_fixtures.py tests/fixtures/tfc.npz
+
+inception-fixtures:
+	$(PYTHON) -m venv .venv-torch
+	.venv-torch/bin/python -m pip install --quiet torch==2.14.1 torchvision==0.29.1 torch-fidelity==0.4.0
+	.venv-torch/bin/python -m tests.references.make_inception_fixtures tests/fixtures/inception.npz

@@ -1,0 +1,61 @@
+#!/usr/bin/env bash
+# Requests a Cloud TPU slice as a queued resource. Every worker installs the project and trains once it is up.
+#
+#   launch/tpu.sh --name NAME --zone ZONE --package SPEC --workdir gs://BUCKET/RUN [OPTIONS] [--dry-run] ARGS...
+#
+#   --package      a pip requirement for sic_jax, such as git+URL@COMMIT, or the gs:// path of its wheel
+#   --accelerator  default v5litepod-16
+#   --runtime      default v2-alpha-tpuv5-lite; it must suit the accelerator
+#   --capacity     on-demand (default), spot or reserved
+#   --tfds         the folder or bucket of prepared TFDS data
+#   --project      default: gcloud's own
+#
+# ARGS are as for `sic train`, such as --config=sic:paper. Workers log to `journalctl -u sic-jax`.
+# The slice is billed until you delete it: gcloud compute tpus queued-resources delete NAME --zone ZONE --force
+set -eo pipefail
+# shellcheck source-path=SCRIPTDIR
+source "$(dirname "$0")/arguments.sh"
+
+opt_name='' opt_zone='' opt_package='' opt_workdir='' opt_tfds='' opt_project=''
+opt_accelerator=v5litepod-16 opt_runtime=v2-alpha-tpuv5-lite opt_capacity=on-demand
+parse "$@"
+require name zone package workdir
+[[ $opt_name =~ ^[a-z][a-z0-9-]*$ ]] || fail "--name may hold only lower-case letters, digits and hyphens"
+[[ $opt_workdir == gs://* ]] || fail "--workdir must be a gs:// path, which every worker can reach"
+
+flags=("--node-id=$opt_name" "--zone=$opt_zone" "--accelerator-type=$opt_accelerator" "--runtime-version=$opt_runtime")
+[[ -z $opt_project ]] || flags+=("--project=$opt_project")
+case $opt_capacity in
+  spot | reserved) flags+=("--$opt_capacity") ;;
+  on-demand) ;;
+  *) fail "--capacity must be on-demand, spot or reserved" ;;
+esac
+
+startup_script() {
+  local package=$opt_package
+  printf '%s\n' '#!/bin/bash' 'set -e' 'export HOME=/root' 'mkdir -p /opt/sic' 'cd /opt/sic'
+  if [[ $package == gs://* ]]; then
+    quote gcloud storage cp "$package" .
+    package=./${package##*/}
+  fi
+  # The image's own Python may be older than 3.11.
+  quote python3 -m pip install --upgrade --target uv uv
+  quote uv/bin/uv venv --allow-existing --python 3.12 venv
+  quote uv/bin/uv pip install --python venv 'jax[tpu]' gcsfs tensorflow-datasets importlib-resources "$package"
+  # The command goes in a file, because systemd would expand any $ in its arguments.
+  echo "cat > train.sh <<'END'"
+  [[ -z $opt_tfds ]] || quote export "TFDS_DATA_DIR=$opt_tfds"
+  quote exec /opt/sic/venv/bin/sic train --distributed "--workdir=$opt_workdir" "${train_args[@]}"
+  echo END
+  # As a service, it gets SIGTERM when the machine shuts down, and saves.
+  quote systemd-run --unit=sic-jax --setenv=HOME=/root --property=LimitMEMLOCK=infinity /bin/bash /opt/sic/train.sh
+}
+
+script=$(mktemp)
+trap 'rm -f "$script"' EXIT
+startup_script >"$script"
+run gcloud compute tpus queued-resources create "$opt_name" "${flags[@]}" "--metadata-from-file=startup-script=$script"
+if $dry_run; then
+  echo '# The startup script:'
+  cat "$script"
+fi

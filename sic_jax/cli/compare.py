@@ -1,0 +1,69 @@
+"""`sic plot` and `sic report`."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sic_jax import files
+from sic_jax.cli import arguments, text
+from sic_jax.cli.evaluate import CLASSICAL
+
+if TYPE_CHECKING:
+    from sic_jax.evaluation.comparison import Comparison
+
+
+def add_commands(commands: arguments.Commands) -> None:
+    parser = commands.add_parser("plot", help="draw rate-quality curves and print their BD table")
+    _add_comparison(parser, "curves.png", "a .png, .svg or .pdf file")
+    parser.set_defaults(run=_plot)
+
+    parser = commands.add_parser("report", help="write the curves, the table and example pictures as one page")
+    _add_comparison(parser, "report.html", "an HTML file")
+    parser.add_argument("--images", nargs="+", default=[], metavar="IMAGE", help="pictures to show at each level")
+    arguments.add_model(parser)
+    parser.add_argument("--against", choices=CLASSICAL, default="webp", help="for the wipe (default: webp)")
+    parser.add_argument("--samples", type=arguments.positive_int, default=4, metavar="M", help="(default: 4)")
+    parser.set_defaults(run=_report)
+
+
+def _add_comparison(parser: argparse.ArgumentParser, output: str, kind: str) -> None:
+    parser.add_argument("results", nargs="+", metavar="RESULTS", help="JSON or CSV files, or folders from sic eval")
+    parser.add_argument("-o", "--output", default=output, metavar="FILE", help=f"{kind} (default: {output})")
+    parser.add_argument("--metrics", nargs="+", metavar="METRIC", help="default: all that the files have")
+    parser.add_argument("--only", nargs="+", metavar="NAME", help="the curves to keep (default: all)")
+    parser.add_argument("--anchor", metavar="NAME", help="the BD table's anchor (default: JPEG, or the first)")
+    parser.add_argument("--max-bpp", type=arguments.positive_float, metavar="X", help="draw no point past X")
+    arguments.add_force(parser)
+
+
+def _comparison(args: argparse.Namespace, *other_inputs: str | None) -> "Comparison":
+    from sic_jax.evaluation.comparison import Comparison
+
+    arguments.check_output(Path(args.output), args.force, [*args.results, *other_inputs])
+    return Comparison.read(args.results, args.only, args.metrics, args.anchor)
+
+
+def _plot(args: argparse.Namespace) -> None:
+    from sic_jax.evaluation import plots
+
+    comparison = _comparison(args)
+    files.write_bytes(args.output, plots.draw(comparison, Path(args.output).suffix, args.max_bpp))
+    rows = comparison.table()
+    if len(rows) > 1:
+        print(f"Against {text.printable(comparison.anchor.name)}:\n{text.table(rows, left=2)}")
+    print(f"Wrote {text.printable(args.output)}")
+
+
+def _report(args: argparse.Namespace) -> None:
+    from sic_jax import images
+    from sic_jax.evaluation import report
+    from sic_jax.evaluation.classical import CODECS
+
+    comparison = _comparison(args, args.model, *args.images)
+    pictures = [(Path(path).name, images.read_rgb(path)) for path in args.images]
+    examples = []
+    if pictures:
+        codec = arguments.load_codec(args.model)
+        examples = [report.example(codec, CODECS[args.against], *picture, args.samples) for picture in pictures]
+    files.write_bytes(args.output, report.render(comparison, examples, args.max_bpp))
+    print(f"Wrote {text.printable(args.output)}")

@@ -1,0 +1,99 @@
+"""The codecs under evaluation, in one form: a picture in, a real file's size and pixels out for each setting."""
+
+import hashlib
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from sic_jax.bitstream import container
+from sic_jax.codec.codec import Codec, Decoded
+from sic_jax.evaluation.classical import Classical
+from sic_jax.evaluation.scoring import Scorer
+
+T = TypeVar("T")
+
+
+class Point(NamedTuple):
+    size: int
+    pixels: np.ndarray
+    facts: dict[str, float]
+
+
+class Contender(Protocol):
+    name: str
+    description: str  # Everything that the results depend on. They are reused only while it stays the same.
+    setting_name: str
+    settings: Sequence[int]
+
+    def run(self, original: np.ndarray, settings: Sequence[int]) -> Iterator[Point]: ...
+
+
+class ClassicalContender:
+    setting_name = "quality"
+
+    def __init__(self, codec: Classical, qualities: Sequence[int] | None = None) -> None:
+        self._codec, self.name = codec, codec.name
+        self.description = f"{codec.name} through {codec.library()}; at quality 50: {codec.options(50)}"
+        self.settings: Sequence[int] = sorted(set(qualities or codec.qualities))
+
+    def run(self, original: np.ndarray, settings: Sequence[int]) -> Iterator[Point]:
+        for quality in settings:
+            data, encoding = _timed(self._codec.encode, original, quality)
+            pixels, decoding = _timed(self._codec.decode, data)
+            yield Point(len(data), pixels, {"encoding_time": encoding, "decoding_time": decoding})
+
+
+class SicContender:
+    """Encodes once; each level's file is a prefix, and is decoded by itself."""
+
+    setting_name = "level"
+
+    def __init__(self, codec: Codec, name: str, levels: Sequence[int] | None = None, samples: int = 2) -> None:
+        self._codec, self._samples, self.name = codec, samples, name
+        self.settings: Sequence[int] = sorted(set(levels or range(1, codec.levels + 1)))
+        for level in self.settings:
+            container.check_level(level, codec.levels)
+        # Not the fingerprint, which a model shares with those tuned from it.
+        digest = hashlib.sha256(codec.model.to_bytes()).hexdigest()[:16]
+        self.description = f"sic_jax, model with SHA-256 {digest}…, {samples} sample(s)"
+        self._lpips = Scorer(["lpips"])
+        self._warm: set[tuple[int, ...]] = set()
+
+    def run(self, original: np.ndarray, settings: Sequence[int]) -> Iterator[Point]:
+        codec = self._codec
+        if original.shape not in self._warm:
+            codec.warm_up(*original.shape[:2])  # So that the times hold no compilation.
+            self._warm.add(original.shape)
+        data, encoding = _timed(codec.compress, original)
+        decoded = codec.decode(data)
+        estimates = codec.estimate_bits(decoded) / (original.size // 3)
+        for level in settings:
+            prefix = container.truncate(data, level)
+            pixels, decoding = _timed(codec.decompress, prefix)
+            sent = decoded.y[..., : codec.model.arch.bounds[level]]
+            facts = {
+                "bpp_estimate": float(estimates[level - 1]),
+                "encoding_time": encoding,
+                "decoding_time": decoding,
+                "idempotence": float(np.mean(codec.encode_latents(pixels)[..., : sent.shape[-1]] == sent)),
+            }
+            yield Point(len(prefix), pixels, facts | self._diversity(decoded, level, pixels))
+
+    def _diversity(self, decoded: Decoded, level: int, first: np.ndarray) -> dict[str, float]:
+        """The mean LPIPS over all pairs of samples."""
+        if self._samples < 2 or self._lpips.too_small_for(first):
+            return {}
+        samples = [first] + [self._codec.render(decoded, level, seed) for seed in range(1, self._samples)]
+        distances = [
+            score["lpips"]
+            for index, sample in enumerate(samples[:-1])
+            for score in map(self._lpips.against(sample), samples[index + 1 :])
+        ]
+        return {"diversity": float(np.mean(distances))}
+
+
+def _timed(function: Callable[..., T], *arguments: object) -> tuple[T, float]:
+    start = time.perf_counter()
+    return function(*arguments), time.perf_counter() - start

@@ -1,0 +1,47 @@
+"""Finished measurements on disk, so that an interrupted or extended evaluation repeats none."""
+
+import hashlib
+import io
+import json
+from pathlib import Path
+
+import numpy as np
+
+from sic_jax import files
+
+
+class Store:
+    """Entries are named by all that they depend on, the picture's pixels included, so none can go stale."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        folder.mkdir(parents=True, exist_ok=True)
+
+    @staticmethod
+    def key(*parts: object) -> str:
+        digest = hashlib.sha256()
+        for part in parts:
+            digest.update(
+                repr(part.shape).encode() + part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode()
+            )
+        return digest.hexdigest()[:32]
+
+    def row(self, key: str) -> dict[str, float] | None:
+        try:
+            return json.loads((self._folder / f"{key}.json").read_bytes())
+        except (FileNotFoundError, ValueError):
+            return None
+
+    def put_row(self, key: str, row: dict[str, float]) -> None:
+        files.write_bytes(self._folder / f"{key}.json", json.dumps(row).encode())
+
+    def has_features(self, key: str) -> bool:
+        return (self._folder / f"{key}.npy").exists()
+
+    def features(self, key: str) -> np.ndarray:
+        return np.load(self._folder / f"{key}.npy")
+
+    def put_features(self, key: str, features: np.ndarray) -> None:
+        buffer = io.BytesIO()
+        np.save(buffer, features)
+        files.write_bytes(self._folder / f"{key}.npy", buffer.getvalue())

@@ -1,0 +1,75 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from sic_jax import SicError, SicWarning, images
+from sic_jax.data.crops import Crops, random_crop
+from sic_jax.data.sources import open_source
+
+
+class Numbered:
+    """Picture n is made when it is read, and its colour spells n."""
+
+    def __init__(self, count):
+        self.count, self.reads = count, []
+
+    def __len__(self):
+        return self.count
+
+    def read(self, index):
+        self.reads.append(index)
+        return np.full((40, 40, 3), list(index.to_bytes(3)), np.uint8)
+
+
+def numbers(crops, first_step, batch_size, rows, steps):
+    batches = itertools.islice(crops.batches(first_step, batch_size, rows), steps)
+    return [[int.from_bytes(crop[0, 0].tobytes()) for crop in batch] for batch in batches]
+
+
+def test_each_epoch_is_a_new_shuffle_of_every_picture():
+    first, second = numbers(Crops(Numbered(20), 32, seed=0), 0, 20, range(20), 2)
+    assert sorted(first) == sorted(second) == list(range(20))
+    assert first != second != numbers(Crops(Numbered(20), 32, seed=1), 1, 20, range(20), 1)[0]
+
+
+def test_hosts_and_resumed_runs_see_the_same_global_batches():
+    def batches(first_step, rows, steps):
+        crops = Crops(open_source("bundled:train"), 32, seed=0, resized=0.5)
+        return np.stack(list(itertools.islice(crops.batches(first_step, 4, rows), steps)))
+
+    np.testing.assert_array_equal(batches(2, [1, 3], 2), batches(0, range(4), 4)[2:, [1, 3]])
+
+
+def test_a_large_set_streams_and_a_host_reads_only_its_share():
+    whole = numbers(Crops(Numbered(100_000), 32, seed=0), 0, 8, range(8), 20)
+    source = Numbered(100_000)
+    crops = Crops(source, 32, seed=0, cache_bytes=3 * 40 * 40 * 3)
+    source.reads.clear()
+    assert numbers(crops, 0, 8, [0, 1], 10) == [batch[:2] for batch in whole[:10]]
+    assert set(source.reads) <= {number for batch in whole for number in batch[:2]}
+    assert len(crops._cache) == 3
+
+
+def test_mixed_folders_work_and_unusable_pictures_are_counted(tmp_path):
+    (tmp_path / "deep/er").mkdir(parents=True)
+    images.write(tmp_path / "deep/er/grey.PNG", np.full((40, 90), 10, np.uint8))
+    images.write(tmp_path / "alpha.png", np.full((32, 32, 4), 20, np.uint8))
+    images.write(tmp_path / "a small.png", np.full((31, 90, 3), 30, np.uint8))
+    (tmp_path / "broken.jpg").write_bytes(b"\xff\xd8 no")
+    (tmp_path / "notes.txt").write_text("not a picture")
+    crops = Crops(open_source(str(tmp_path)), 32, seed=0)
+    with pytest.warns(SicWarning, match="skipped") as notes:
+        sample = crops.sample(12)
+    assert sample.shape == (12, 32, 32, 3)
+    assert set(np.unique(sample)) == {10, 20}
+    assert crops.skipped == len(notes) == 2
+    with pytest.raises(SicError, match="none of the 4 pictures"):
+        Crops(open_source(str(tmp_path)), 64, seed=0)
+
+
+def test_resized_crops_cover_more_of_the_picture():
+    ramp, rng = np.tile(np.arange(200, dtype=np.uint8)[:, None], (200, 1, 3)), np.random.default_rng(0)
+    plain, resized = ([int(np.ptp(random_crop(ramp, 32, share, rng))) for _ in range(50)] for share in (0, 1))
+    assert set(plain) == {31}
+    assert min(resized) < 50 < 150 < max(resized)

@@ -1,0 +1,69 @@
+import io
+import sys
+
+import numpy as np
+import pytest
+
+from sic_jax import SicError, images
+from sic_jax.data.sources import open_source
+from tests import runs
+
+
+@pytest.fixture(scope="module")
+def pictures(tmp_path_factory, photo):
+    """Prepares a real ArrayRecord data set, with a grey picture among the colour ones."""
+    import tensorflow_datasets as tfds
+
+    pictures = [photo[:64, :64], photo[100:170, 100:200], photo[:80, 200:264, :1]]
+
+    class SicPhotos(tfds.core.GeneratorBasedBuilder):
+        VERSION = tfds.core.Version("1.0.0")
+
+        def _info(self):
+            features = {
+                "hr": tfds.features.Image(shape=(None, None, None), encoding_format="png"),
+                "label": np.int64,
+            }
+            return tfds.core.DatasetInfo(builder=self, features=tfds.features.FeaturesDict(features))
+
+        def _split_generators(self, dl_manager):
+            return {"train": self._generate_examples(pictures), "test": self._generate_examples(pictures[:1])}
+
+        def _generate_examples(self, some):
+            for index, pixels in enumerate(some):
+                yield index, {"hr": io.BytesIO(images.encode(images.read(pixels))), "label": index}
+
+    folder = tmp_path_factory.mktemp("tfds")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("tensorflow_datasets.core.utils.gcs_utils._is_gcs_disabled", True)
+        patch.setenv("TFDS_DATA_DIR", str(folder))
+        builder = SicPhotos(data_dir=folder, file_format="array_record")
+        builder.download_and_prepare(download_config=tfds.download.DownloadConfig(try_download_gcs=False))
+        yield pictures
+
+
+def test_reads_a_prepared_data_set_without_tensorflow(pictures):
+    source = open_source("tfds:sic_photos")
+    found = {source.read(index).tobytes() for index in range(len(source))}
+    assert found == {images.read_rgb(pixels).tobytes() for pixels in pictures}
+    assert len(open_source("tfds:sic_photos:test")) == 1
+    assert len(open_source("tfds:sic_photos:1.0.0:train[:2]")) == 2
+    assert "tensorflow" not in sys.modules
+
+
+@pytest.mark.parametrize(("spec", "message"), [("tfds:sic_photos:other", "its splits"), ("tfds:clic", "tfds build")])
+def test_missing_data_is_named(pictures, spec, message):
+    with pytest.raises(SicError, match=message):
+        open_source(spec)
+
+
+def test_training_and_evaluation_take_tfds(pictures, sic, tmp_path):
+    flags = [
+        "--config.num_steps=2",
+        "--config.data.train=tfds:sic_photos",
+        "--config.data.eval=tfds:sic_photos:test",
+    ]
+    assert sic("train", *runs.TINY, *flags, f"--workdir={tmp_path}")[0] == 0
+    assert runs.logged(tmp_path)[-1]["eval/psnr/4"] > 20
+    status, _, progress = sic("eval", "tfds:sic_photos", "--codecs", "jpeg", "--metrics", "psnr", "-o", tmp_path)
+    assert (status, progress) == (0, "1/1 sic_photos:test/0\n")

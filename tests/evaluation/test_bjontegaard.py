@@ -1,0 +1,37 @@
+import bjontegaard
+import numpy as np
+import pytest
+
+from sic_jax import SicError
+from sic_jax.evaluation import bd_metric, bd_rate
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_agrees_with_the_bjontegaard_package(seed):
+    rng, sign, curves = np.random.default_rng(seed), (-1) ** seed, []
+    for count in (4 + seed, 6):
+        rate = np.geomspace(0.1, 2, count) * rng.uniform(0.9, 1.1, count)
+        curves += [rate, sign * (32 + rng.uniform(3, 4) * np.log2(rate) + rng.uniform(-0.2, 0.2, count))]
+    options = {"method": "pchip", "require_matching_points": False, "min_overlap": 0}
+    assert bd_rate(*curves) == pytest.approx(bjontegaard.bd_rate(*curves, **options))
+    assert bd_metric(*curves) == pytest.approx(bjontegaard.bd_psnr(*curves, **options))
+
+
+def test_closed_forms_in_any_order():
+    rate, value = np.array([0.4, 0.1, 0.9]), np.array([0.2, 0.5, 0.1])
+    assert bd_rate(rate, value, 0.8 * rate, value) == pytest.approx(-20)
+    assert bd_metric(rate, value, rate, value - 0.05) == pytest.approx(-0.05)
+
+
+@pytest.mark.parametrize(
+    ("rate", "value", "message"),
+    [
+        ([3, 4], [40, 45], "do not overlap"),
+        ([1], [30], "2 points"),
+        ([1, 2, 3], [30, 33, 32], "monotonic"),
+        ([0, 1], [1, 2], "positive"),
+    ],
+)
+def test_no_number_without_a_meaning(rate, value, message):
+    with pytest.raises(SicError, match=message):
+        bd_rate([1, 2], [30, 35], rate, value)

@@ -1,0 +1,86 @@
+import base64
+import json
+import os
+import shutil
+
+import pytest
+
+from sic_jax import images
+
+NAME = "<img src=x onerror=alert(1)> & {{7*7}} '\".png"
+
+
+@pytest.fixture
+def page():
+    browser_path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if browser_path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        flags = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
+        browser = playwright.chromium.launch(executable_path=browser_path, args=flags)
+        yield browser.new_page()
+        browser.close()
+
+
+def test_the_report_works_in_a_browser(page, sic, codec, model_file, photo, tmp_path):
+    images.write(tmp_path / NAME, photo)
+    for index, name in enumerate(("JPEG", "</td><script>alert(1)</script>")):
+        results = {"bpp": [0.2 / (index + 1), 0.8 / (index + 1)], "psnr-rgb": [26, 32]}
+        (tmp_path / f"{index}.json").write_text(json.dumps({"name": name, "results": results}))
+    report = tmp_path / "report.html"
+    assert (
+        sic(
+            "report",
+            tmp_path,
+            "--model",
+            model_file,
+            "--images",
+            tmp_path / NAME,
+            "--samples",
+            2,
+            "-o",
+            report,
+        )[0]
+        == 0
+    )
+
+    requests, faults = [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("dialog", lambda dialog: (faults.append(dialog), dialog.dismiss()))
+    page.goto(report.as_uri())
+
+    def shown(selector):
+        sources = [image.get_attribute("src") for image in page.locator(f"{selector} img:visible").all()]
+        return [images.decode(base64.b64decode(source.split(",")[1]), "picture") for source in sources]
+
+    assert page.inner_text(".example h2") == NAME
+    assert page.locator("td").all_inner_texts()[:3] == [
+        "</td><script>alert(1)</script>",
+        "PSNR (dB)",
+        "-50.0 %",
+    ]
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+
+    page.fill("[name=level]", "3")
+    data = codec.compress(photo, 3)
+    behind, ours = shown(".stage")
+    assert (behind == photo).all()
+    assert (ours == codec.decompress(data)).all()
+    assert f"Level 3: {len(data):,} bytes" in page.inner_text(".captions")
+    first, second = shown(".samples")
+    assert (first != second).any()
+
+    page.select_option("[name=against]", "rival")
+    rival_size = int(page.inner_text(".captions").split("WebP: ")[1].split()[0].replace(",", ""))
+    assert rival_size == pytest.approx(len(data), rel=0.05)
+    assert (shown(".stage")[0] != photo).any()
+
+    before = page.locator(".stage").screenshot()
+    page.locator(".stage").click(position={"x": 45, "y": 20})
+    assert float(page.input_value("[name=wipe]")) == pytest.approx(10, abs=1)
+    assert page.locator(".stage").screenshot() != before
+    assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()]
+    assert not faults

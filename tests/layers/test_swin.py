@@ -1,0 +1,28 @@
+import jax
+import numpy as np
+import pytest
+from scipy.special import softmax
+
+from sic_jax.layers.swin import WindowAttention
+
+
+def attention_by_definition(params, x, heads, window, shift):
+    """Each token attends to the tokens in its cell of the shifted grid. No padding, rolling or masks."""
+    qkv = (x @ params["qkv"]["kernel"] + params["qkv"]["bias"]).reshape(*x.shape[:2], 3, heads, -1)
+    bias = params["position_bias"].reshape(2 * window - 1, 2 * window - 1, heads)
+    places, out = np.array(list(np.ndindex(x.shape[:2]))), np.zeros_like(x)
+    for place in places:
+        others = places[((places - shift) // window == (place - shift) // window).all(1)]
+        query, (_, keys, values) = qkv[tuple(place)][0], qkv[tuple(others.T)].swapaxes(0, 1)
+        logits = (keys * query).sum(-1) / np.sqrt(query.shape[-1]) + bias[tuple((place - others + window - 1).T)]
+        out[tuple(place)] = (softmax(logits, axis=0)[..., None] * values).sum(0).ravel()
+    return out @ params["projection"]["kernel"] + params["projection"]["bias"]
+
+
+@pytest.mark.parametrize(("size", "shift"), [((8, 8), 0), ((8, 12), 2), ((7, 5), 2), ((5, 3), 0), ((1, 1), 2)])
+def test_window_attention_matches_its_definition(size, shift):
+    rng, layer = np.random.default_rng(0), WindowAttention(heads=2, window=4, shift=shift)
+    x = rng.normal(size=(2, *size, 6)).astype(np.float32)
+    variables = jax.tree.map(lambda s: rng.normal(0, 0.5, s.shape), jax.eval_shape(layer.init, jax.random.key(0), x))
+    expected = [attention_by_definition(variables["params"], each, 2, 4, shift) for each in x]
+    np.testing.assert_allclose(jax.jit(layer.apply)(variables, x), expected, atol=1e-4)

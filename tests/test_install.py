@@ -1,0 +1,39 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from sic_jax import images
+from tests.runs import ROOT
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_training_and_the_codec_work_outside_the_checkout(source, photo, tmp_path):
+    """Only this package is installed afresh; its dependencies are the test environment's."""
+
+    def run(*command):
+        env = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+        return subprocess.run(command, cwd=tmp_path, env=env, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+    if source == "wheel":
+        run(sys.executable, "-m", "build", "--no-isolation", "--outdir", "dist", ROOT)
+        (package,) = (tmp_path / "dist").glob("*.whl")
+    elif (ROOT / ".git").exists():
+        package = f"git+{ROOT.resolve().as_uri()}"
+    else:
+        pytest.skip("not a git checkout")
+    offline = ("--no-index", "--no-deps", "--no-build-isolation", "--disable-pip-version-check")
+    run(sys.executable, "-m", "pip", "install", *offline, "--target", "site", package)
+    assert run(sys.executable, "-c", "import sic_jax; print(sic_jax.__file__)").startswith(str(tmp_path))
+    for data_file in ("evaluation/report.html", "metrics/dists_weights.npy", "configs/sic_gan.py"):
+        assert (tmp_path / "site/sic_jax" / data_file).exists()
+
+    sic, model = tmp_path / "site/bin/sic", ("--model", "runs/sic-tiny/model.safetensors")
+    first_lines = run(sic, "train", "--config=sic:tiny", "--config.num_steps=1", "--config.data.eval=").splitlines()[:2]
+    assert "Preset:  tiny" in first_lines[0]
+    assert "--config.data.train" in first_lines[1]
+    images.write(tmp_path / "in.png", photo)
+    run(sic, "compress", "in.png", "in.sic", *model)
+    run(sic, "decompress", "in.sic", "out.png", *model)
+    assert abs(images.read(tmp_path / "out.png") - photo.astype(int)).mean() < 12

@@ -1,0 +1,52 @@
+"""One run moves from four devices with FSDP, to two processes, to one device, and keeps its losses."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+
+from tests import runs
+
+FOUR_DEVICES = os.environ | {"JAX_NUM_CPU_DEVICES": "4"}
+
+
+def test_devices_and_processes_give_the_same_losses(trained, sic, tmp_path, monkeypatch):
+    flags = (*runs.TINY, f"--workdir={tmp_path}", "--config.data.eval=")
+    subprocess.run(
+        [*runs.TRAIN, *flags, "--config.compute.fsdp=4", "--config.num_steps=3"], env=FOUR_DEVICES, check=True
+    )
+
+    monkeypatch.setenv("PYTHON", sys.executable)
+    two_processes = [runs.ROOT / "launch/local.sh", "2", *flags, "--config.compute.fsdp=2"]
+    assert (
+        runs.signal_when(
+            [*two_processes, "--config.num_steps=99"], lambda: len(runs.logged(tmp_path)) >= 5, signal.SIGTERM
+        )
+        == 143
+    )
+    stopped_at = runs.logged(tmp_path)[-1]["step"]
+    subprocess.run([*two_processes, f"--config.num_steps={stopped_at + 1}"], check=True, timeout=600)
+
+    assert f"Resuming from step {stopped_at + 1}." in sic("train", *flags)[1]
+    np.testing.assert_allclose(runs.losses(tmp_path), runs.losses(trained), rtol=0, atol=1e-3)
+
+
+def test_state_and_batch_are_split_and_an_uneven_batch_is_refused(tmp_path):
+    program = f"""
+import numpy as np
+from sic_jax.cli import app
+from sic_jax.training import config, run, sharding, trainer
+settings = config.override(config.load("sic:tiny").config, [])
+layout = sharding.Layout(fsdp=2)
+state = trainer.Trainer(run.make_objective(settings, None), settings, layout).abstract_state()["codec"]
+for tree in (state.weights.params, state.optimizer[1].mu, state.optimizer[1].nu):
+    leaf = tree["linear"]["analysis"]
+    assert leaf.sharding.shard_shape(leaf.shape) == (384, 24)
+assert [shard.data.shape for shard in layout.put_batch(np.zeros((8, 3))).addressable_shards] == [(2, 3)] * 4
+assert app.main(["train", "--config=sic:tiny", "--config.batch_size=6", "--workdir", {str(tmp_path)!r}]) == 1
+"""
+    result = subprocess.run([sys.executable, "-c", program], env=FOUR_DEVICES, capture_output=True, text=True)
+    assert result.stderr == "sic: error: batch_size is 6, which cannot be divided among the 4 devices\n"
+    assert result.returncode == 0

@@ -1,0 +1,37 @@
+import json
+from unittest import mock
+
+import fsspec
+from etils import epath
+from etils.epath import backend
+
+from sic_jax.training.logs import Logs
+from sic_jax.training.settings import Settings
+from sic_jax.training.workdir import Workdir
+
+
+def test_a_bucket_gets_whole_objects_and_no_appends(monkeypatch):
+    """A store in memory stands in for the bucket."""
+    store, modes = fsspec.filesystem("memory"), set()
+
+    class Bucket(backend._FileSystemSpecBackend):
+        def fs(self, path):
+            return store
+
+        def open(self, path, mode):
+            modes.add(mode)
+            return super().open(path, mode)
+
+    monkeypatch.setattr(type(epath.Path("memory")), "_backend", Bucket())
+    monkeypatch.setattr("sic_jax.training.logs.SummaryWriter", mock.Mock())
+    workdir = Workdir("memory://bucket/run")
+    workdir.create()
+    workdir.write_settings(Settings(seed=3))
+    assert workdir.changes(Settings(seed=4)) == ["seed 3 -> 4"]
+    for start, steps in ((0, [1, 2, 3]), (2, [3, 4])):
+        with Logs(workdir, start) as logs:
+            for step in steps:
+                logs.scalars(step, {"loss": start})
+    lines = [json.loads(line) for line in workdir.metrics.read_text().splitlines()]
+    assert [(line["step"], line["loss"]) for line in lines] == [(1, 0), (2, 0), (3, 2), (4, 2)]
+    assert modes == {"r", "wb"}
