@@ -12,8 +12,8 @@ def jit(function: Callable[..., Any], *, quick: bool = False, **options: Any) ->
     """`jax.jit`. On a CPU, `quick` compiles about three times faster and runs two to three times slower."""
     flags: dict[str, Any] = {}
     if jax.default_backend() == "cpu":
-        # Leave only matrix products to YNNPACK. Its reductions crash jaxlib 0.10.2 on arrays of high rank,
-        # which batched window attention has (https://github.com/jax-ml/jax/issues/39257).
+        # Leave only matrix products to YNNPACK. In jaxlib 0.10.2 its reductions crash on arrays of high rank
+        # (https://github.com/jax-ml/jax/issues/39257), and give wrong sums in a large factorised prior.
         flags["xla_cpu_experimental_ynn_fusion_type"] = "LIBRARY_FUSION_TYPE_DOT"
         if quick:
             flags["xla_backend_optimization_level"] = 0

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 from scipy.special import expit
 
+from sic_jax import compilation
 from sic_jax.bitstream import tables
 from sic_jax.codec.fixed_point import ONE, quantise
 from sic_jax.entropy.context import context_mask
@@ -80,7 +81,7 @@ def _z_tables(arch: SicArchitecture, params: Params) -> dict[str, np.ndarray]:
     prior = FactorizedPrior(arch.hyper_channels)
     edges = np.arange(-_MEDIAN_SEARCH, _MEDIAN_SEARCH + 2, dtype=np.float32) - 0.5
     grid = np.repeat(edges[:, None], arch.hyper_channels, axis=1)
-    logits = np.asarray(jax.jit(lambda p, z: prior.apply({"params": p}, z, method="logits"))(params, grid))
+    logits = np.asarray(compilation.jit(lambda p, z: prior.apply({"params": p}, z, method="logits"))(params, grid))
     middle = np.clip(np.sum(logits < 0, axis=0) - 1, tables.RADIUS, len(edges) - tables.RADIUS - 2)
     around = np.take_along_axis(logits.T, middle[:, None] + np.arange(tables.ALPHABET) - tables.RADIUS, axis=1)
     cumulative = np.maximum.accumulate(expit(around.astype(np.float64)), axis=1)

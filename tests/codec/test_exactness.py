@@ -12,6 +12,7 @@ from sic_jax.codec.details import sample_details
 from sic_jax.codec.exact_model import ExactModel
 from sic_jax.codec.latent_coding import LatentCoder, Wavefront
 from sic_jax.codec.model_file import Model
+from sic_jax.entropy.factorized import FactorizedPrior
 from sic_jax.models.sic import Sic
 from tests.networks import LINEAR, PLAIN, random_params
 from tests.second_decoder import SecondDecoder
@@ -90,3 +91,12 @@ def test_exported_model_predicts_what_the_float_model_does(arch):
         assert narrow.mean() > 0.9
         np.testing.assert_allclose((coding.centre + coding.row % 32 / 32 - 0.5)[narrow], mean[narrow], atol=0.02)
         np.testing.assert_allclose(tables.ladder(coding.row // 32)[narrow], np.maximum(scale, 0.11)[narrow], rtol=0.05)
+
+
+def test_z_tables_follow_the_prior_in_a_wide_model():
+    arch = dataclasses.replace(LINEAR, hyper_channels=24)
+    model = untrained(arch)
+    assert np.abs(model.exact["z/centres"]).max() < 31
+    z = model.exact["z/centres"] + np.arange(-31.0, 32.0)[:, None]
+    bits = FactorizedPrior(24).apply({"params": model.params["prior"]}, z)
+    np.testing.assert_allclose(model.exact["z/frequencies"][:, :63] / 2**24, 2**-bits.T, atol=1e-5)

@@ -110,3 +110,12 @@ def test_inception_is_wired_like_torch_fidelity():
     state = inception_inputs.random_state(dict(zip(recorded["names"].tolist(), recorded["shapes"], strict=True)))
     found = metrics.Inception(state).features(inception_inputs.picture())
     np.testing.assert_allclose(found, recorded["features"], rtol=1e-3, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["psnr", "ms_ssim", "lpips"])
+def test_public_functions_agree_with_the_evaluator_on_a_large_batch(photo, name):
+    """They are compiled with different options."""
+    original = np.tile(photo, (2, 2, 1))[:512, :768]
+    pictures, score = np.stack([original // 8 * 8, np.roll(original, 1, 0)]), Scorer([name]).against(original)
+    found = getattr(metrics, name)(np.stack([original] * 2), pictures)
+    np.testing.assert_allclose(found, [score(picture)[name] for picture in pictures], rtol=1e-4)
