@@ -22,7 +22,7 @@ def jit(function: Callable[..., Any], *, quick: bool = False, **options: Any) ->
 
 def enable_cache() -> None:
     """Keeps compiled programs between runs, in the user's cache folder unless JAX was given another."""
-    if jax.config.jax_compilation_cache_dir is not None:
+    if jax.config.values["jax_compilation_cache_dir"] is not None:
         return
     try:
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sic_jax"

@@ -17,6 +17,11 @@ SUFFIXES = frozenset(
 )
 # Named, so that Pillow never hands a file to an outside program, as it does for PostScript.
 _FORMATS = ("PNG", "JPEG", "WEBP", "AVIF", "TIFF", "BMP", "GIF", "PPM", "JPEG2000")
+_SAVE_OPTIONS: dict[str, dict[str, int]] = {
+    "WEBP": {"lossless": True, "exact": True},
+    "JPEG": {"quality": 95},
+    "AVIF": {"quality": 95},
+}
 
 ImageLike = np.ndarray | Image.Image | files.PathLike
 
@@ -97,10 +102,9 @@ def encode(pixels: np.ndarray, suffix: str = ".png") -> bytes:
     kind = Image.registered_extensions()[check_suffix(suffix)]
     if kind in ("JPEG", "PPM", "BMP", "GIF") and pixels.shape[2:] in ((2,), (4,)):
         raise SicError(f"{kind} would lose this picture's transparency: write a .png")
-    options = {"WEBP": {"lossless": True, "exact": True}, "JPEG": {"quality": 95}, "AVIF": {"quality": 95}}
     buffer = io.BytesIO()
     try:
-        Image.fromarray(pixels).save(buffer, kind, **options.get(kind, {}))
+        Image.fromarray(pixels).save(buffer, kind, **_SAVE_OPTIONS.get(kind, {}))
     except (OSError, ValueError) as error:
         raise SicError(f"cannot store this picture as {kind}: {error}") from error
     return buffer.getvalue()

@@ -84,7 +84,7 @@ class Evaluator:
             done(name)
         if not scored:
             raise SicError(f"none of the pictures in {source_name} could be scored")
-        results = [
+        results: list[Result] = [
             self._result(store, each, scored) | {"data": source_name, "skipped": skipped} for each in self._contenders
         ]
         for result in results:

@@ -3,6 +3,7 @@
 import io
 import math
 import warnings
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -41,7 +42,7 @@ def _figure(comparison: Comparison, max_bpp: float) -> Figure:
             rate, value = curve.points(metric)
             shown = rate <= max_bpp
             if shown.any():
-                style = {
+                style: dict[str, Any] = {
                     "marker": _MARKERS[number % len(_MARKERS)],
                     "linestyle": _LINES[number // 10 % len(_LINES)],
                 }

@@ -54,8 +54,9 @@ class SicArchitecture:
     @classmethod
     def from_dict(cls, fields: Mapping[str, Any]) -> Self:
         """Reads a config's or a model file's fields, in which tuples may be lists."""
+        values: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in fields.items()}
         try:
-            return cls(**{k: tuple(v) if isinstance(v, list) else v for k, v in fields.items()})
+            return cls(**values)
         except TypeError as error:
             raise SicError(f"unusable architecture: {error}") from error
 

@@ -77,7 +77,7 @@ class GanObjective:
             inputs.step,
             inputs.key,
         )
-        y_hat = jax.lax.stop_gradient(out.latents[-1]) / self._model.apply({"params": params}, method=Sic.spread)
+        y_hat = jax.lax.stop_gradient(out.latents[-1]) / self._model.bind({"params": params}).spread()
         level_weights = self._gan.weight * jnp.asarray(settings.weights(top)[2])
         for name, share, level, pictures in (
             ("adversarial", settings.alpha, terms["level"], out.pictures[:-1]),
@@ -92,7 +92,8 @@ class GanObjective:
         """−log D(x) − log(1 − D(x̂)), at the level and at the top."""
         settings, top = self._settings.loss, self._parent.arch.levels
         real, fakes = inputs.batch["pixels"][None], inputs.batch["fakes"].swapaxes(0, 1)
-        loss, metrics = jnp.zeros(()), {}
+        loss = jnp.zeros(())
+        metrics: dict[str, jax.Array] = {}
         for name, share, level, pictures in (
             ("", settings.alpha, level_at(inputs.step, top, settings), fakes[:-1]),
             ("top_", 1 - settings.alpha, top, fakes[-1:]),

@@ -1,7 +1,7 @@
 """What the loop knows of a paper: its networks, its updates, and how to export the result."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -50,7 +50,7 @@ class Update:
 
 
 class Objective(Protocol):
-    updates: Sequence[Update]
+    updates: list[Update]
     constants: Tree  # Arrays that no update trains.
 
     def shapes(self) -> dict[str, Weights]:

@@ -69,7 +69,7 @@ def forward(model: Sic, params: Params, pixels: jax.Array, level: jax.Array, sam
 
     def member(level: jax.Array, key: jax.Array) -> tuple[jax.Array, jax.Array]:
         latents = jnp.where(net.sent(level), y_hat, net.sample_details(rates.hyper, key))
-        return latents, model.apply({"params": params}, latents, level, method=Sic.synthesise)
+        return latents, model.bind({"params": params}).synthesise(latents, level)
 
     # The full reconstruction is the member with nothing left to sample, so g_s is compiled once.
     levels = jnp.append(jnp.full(samples, level), model.arch.levels)
@@ -128,7 +128,7 @@ def sic_loss(
 
 def _idempotence(model: Sic, params: Params, out: Forward, level: jax.Array) -> tuple[jax.Array, jax.Array]:
     """Eqs. 44 and 45 as means. Eq. 44 also covers the full reconstruction, on all its channels."""
-    again = jax.vmap(lambda x: model.apply({"params": params}, x, method=Sic.analyse))(out.pictures)
+    again = jax.vmap(lambda x: model.bind({"params": params}).analyse(x))(out.pictures)
     errors = jnp.mean(jnp.square(again - out.latents), axis=(1, 2, 3))
     sent = model.sent(level)
 

@@ -43,7 +43,8 @@ class Trainer:
 
     def step(self, state: State, rows: np.ndarray, step: int) -> tuple[State, dict[str, jax.Array]]:
         """Runs each update in turn on this host's rows of a batch. `state` cannot be used afterwards."""
-        state, metrics = dict(state), {}
+        state = dict(state)
+        metrics: dict[str, jax.Array] = {}
         batch: dict[str, Any] = {"pixels": self.layout.put_batch(rows)}
         for update, run in zip(self.objective.updates, self.steps, strict=True):
             rate = update.optimizer.rate_at(step, self._settings.num_steps)

@@ -37,7 +37,8 @@ class Validation:
 
     def run(self, model: Model) -> tuple[dict[str, float], np.ndarray]:
         """Mean scores for each level, and a picture: a row per crop, the original first and then the levels."""
-        codec, scores, rows = Codec(model), [], []
+        codec, scores = Codec(model), []
+        rows: list[np.ndarray] = []
         for crop in self._crops:
             data = codec.compress(crop)
             decoded, score = codec.decode(data), self._scorer.against(crop)
