@@ -4,4 +4,4 @@ WORKDIR /opt/sic
 COPY pyproject.toml README.md LICENSE THIRD_PARTY.md ./
 COPY configs configs
 COPY sic_jax sic_jax
-RUN pip install --no-cache-dir ".[tfds]" "jax[tpu]" gcsfs
+RUN pip install --no-cache-dir ".[tfds]" "jax[tpu]"

@@ -51,6 +51,14 @@ parse() {
   done
 }
 
+# A mistyped flag must fail here, and not on machines that are already being paid for.
+require_config_flags() {
+  local argument
+  for argument in "${train_args[@]}"; do
+    [[ $argument != --* || $argument == --config* ]] || fail "unknown flag ${argument%%=*} (see --help)"
+  done
+}
+
 require() {
   local name
   for name in "${@/#/opt_}"; do

@@ -9,7 +9,7 @@
 #   --tfds         the bucket of prepared TFDS data
 #   --zone, --project  default: gcloud's own
 #
-# ARGS are as for `sic train`, such as --config=sic:paper.
+# ARGS are the --config flags of `sic train`; give at least the preset and data.train.
 set -eo pipefail
 # shellcheck source-path=SCRIPTDIR
 source "$(dirname "$0")/arguments.sh"
@@ -17,6 +17,7 @@ source "$(dirname "$0")/arguments.sh"
 opt_name='' opt_cluster='' opt_image='' opt_workdir='' opt_tfds='' opt_zone='' opt_project=''
 opt_accelerator=v5litepod-16 opt_restarts=10
 parse "$@"
+require_config_flags
 require name cluster image workdir
 [[ $opt_workdir == gs://* ]] || fail "--workdir must be a gs:// path, which every worker can reach"
 [[ $opt_restarts =~ ^[0-9]+$ ]] || fail "--restarts must be a whole number"

@@ -10,13 +10,14 @@
 #   --time         default 24:00:00. The run saves and stops five minutes before; submit it again to go on
 #   --name, --partition, --account
 #
-# ARGS are as for `python -m sic_jax.main`. Set PYTHON to choose the interpreter.
+# ARGS are the --config flags of `python -m sic_jax.main`. Set PYTHON to choose the interpreter.
 set -eo pipefail
 # shellcheck source-path=SCRIPTDIR
 source "$(dirname "$0")/arguments.sh"
 
 opt_workdir='' opt_nodes=1 opt_gpus=4 opt_cpus=8 opt_time=24:00:00 opt_name=sic-jax opt_partition='' opt_account=''
 parse "$@"
+require_config_flags
 require workdir
 require_count --nodes "$opt_nodes"
 require_count --gpus "$opt_gpus"
@@ -30,7 +31,7 @@ flags=("--job-name=$opt_name" "--nodes=$opt_nodes" "--ntasks=$((opt_nodes * opt_
 
 # Given on standard input, because `sbatch --wrap` would hand bash's quoting to sh.
 script="#!/bin/bash
-$(quote exec srun "--cpus-per-task=$opt_cpus" "$(find_python)" -m sic_jax.main --distributed \
+$(quote exec srun --kill-on-bad-exit=1 "--cpus-per-task=$opt_cpus" "$(find_python)" -m sic_jax.main --distributed \
   "--workdir=$opt_workdir" "${train_args[@]}")"
 run sbatch "${flags[@]}" <<<"$script"
 if $dry_run; then

@@ -10,7 +10,7 @@
 #   --tfds         the folder or bucket of prepared TFDS data
 #   --project      default: gcloud's own
 #
-# ARGS are as for `sic train`, such as --config=sic:paper. Workers log to `journalctl -u sic-jax`.
+# ARGS are the --config flags of `sic train`; give at least the preset and data.train. Workers log to `journalctl -u sic-jax`.
 # The slice is billed until you delete it: gcloud compute tpus queued-resources delete NAME --zone ZONE --force
 set -eo pipefail
 # shellcheck source-path=SCRIPTDIR
@@ -19,6 +19,7 @@ source "$(dirname "$0")/arguments.sh"
 opt_name='' opt_zone='' opt_package='' opt_workdir='' opt_tfds='' opt_project=''
 opt_accelerator=v5litepod-16 opt_runtime=v2-alpha-tpuv5-lite opt_capacity=on-demand
 parse "$@"
+require_config_flags
 require name zone package workdir
 [[ $opt_name =~ ^[a-z][a-z0-9-]*$ ]] || fail "--name may hold only lower-case letters, digits and hyphens"
 [[ $opt_workdir == gs://* ]] || fail "--workdir must be a gs:// path, which every worker can reach"
@@ -41,7 +42,7 @@ startup_script() {
   # The image's own Python may be older than 3.11.
   quote python3 -m pip install --upgrade --target uv uv
   quote uv/bin/uv venv --allow-existing --python 3.12 venv
-  quote uv/bin/uv pip install --python venv 'jax[tpu]' gcsfs tensorflow-datasets importlib-resources "$package"
+  quote uv/bin/uv pip install --python venv 'jax[tpu]' tensorflow-datasets importlib-resources "$package"
   # The command goes in a file, because systemd would expand any $ in its arguments.
   echo "cat > train.sh <<'END'"
   [[ -z $opt_tfds ]] || quote export "TFDS_DATA_DIR=$opt_tfds"

@@ -60,8 +60,13 @@ def find(folder: files.PathLike) -> list[Path]:
     if not root.is_dir():
         raise SicError(f"{folder} is not a folder")
     paths: list[Path] = []
-    for parent, folders, names in os.walk(root):
-        folders[:] = [name for name in folders if not name.startswith(".")]
+    seen = set()
+    for parent, folders, names in os.walk(root, onerror=lambda error: _warn(f"skipped: {error}"), followlinks=True):
+        if (real := os.path.realpath(parent)) in seen:
+            folders.clear()  # A link leads here a second time.
+            continue
+        seen.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
         visible = (Path(parent, name) for name in names if not name.startswith("."))
         paths.extend(path for path in visible if path.suffix.lower() in SUFFIXES)
     if not paths:

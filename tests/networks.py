@@ -12,7 +12,7 @@ from sic_jax.models.sic import init_params
 # The paper's layout, without the linear path, at toy widths.
 PLAIN = SicArchitecture(
     groups=(2, 4, 2),
-    widths=(4, 8),
+    widths=(12, 8),
     depths=(1, 2),
     heads=2,
     window=2,

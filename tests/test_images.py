@@ -63,3 +63,12 @@ def test_exif_orientation_is_applied(real_data):
     first, *others = (images.read(path).astype(int) for path in images.find(real_data / "exif"))
     assert len(others) == 7
     assert all(np.abs(other - first).mean() < 5 for other in others)
+
+
+def test_linked_folders_are_followed_once(tmp_path):
+    for folder in ("root", "elsewhere"):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "a.png").touch()
+    (tmp_path / "root/link").symlink_to(tmp_path / "elsewhere")
+    (tmp_path / "elsewhere/back").symlink_to(tmp_path / "root")
+    assert images.find(tmp_path / "root") == [tmp_path / "root/a.png", tmp_path / "root/link/a.png"]

@@ -65,6 +65,12 @@ def test_a_dry_run_prints_and_starts_nothing(run, tmp_path, name, shown):
     assert (missing.returncode, missing.stderr.count("\n")) == (2, 1)
 
 
+@pytest.mark.parametrize("name", ["tpu", "gke", "slurm"])
+def test_a_mistyped_flag_starts_nothing(run, tmp_path, name):
+    assert "unknown flag --acelerator" in run(ROOT / f"launch/{name}.sh", *SCRIPTS[name], "--acelerator=v4-8").stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["bin"]
+
+
 def test_slurm_passes_text_unchanged(run, tmp_path):
     launch(run, "slurm")
     flags, script = recorded(tmp_path, "sbatch")

@@ -50,11 +50,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.filterwarnings("ignore", message=".*decompression bomb")
         try:
             return args.run(args) or 0
-        except SicError as error:
+        except (SicError, OSError) as error:
             _report("error", error)
             return 1
-        except (OSError, MemoryError) as error:
-            _report("error", str(error) or "out of memory")
+        except (MemoryError, RuntimeError) as error:
+            if isinstance(error, RuntimeError) and "RESOURCE_EXHAUSTED" not in str(error):
+                raise
+            advice = "lower batch_size, or set compute.accumulate or compute.remat"
+            _report("error", f"out of memory: {advice if hasattr(args, 'overrides') else 'use a smaller picture'}")
             return 1
         except KeyboardInterrupt:
             _report("error", "interrupted")

@@ -64,7 +64,7 @@ def _evaluate(args: argparse.Namespace) -> None:
     inception = Inception.load(args.inception) if args.inception else None
     metrics = args.metrics or (*_DEFAULT_METRICS, *(("fid", "kid") if inception else ()))
     evaluator = Evaluator(contenders, metrics, Path(args.output), inception)
-    name = args.data if args.data.startswith("tfds:") else Path(args.data).resolve().name
+    name = str(Path(args.data).resolve()) if Path(args.data).is_dir() else args.data
     if not args.force:
         evaluator.check_outputs(name)
 

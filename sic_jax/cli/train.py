@@ -1,7 +1,9 @@
 """`sic train` and `sic export`."""
 
 import argparse
+import atexit
 import logging
+import os
 
 from sic_jax import files
 from sic_jax.cli import arguments
@@ -50,7 +52,13 @@ def _train(args: argparse.Namespace) -> int:
     photos = ", a few photos" if settings.data.train == "bundled:train" else ""
     say(f"Data:    {settings.data.train}{photos}  (choose with --config.data.train=FOLDER or tfds:NAME)")
     say(f"Workdir: {workdir}  (choose with --workdir=DIR)")
-    signal = run.train(settings, workdir)
+    try:
+        signal = run.train(settings, workdir)
+    except BaseException:
+        if args.distributed or args.coordinator:
+            # At exit JAX would wait for the other processes, while they wait for this one.
+            atexit.register(os._exit, 1)
+        raise
     return 128 + signal if signal else 0
 
 
@@ -65,8 +73,8 @@ def _export(args: argparse.Namespace) -> None:
 
 
 def _quieten_libraries() -> None:
-    """Orbax warns of routine things, such as the unfinished checkpoint that it clears after a kill."""
-    logging.getLogger("absl").setLevel(logging.ERROR)
+    """Orbax warns of routine things, and logs a traceback for each error that it also raises."""
+    logging.getLogger("absl").setLevel(logging.CRITICAL)
 
 
 def _join_processes(args: argparse.Namespace) -> None:

@@ -1,5 +1,6 @@
 """Sets of pictures with random access: a folder, a TFDS data set, or the bundled photos."""
 
+import os
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -30,7 +31,7 @@ def open_source(spec: str, default_split: str = "train") -> Source:
         return TfdsSource(spec.removeprefix("tfds:"), default_split)
     if not spec:
         raise SicError("no folder of pictures was named")
-    return FolderSource(_BUNDLED.get(spec) or Path(spec).expanduser())
+    return FolderSource(_BUNDLED.get(spec) or Path(os.path.expanduser(spec)))
 
 
 class FolderSource:

@@ -1,13 +1,14 @@
 """Choosing curves and metrics, and the table of their Bjøntegaard deltas against an anchor."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Self
 
 import numpy as np
 
 from sic_jax import files
-from sic_jax.errors import SicError
+from sic_jax.errors import SicError, SicWarning
 from sic_jax.evaluation import curves as curve_files
 from sic_jax.evaluation.bjontegaard import bd_metric, bd_rate
 from sic_jax.evaluation.curves import AXES, Curve
@@ -37,6 +38,10 @@ class Comparison:
             named[name] = dataclasses.replace(curve, name=name)
         wanted = [*(only or named), *([anchor] if anchor else [])]
         curves = list({curve.name: curve for curve in (_find(named, name) for name in wanted)}.values())
+        sets = {curve.pictures: curve.name for curve in curves if curve.pictures}
+        if len(sets) > 1:
+            message = f"{' and '.join(sets.values())} were scored on different pictures, so they do not compare"
+            warnings.warn(message, SicWarning, stacklevel=2)
 
         present = {key for curve in curves for key in curve.columns if len(curve.points(key)[0])} - {"bpp"}
         chosen = [curve_files.metric_name(name) for name in metrics or [name for name in AXES if name in present]]

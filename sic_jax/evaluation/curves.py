@@ -47,6 +47,7 @@ class Curve:
 
     name: str
     columns: dict[str, np.ndarray]
+    pictures: str = ""  # Identifies the scored pictures, if the file says.
 
     def points(self, metric: str) -> tuple[np.ndarray, np.ndarray]:
         """The rates and values of the points that have both, by rising rate."""
@@ -71,7 +72,7 @@ def read(path: files.PathLike) -> list[Curve]:
         return [_from_json(text, file.stem)] if text.lstrip()[:1] in ("{", "[") else _from_csv(text, file.stem)
     except UnicodeDecodeError as error:
         raise SicError(f"{path} is not UTF-8 or UTF-16 text") from error
-    except (ValueError, csv.Error, RecursionError) as error:
+    except (ValueError, OverflowError, csv.Error, RecursionError) as error:
         raise SicError(f"{path} is not a result file: {error}") from error
 
 
@@ -88,7 +89,7 @@ def _from_json(text: str, default_name: str) -> Curve:
             columns[metric_name(key)] = np.array(values, float)
         elif metric_name(key) in (*AXES, "bpp"):
             raise ValueError(f'"{key}" is not a list of numbers')
-    return Curve(str(document.get("name") or default_name), columns)
+    return Curve(str(document.get("name") or default_name), columns, str(document.get("pictures", "")))
 
 
 def _from_csv(text: str, default_name: str) -> list[Curve]:

@@ -77,6 +77,8 @@ class Evaluator:
             name = source.name(index)
             try:
                 scored.append((name, self._measure(store, name, source.read(index))))
+            except files.WriteError:
+                raise
             except SicError as error:
                 # It is left out for every codec, so that their means stay comparable.
                 warnings.warn(f"skipped {name}: {error}", SicWarning, stacklevel=1)
@@ -84,9 +86,8 @@ class Evaluator:
             done(name)
         if not scored:
             raise SicError(f"none of the pictures in {source_name} could be scored")
-        results: list[Result] = [
-            self._result(store, each, scored) | {"data": source_name, "skipped": skipped} for each in self._contenders
-        ]
+        about = {"data": source_name, "pictures": Store.key(sorted(key for _, key in scored)), "skipped": skipped}
+        results: list[Result] = [self._result(store, each, scored) | about for each in self._contenders]
         for result in results:
             files.write_bytes(result_path(self._folder, result["name"]), json.dumps(result, indent=1).encode())
         return results

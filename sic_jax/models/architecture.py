@@ -42,7 +42,8 @@ class SicArchitecture:
         _require(len(self.hyper_widths) == 2, "model.hyper_widths must list two widths")
         _require(all(w % self.heads == 0 for w in self.widths), "model.heads must divide every width")
         shuffled = self.widths if self.output_width else self.widths[1:]
-        _require(all(w % 4 == 0 for w in shuffled), "model.widths must be multiples of 4")
+        # A pixel shuffle leaves a quarter of the channels, and LayerNorm erases a single one.
+        _require(all(w % 4 == 0 and w > 4 for w in shuffled), "model.widths must be multiples of 4, from 8 up")
         _require(self.output_width >= 0, "model.output_width must not be negative")
         _require(self.hyper_padding in ("constant", "edge"), "model.hyper_padding must be constant or edge")
         _require(self.sampler in SAMPLERS, f"model.sampler must be one of {', '.join(SAMPLERS)}")

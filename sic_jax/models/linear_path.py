@@ -54,7 +54,7 @@ def principal_start(pixels: np.ndarray, channels: int) -> dict[str, np.ndarray]:
     blocks = space_to_depth(pixels.astype(np.float32) / 255 - 0.5, STRIDE).reshape(-1, _BLOCK)
     variances, vectors = np.linalg.eigh((blocks.T @ blocks).astype(np.float64) / len(blocks))
     variances, vectors = variances[::-1][:channels], vectors[:, ::-1][:, :channels]
-    # An eigenvector's sign is arbitrary; fix it, so that every host starts alike.
+    # An eigenvector's sign is arbitrary; fix it, so that every machine starts alike.
     vectors = vectors * np.sign(np.cos(np.arange(_BLOCK)) @ vectors)
     basis = np.ascontiguousarray(vectors * _NORM, np.float32)
     log_spread = 0.5 * np.log(np.maximum(variances / _FIRST_STEP**2, 1))

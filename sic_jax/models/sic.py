@@ -102,6 +102,7 @@ class Sic(nn.Module):
         level_bits = jnp.stack([jnp.sum(bits, axis=-1) for bits in levels], axis=-1)
         return Rates(jnp.sum(self.prior(z), axis=(1, 2, 3)), level_bits, hyper)
 
+    @jax.default_matmul_precision("float32")  # A TPU would otherwise multiply in bfloat16.
     def predict(self, y_hat: jax.Array, z_hat: jax.Array) -> tuple[Gaussian, Gaussian]:
         """Each latent's distribution given ẑ and the latents before it, and given ẑ alone."""
         hyper = jnp.split(self.h_s(z_hat)[:, : y_hat.shape[1], : y_hat.shape[2]], 2, axis=-1)

@@ -1,5 +1,8 @@
 """Orbax checkpoints. The data's position and the random keys follow from the step, so state is all they hold."""
 
+import contextlib
+import textwrap
+from collections.abc import Iterator
 from types import TracebackType
 from typing import Any, Self
 
@@ -24,27 +27,35 @@ class Checkpoints:
         return self._manager.latest_step()
 
     def save(self, step: int, state: Any) -> None:
-        if step != self.latest:
+        with _explained(f"cannot save a checkpoint in {self._folder}"):
             self._manager.save(step, args=ocp.args.StandardSave(_by_name(state)), force=True)
+
+    def check(self) -> None:
+        """Raises the error of a save that failed in the background."""
+        with _explained(f"cannot save a checkpoint in {self._folder}"):
+            self._manager.check_for_errors()
 
     def restore(self, abstract_state: Any) -> Any:
         """The latest state, laid out like `abstract_state`, whatever devices wrote it."""
-        names = _by_name(abstract_state)
-        try:
+        names, path = _by_name(abstract_state), self._folder / str(self.latest)
+        with _explained(f"cannot read the checkpoint {path} (if it is damaged, move it away to use the one before)"):
             found = self._manager.restore(self.latest, args=ocp.args.StandardRestore(names))
-        except Exception as error:  # Orbax and TensorStore report damage in many ways.
-            raise SicError(
-                f"cannot read the checkpoint {self._folder / str(self.latest)} ({type(error).__name__}); "
-                "move it away to go on from the one before"
-            ) from error
         return jax.tree.unflatten(jax.tree.structure(abstract_state), [found[name] for name in names])
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
-        self._manager.wait_until_finished()
-        self._manager.close()
+        with _explained(f"cannot save a checkpoint in {self._folder}"):
+            self._manager.close()
+
+
+@contextlib.contextmanager
+def _explained(what: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # Orbax and TensorStore report a full disk or damage in many ways.
+        raise SicError(f"{what}: {textwrap.shorten(str(error) or type(error).__name__, 300)}") from error
 
 
 def _by_name(state: Any) -> dict[str, Any]:

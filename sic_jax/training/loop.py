@@ -3,12 +3,13 @@
 import contextlib
 import dataclasses
 import time
+import warnings
 from collections.abc import Callable
 
 import jax
 
 from sic_jax.data.crops import Crops
-from sic_jax.errors import SicError
+from sic_jax.errors import SicError, SicWarning
 from sic_jax.training import preemption
 from sic_jax.training.checkpoints import Checkpoints
 from sic_jax.training.logs import Logs
@@ -32,10 +33,8 @@ class Loop:
     def run(self) -> int:
         """Trains from the latest checkpoint to `num_steps`. Returns 0, or the signal that stopped it early."""
         trainer, workdir = self.trainer, self.workdir
-        with (
-            preemption.watch() as stop_signal,
-            Checkpoints(workdir.checkpoints, self.settings.keep_checkpoints) as saved,
-        ):
+        stopped_by, keep = 0, self.settings.keep_checkpoints
+        with preemption.watch() as stop_signal, Checkpoints(workdir.checkpoints, keep) as saved:
             start = saved.latest or 0
             state = saved.restore(trainer.abstract_state()) if start else trainer.initial_state(self.data)
             if start >= self.settings.num_steps:
@@ -43,12 +42,12 @@ class Loop:
             else:
                 say(f"Resuming from step {start}." if start else "The first step compiles, which takes a while.")
                 state, stopped_by = self._steps(state, start, saved, stop_signal)
-                if stopped_by:
-                    say(f"Stopping with a checkpoint at step {saved.latest}. The same command resumes.")
-                    return stopped_by
-        workdir.write(workdir.model, trainer.export(state).to_bytes())
-        say(f"Wrote {workdir.model}")
-        return 0
+        if stopped_by:
+            say(f"Stopped with a checkpoint at step {workdir.latest_step()}. The same command resumes.")
+        else:
+            workdir.write_model(trainer.export(state))
+            say(f"The model is {workdir.model}")
+        return stopped_by
 
     def _steps(
         self, state: State, start: int, saved: Checkpoints, stop_signal: Callable[[int], int]
@@ -74,6 +73,7 @@ class Loop:
                 evaluate = step % settings.eval_every == 0 or step == last
                 if evaluate or step % settings.log_every == 0:
                     self._check_finite(metrics)
+                    saved.check()
                     self._log(step, state, metrics, evaluate, logs, progress)
                 # The log comes first: a line past the last checkpoint is dropped on resuming, but one that
                 # is missing before it could never be made up.
@@ -96,17 +96,23 @@ class Loop:
         values = {name: value.item() for name, value in metrics.items() if not name.endswith(_IN_A_ROW)}
         values |= progress.report(step, values["loss"]) | {"skipped_images": self.data.skipped}
         if evaluate and self.validation is not None:
-            model = self.trainer.export(state)
-            scores, picture = self.validation.run(model)
-            logs.picture(step, "eval/levels", picture)
-            ends = (
-                f"level {level}: {scores[f'eval/bpp/{level}']:.3f} bpp, {scores[f'eval/psnr/{level}']:.2f} dB"
-                for level in sorted({1, model.arch.levels})
-            )
-            say(f"step {step} on data.eval  {'; '.join(ends)}")
-            values |= scores
+            try:
+                values |= self._evaluate(self.validation, step, state, logs)
+            except SicError as error:  # The step's checkpoint is still to be saved.
+                warnings.warn(f"step {step} could not be evaluated: {error}", SicWarning, stacklevel=1)
             progress.restart(step)
         logs.scalars(step, values)
+
+    def _evaluate(self, validation: Validation, step: int, state: State, logs: Logs) -> dict[str, float]:
+        model = self.trainer.export(state)
+        scores, picture = validation.run(model)
+        logs.picture(step, "eval/levels", picture)
+        ends = (
+            f"level {level}: {scores[f'eval/bpp/{level}']:.3f} bpp, {scores[f'eval/psnr/{level}']:.2f} dB"
+            for level in sorted({1, model.arch.levels})
+        )
+        say(f"step {step} on data.eval  {'; '.join(ends)}")
+        return scores
 
     def _check_finite(self, metrics: dict[str, jax.Array]) -> None:
         in_a_row = max(int(value) for name, value in metrics.items() if name.endswith(_IN_A_ROW))

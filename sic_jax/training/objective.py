@@ -57,7 +57,7 @@ class Objective(Protocol):
         """Each network's weights as shapes and types."""
 
     def initial_weights(self, data: Crops) -> dict[str, Weights]:
-        """Each network's weights before the first step, the same on every host."""
+        """Each network's weights before the first step."""
 
     def export(self, params: dict[str, Tree]) -> Model:
         """The codec, from each network's parameters as NumPy arrays."""

@@ -1,7 +1,6 @@
 """Starting a run, and exporting from one. Every check on the user's input comes before any compilation."""
 
 import jax
-from etils import epath
 from jax.experimental import multihost_utils
 
 from sic_jax import files
@@ -19,7 +18,7 @@ from sic_jax.training.sharding import Layout
 from sic_jax.training.sic_objective import SicObjective
 from sic_jax.training.trainer import Trainer
 from sic_jax.training.validation import Validation
-from sic_jax.training.workdir import Workdir
+from sic_jax.training.workdir import Workdir, locate
 
 
 def train(settings: Settings, path: files.PathLike) -> int:
@@ -52,12 +51,17 @@ def train(settings: Settings, path: files.PathLike) -> int:
     if changes:
         say(f"Changed since the last start in this workdir: {', '.join(changes)}")
     if jax.process_count() > 1:
-        multihost_utils.sync_global_devices("workdir checked")  # No host may read it half set up.
-    workdir.create()
-    workdir.write_settings(settings)
-    if parent is not None and not workdir.parent_model.exists():
-        workdir.write(workdir.parent_model, parent.to_bytes())
-    return Loop(settings, Trainer(objective, settings, layout), data, validation, workdir).run()
+        # This also keeps every host from reading the workdir while the first sets it up.
+        counts = set(multihost_utils.process_allgather(len(source)).tolist())
+        if len(counts) > 1:
+            raise SicError(f"the hosts find different numbers of pictures in data.train: {sorted(counts)}")
+    with workdir.claim():
+        step = workdir.latest_step()
+        if step < settings.num_steps:
+            workdir.write_settings(settings)
+        if parent is not None and not step:
+            workdir.write(workdir.parent_model, parent.to_bytes())
+        return Loop(settings, Trainer(objective, settings, layout), data, validation, workdir).run()
 
 
 def export(path: files.PathLike) -> tuple[Model, int]:
@@ -79,10 +83,9 @@ def make_objective(settings: Settings, parent: Model | None) -> Objective:
 
 def _parent(settings: Settings, workdir: Workdir) -> Model | None:
     """The model that `init_from` names. A run keeps its own copy, so it resumes whatever becomes of that file."""
-    started = workdir.path.is_dir() and workdir.parent_model.exists()
-    if not started and not settings.init_from:
+    if not settings.init_from:
         return None
-    file = workdir.parent_model if started else epath.Path(settings.init_from).expanduser()
+    file = workdir.parent_model if workdir.latest_step() else locate(settings.init_from)
     if file.is_dir():
         file = Workdir(file).model
     try:

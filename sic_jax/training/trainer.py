@@ -4,6 +4,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.experimental import multihost_utils
 
 from sic_jax.codec.model_file import Model
 from sic_jax.data.crops import Crops
@@ -38,6 +39,9 @@ class Trainer:
 
     def initial_state(self, data: Crops) -> State:
         weights = self.objective.initial_weights(data)
+        if jax.process_count() > 1:
+            # A start that is computed from data may round differently on each host.
+            weights = multihost_utils.broadcast_one_to_all(weights)
         state = {u.network: initial_state(weights[u.network], u.optimizer) for u in self.objective.updates}
         return sharding.put(state, self.layout.state(state))
 

@@ -1,31 +1,66 @@
 """The files of a run. The workdir may be in a bucket, so each file is written whole and never appended to."""
 
+import contextlib
 import json
 import os
+import sys
+from collections.abc import Iterator
 
 import jax
+import numpy as np
+import orbax.checkpoint as ocp
 from etils import epath
 
 from sic_jax import files
+from sic_jax.codec.model_file import Model
 from sic_jax.errors import SicError
 from sic_jax.training.settings import Settings
+
+_ELSEWHERE = "choose another --workdir"
+
+
+def locate(path: files.PathLike) -> epath.Path:
+    """A local path, made absolute, or one in a bucket."""
+    text = os.fspath(path)
+    if "://" not in text:
+        return epath.Path(os.path.abspath(os.path.expanduser(text)))
+    if not text.startswith("gs://"):
+        raise SicError(f"{text} is neither a local path nor a gs:// one")
+    return epath.Path(text)
 
 
 class Workdir:
     def __init__(self, path: files.PathLike) -> None:
         self.remote = "://" in os.fspath(path)
-        self.path = epath.Path(path if self.remote else os.path.abspath(os.path.expanduser(path)))
+        self.path = locate(path)
         self.config = self.path / "config.json"
         self.metrics = self.path / "metrics.jsonl"
         self.model = self.path / "model.safetensors"
         self.parent_model = self.path / "init_from.safetensors"
         self.checkpoints = self.path / "checkpoints"
 
-    def create(self) -> None:
+    @contextlib.contextmanager
+    def claim(self) -> Iterator[None]:
+        """Makes the folder and, where it can be locked, keeps other runs out of it."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise SicError(f"cannot make the workdir {self.path}: {error.strerror or error}") from error
+        if self.remote or jax.process_index() != 0 or sys.platform == "win32":
+            yield
+            return
+        import fcntl
+
+        descriptor = os.open(self.path, os.O_RDONLY)
+        try:
+            with contextlib.suppress(OSError):  # Some network file systems have no locks.
+                try:
+                    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                except BlockingIOError as error:
+                    raise SicError(f"another run is using {self.path}: wait for it, or {_ELSEWHERE}") from error
+            yield
+        finally:
+            os.close(descriptor)
 
     def write(self, file: epath.Path, data: bytes) -> None:
         """Replaces a file at once, on the first host only."""
@@ -48,25 +83,50 @@ class Workdir:
     def write_settings(self, settings: Settings) -> None:
         self.write(self.config, (json.dumps(settings.to_dict(), indent=2) + "\n").encode())
 
+    def write_model(self, model: Model) -> None:
+        """Keeps a model that is already here under another name, since files made with it need it."""
+        if jax.process_index() != 0:
+            return
+        if self.model.exists():
+            data = self.model.read_bytes()
+            with contextlib.suppress(SicError):  # A damaged file is of no use to anyone.
+                earlier = Model.from_bytes(data, str(self.model))
+                if earlier.arch == model.arch and jax.tree.all(
+                    jax.tree.map(np.array_equal, earlier.params, model.params)
+                ):
+                    return
+                if earlier.fingerprint != model.fingerprint:
+                    self.write(self.path / f"model-{earlier.fingerprint.hex()}.safetensors", data)
+        self.write(self.model, model.to_bytes())
+
+    def latest_step(self) -> int:
+        """The step of the last whole checkpoint, or 0."""
+        return max(ocp.utils.checkpoint_steps(self.checkpoints), default=0) if self.checkpoints.is_dir() else 0
+
     def changes(self, settings: Settings) -> list[str]:
-        """Describes how `settings` differ from the run that is here, and refuses what its state cannot follow."""
-        earlier = self.read_settings()
-        if earlier is None:
+        """Describes how `settings` differ from the run that is here, and refuses what would lose or break it."""
+        earlier, step = self.read_settings(), self.latest_step()
+        if earlier is None and (step or (self.path.is_dir() and self.metrics.exists())):
+            raise SicError(f"{self.path} holds another program's logs or checkpoints: choose another --workdir")
+        if earlier is None or not step:
             if self.path.is_dir() and self.model.exists():
-                raise SicError(f"{self.model} exists but is not from a run in that folder: choose another --workdir")
+                raise SicError(
+                    f"{self.path} holds a model but no checkpoint to resume from: choose another --workdir, "
+                    "with --config.init_from to start from that model"
+                )
             return []
         old, changes = earlier.flat(), []
         for key, value in settings.flat().items():
             was = old.get(key)
             if value == was:
                 continue
-            if key == "init_from":
-                raise SicError(f"the run in {self.path} has init_from={was!r}: name that again, or choose another --workdir")
+            difference = f"its {key} is {was!r}, not {value!r}"
             fixed = key.startswith("model.") or key in ("objective", "gan.widths", "gan.condition_channels")
             if fixed or (key.endswith(".ema_decay") and bool(value) != bool(was)):
-                raise SicError(
-                    f"the workdir {self.path} holds a run of a different architecture: its {key} is {was}, "
-                    f"not {value}; choose another --workdir"
-                )
+                raise SicError(f"{self.path} holds a run of a different architecture: {difference}; {_ELSEWHERE}")
+            if key == "init_from":
+                raise SicError(f"{self.path} holds a run with another start: {difference}; {_ELSEWHERE}")
+            if step >= settings.num_steps and key != "num_steps":
+                raise SicError(f"{self.path} holds a finished run, and {difference}; raise num_steps or {_ELSEWHERE}")
             changes.append(f"{key} {was!r} -> {value!r}")
         return changes

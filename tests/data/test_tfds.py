@@ -1,5 +1,7 @@
 import io
+import os
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -12,7 +14,9 @@ from tests import runs
 @pytest.fixture(scope="module")
 def pictures(tmp_path_factory, photo):
     """Prepares a real ArrayRecord data set, with a grey picture among the colour ones."""
-    import tensorflow_datasets as tfds
+    folder = tmp_path_factory.mktemp("tfds")
+    with mock.patch.dict(os.environ, TFDS_DATA_DIR=str(folder)):  # It is read on import.
+        import tensorflow_datasets as tfds
 
     pictures = [photo[:64, :64], photo[100:170, 100:200], photo[:80, 200:264, :1]]
 
@@ -21,7 +25,7 @@ def pictures(tmp_path_factory, photo):
 
         def _info(self):
             features = {
-                "hr": tfds.features.Image(shape=(None, None, None), encoding_format="png"),
+                "hr": tfds.features.Image(),
                 "label": np.int64,
             }
             return tfds.core.DatasetInfo(builder=self, features=tfds.features.FeaturesDict(features))
@@ -33,10 +37,8 @@ def pictures(tmp_path_factory, photo):
             for index, pixels in enumerate(some):
                 yield index, {"hr": io.BytesIO(images.encode(images.read(pixels))), "label": index}
 
-    folder = tmp_path_factory.mktemp("tfds")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("tensorflow_datasets.core.utils.gcs_utils._is_gcs_disabled", True)
-        patch.setenv("TFDS_DATA_DIR", str(folder))
         builder = SicPhotos(data_dir=folder, file_format="array_record")
         builder.download_and_prepare(download_config=tfds.download.DownloadConfig(try_download_gcs=False))
         yield pictures

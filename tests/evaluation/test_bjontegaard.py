@@ -13,8 +13,10 @@ def test_agrees_with_the_bjontegaard_package(seed):
         rate = np.geomspace(0.1, 2, count) * rng.uniform(0.9, 1.1, count)
         curves += [rate, sign * (32 + rng.uniform(3, 4) * np.log2(rate) + rng.uniform(-0.2, 0.2, count))]
     options = {"method": "pchip", "require_matching_points": False, "min_overlap": 0}
-    assert bd_rate(*curves) == pytest.approx(bjontegaard.bd_rate(*curves, **options))
-    assert bd_metric(*curves) == pytest.approx(bjontegaard.bd_psnr(*curves, **options))
+    # The package takes only rising metrics; a sign changes no BD-rate.
+    rising = curves[0], sign * curves[1], curves[2], sign * curves[3]
+    assert bd_rate(*curves) == pytest.approx(bjontegaard.bd_rate(*rising, **options))
+    assert bd_metric(*curves) == pytest.approx(sign * bjontegaard.bd_psnr(*rising, **options))
 
 
 def test_closed_forms_in_any_order():

@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -93,9 +94,13 @@ def test_an_interrupted_run_resumes_and_a_changed_picture_is_scored_again(sic, f
 def test_results_of_other_pictures_are_not_replaced(sic, refused, folder, tmp_path):
     options = ("--codecs", "jpeg", "--metrics", "psnr", "-o", tmp_path / "out")
     assert sic("eval", folder, *options)[0] == 0
-    other = folder.rename(tmp_path / "other")
+    other = shutil.copytree(folder, tmp_path / "other" / folder.name)
     refused("holds other results", "eval", other, *options)
     assert sic("eval", other, *options, "--force")[0] == 0
+
+    (other / "a.png").unlink()
+    assert sic("eval", other, *options, "--codecs", "webp")[0] == 0
+    assert "different pictures" in sic("plot", tmp_path / "out", "-o", tmp_path / "curves.png")[2]
 
 
 def test_fid_is_refused_without_its_weights_or_enough_patches(refused, folder, tmp_path):

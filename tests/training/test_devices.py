@@ -13,24 +13,39 @@ FOUR_DEVICES = os.environ | {"JAX_NUM_CPU_DEVICES": "4"}
 
 
 def test_devices_and_processes_give_the_same_losses(trained, sic, tmp_path, monkeypatch):
-    flags = (*runs.TINY, f"--workdir={tmp_path}", "--config.data.eval=")
-    subprocess.run(
-        [*runs.TRAIN, *flags, "--config.compute.fsdp=4", "--config.num_steps=3"], env=FOUR_DEVICES, check=True
-    )
+    flags = (*runs.TINY, f"--workdir={tmp_path}")
+    fsdp = ("--config.compute.fsdp=4", "--config.num_steps=4", "--config.data.eval=")
+    subprocess.run([*runs.TRAIN, *flags, *fsdp], env=FOUR_DEVICES, check=True)
 
     monkeypatch.setenv("PYTHON", sys.executable)
     two_processes = [runs.ROOT / "launch/local.sh", "2", *flags, "--config.compute.fsdp=2"]
-    assert (
-        runs.signal_when(
-            [*two_processes, "--config.num_steps=99"], lambda: len(runs.logged(tmp_path)) >= 5, signal.SIGTERM
-        )
-        == 143
-    )
-    stopped_at = runs.logged(tmp_path)[-1]["step"]
-    subprocess.run([*two_processes, f"--config.num_steps={stopped_at + 1}"], check=True, timeout=600)
+    subprocess.run([*two_processes, "--config.num_steps=9"], check=True, timeout=600)
+    assert runs.logged(tmp_path)[-1]["eval/psnr/4"] > 20
 
-    assert f"Resuming from step {stopped_at + 1}." in sic("train", *flags)[1]
+    assert "Resuming from step 9." in sic("train", *flags)[1]
     np.testing.assert_allclose(runs.losses(tmp_path), runs.losses(trained), rtol=0, atol=1e-3)
+
+    # Only the first process reads the log. Its failure must end the other, well before JAX's own time-outs.
+    (tmp_path / "metrics.jsonl").write_text("damaged")
+    assert subprocess.run([*two_processes, "--config.num_steps=99"], timeout=200).returncode == 1
+
+
+def test_sigterm_saves_and_stops_every_process(tmp_path, monkeypatch):
+    # The interpreter that the script starts trains a problem that compiles at once.
+    python = tmp_path / "python"
+    python.write_text(
+        f"""#!/bin/sh
+        [ "$1" = -m ] && shift 2 && set -- -m tests.least_squares "$@"
+        exec "{sys.executable}" "$@"
+    """
+    )
+    python.chmod(0o755)
+    monkeypatch.setenv("PYTHON", str(python))
+    workdir = tmp_path / "run"
+    command = [runs.ROOT / "launch/local.sh", "2", *runs.TINY, f"--workdir={workdir}"]
+    command += ["--config.num_steps=99999", "--config.checkpoint_every=99999", "--config.data.eval="]
+    assert runs.signal_when(command, lambda: len(runs.logged(workdir)) >= 3, signal.SIGTERM) == 143
+    assert [path.name for path in (workdir / "checkpoints").iterdir()] == [str(runs.logged(workdir)[-1]["step"])]
 
 
 def test_state_and_batch_are_split_and_an_uneven_batch_is_refused(tmp_path):

@@ -37,6 +37,8 @@ def test_raising_num_steps_continues_a_finished_run(trained, sic, tmp_path):
     assert runs.logged(workdir)[:-1] == runs.logged(trained)
     assert runs.logged(workdir)[-1]["step"] == 13
     assert (workdir / "model.safetensors").read_bytes() != (trained / "model.safetensors").read_bytes()
+    (kept,) = workdir.glob("model-*.safetensors")
+    assert kept.read_bytes() == (trained / "model.safetensors").read_bytes()
 
 
 def test_flat_and_noise_batches_train_from_a_parent_with_one_compilation(codec):
@@ -85,6 +87,7 @@ def test_bfloat16_remat_accumulation_and_averaging_train_together(trained, sic, 
         ("--config=missing.py", "no config missing.py"),
         ("--config=sic_gan:tiny", "init_from"),
         ("--coordinator=127.0.0.1:1", "--num-processes"),
+        ("--workdir=file:///run", "neither a local path"),
         ("--steps=3", "unknown argument"),
     ],
 )
@@ -99,3 +102,15 @@ def test_another_architecture_is_refused(trained, model_file, refused, tmp_path,
     other = ("train", *runs.TINY, "--config.model.window=4")
     refused("model.window is 2, not 4", *other, f"--workdir={trained}")
     refused("model.window is 2, not 4", *other, f"--workdir={tmp_path}", f"--config.init_from={model_file}")
+
+
+def test_finished_work_is_never_overwritten(trained, refused, tmp_path):
+    workdir = shutil.copytree(trained, tmp_path / "copy")
+    command = ("train", *runs.TINY, f"--workdir={workdir}")
+    refused("finished run, and its seed is 0, not 1", *command, "--config.seed=1")
+    shutil.rmtree(workdir / "checkpoints")
+    refused("no checkpoint to resume from", *command)
+    assert (workdir / "config.json").read_text() == (trained / "config.json").read_text()
+    (workdir / "config.json").unlink()
+    refused("another program's logs", *command)
+    assert runs.logged(workdir) == runs.logged(trained)

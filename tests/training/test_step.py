@@ -3,7 +3,6 @@
 import dataclasses
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
@@ -11,33 +10,15 @@ import pytest
 from sic_jax import SicError
 from sic_jax.training.checkpoints import Checkpoints
 from sic_jax.training.loop import Loop
-from sic_jax.training.objective import Outcome, Update, Weights
-from sic_jax.training.optimizer import OptimizerSettings
 from sic_jax.training.settings import ComputeSettings, Settings
 from sic_jax.training.sharding import Layout
 from sic_jax.training.trainer import Trainer
 from sic_jax.training.workdir import Workdir
 from tests import runs
+from tests.least_squares import OPTIMIZER, START, LeastSquares, value
 
-OPTIMIZER = OptimizerSettings(learning_rate=0.1, weight_decay=0.1, clip_norm=0.5, ema_decay=0.2)
-START = np.array([1.0, -2.0, 3.0], np.float32)
 BATCH = np.random.default_rng(0).integers(1, 256, (8, 2, 2, 3), np.uint8)
 POISON = np.zeros_like(BATCH)
-
-
-def value(params, pixels):
-    return jnp.mean(jnp.square(params - jnp.log(pixels)))  # Not finite on black.
-
-
-class LeastSquares:
-    constants = None
-    updates = (Update("fit", lambda w, inputs: (value(w.params, inputs.batch["pixels"]), Outcome({})), OPTIMIZER),)
-
-    def shapes(self):
-        return {"fit": Weights(START)}
-
-    def initial_weights(self, data):
-        return self.shapes()
 
 
 def after(batches, accumulate=1):

@@ -2,9 +2,11 @@ import json
 from unittest import mock
 
 import fsspec
+import pytest
 from etils import epath
 from etils.epath import backend
 
+from sic_jax import SicError
 from sic_jax.training.logs import Logs
 from sic_jax.training.settings import Settings
 from sic_jax.training.workdir import Workdir
@@ -24,10 +26,11 @@ def test_a_bucket_gets_whole_objects_and_no_appends(monkeypatch):
 
     monkeypatch.setattr(type(epath.Path("memory")), "_backend", Bucket())
     monkeypatch.setattr("sic_jax.training.logs.SummaryWriter", mock.Mock())
-    workdir = Workdir("memory://bucket/run")
-    workdir.create()
-    workdir.write_settings(Settings(seed=3))
-    assert workdir.changes(Settings(seed=4)) == ["seed 3 -> 4"]
+    workdir = Workdir("/bucket/run")
+    workdir.remote = True
+    with workdir.claim():
+        workdir.write_settings(Settings(seed=3))
+    assert workdir.read_settings() == Settings(seed=3)
     for start, steps in ((0, [1, 2, 3]), (2, [3, 4])):
         with Logs(workdir, start) as logs:
             for step in steps:
@@ -35,3 +38,15 @@ def test_a_bucket_gets_whole_objects_and_no_appends(monkeypatch):
     lines = [json.loads(line) for line in workdir.metrics.read_text().splitlines()]
     assert [(line["step"], line["loss"]) for line in lines] == [(1, 0), (2, 0), (3, 2), (4, 2)]
     assert modes == {"r", "wb"}
+
+
+def test_two_runs_cannot_share_a_folder(tmp_path):
+    with Workdir(tmp_path).claim(), pytest.raises(SicError, match="another run"), Workdir(tmp_path).claim():
+        pass
+    with Workdir(tmp_path).claim():
+        pass
+
+
+def test_a_start_that_saved_nothing_leaves_the_folder_free(tmp_path):
+    Workdir(tmp_path).write_settings(Settings(objective="sic_gan"))
+    assert Workdir(tmp_path).changes(Settings()) == []
