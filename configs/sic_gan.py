@@ -16,8 +16,8 @@ PRESETS = ("small", "paper", "tiny")
 _CHANGES = {
     "paper": {"num_steps": 200_000, "discriminator_optimizer": {"learning_rate": 2e-4}},
     "small": {
-        "num_steps": 300,
-        "eval_every": 150,
+        "num_steps": 200,
+        "eval_every": 100,
         "gan": {"weight": 0.1, "widths": (16, 32, 64, 128)},
         "optimizer": {"learning_rate": 5e-4},
         "discriminator_optimizer": {"learning_rate": 1e-3, "b1": 0.5},
