@@ -28,7 +28,7 @@ def lpips_features(weights: backbones.Weights, pixels: jax.Array) -> list[jax.Ar
 
 
 def lpips_distance(weights: backbones.Weights, first: Sequence[jax.Array], second: Sequence[jax.Array]) -> jax.Array:
-    """LPIPS [B] between two results of `lpips_features`."""
+    """LPIPS [...] between features [..., h, w, C] from `lpips_features`, which are broadcast."""
     total = jnp.zeros(())
     for index, (a, b) in enumerate(zip(first, second, strict=True)):
         head = weights[f"NetLinLayer_{index}"]["Conv_0"]["kernel"].reshape(-1)

@@ -6,6 +6,7 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
+from sic_jax.layers.batching import over_members
 from sic_jax.layers.initializers import Dense, fan_in, normal
 from sic_jax.layers.resampling import convolve
 from sic_jax.models.architecture import STRIDE
@@ -44,7 +45,7 @@ class SpectralConv(nn.Module):
 
 
 class Discriminator(nn.Module):
-    """Logits [N, B, H/16, W/16] that pictures [N, B, H, W, 3] are real, given latents [B, H/16, W/16, C].
+    """Logits [B, N, H/16, W/16] that pictures [B, N, H, W, 3] are real, given latents [B, H/16, W/16, C].
 
     Each level has its own condition branch. The caller zeroes the channels past the level.
     """
@@ -62,16 +63,14 @@ class Discriminator(nn.Module):
         condition = nn.leaky_relu(convolve(latents, kernels[level - 1]) + biases[level - 1], _LEAKY_SLOPE)
         condition = condition.repeat(STRIDE, axis=1).repeat(STRIDE, axis=2)
 
-        def judge(x: jax.Array) -> jax.Array:
-            return jnp.concatenate([2 * x - 1, condition], axis=-1).astype(self.dtype)
+        condition = jnp.broadcast_to(condition[:, None], (*pictures.shape[:-1], self.condition_channels))
 
-        # The batch stays the outer axis, so that joining it with N moves nothing between devices.
-        x = jax.vmap(judge, out_axes=1)(pictures)
-        x = x.reshape(-1, *x.shape[2:])
-        for index, width in enumerate(self.widths):
-            x = nn.leaky_relu(SpectralConv(width, name=f"trunk_{index}")(x), _LEAKY_SLOPE)
-        logits = Dense(1, name="logit")(x.astype(jnp.float32))
-        return logits.reshape(-1, len(pictures), *x.shape[1:3]).swapaxes(0, 1)
+        def trunk(x: jax.Array) -> jax.Array:
+            for index, width in enumerate(self.widths):
+                x = nn.leaky_relu(SpectralConv(width, name=f"trunk_{index}")(x), _LEAKY_SLOPE)
+            return Dense(1, name="logit")(x.astype(jnp.float32))[..., 0]
+
+        return over_members(trunk, jnp.concatenate([2 * pictures - 1, condition], axis=-1).astype(self.dtype))
 
 
 def _unit(x: jax.Array) -> jax.Array:

@@ -129,7 +129,7 @@ class Sic(nn.Module):
 
     @nn.nowrap
     def sent(self, level: jax.Array | int) -> jax.Array:
-        """[C], true for the channels of the first `level` groups. `level` may be traced."""
+        """[C], true for the channels of the first `level` groups. `level` may be traced, or [N, 1, 1, 1]."""
         return jnp.asarray(np.repeat(np.arange(self.arch.levels), self.arch.groups)) < level
 
     def spread(self) -> jax.Array:

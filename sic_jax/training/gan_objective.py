@@ -58,7 +58,7 @@ class GanObjective:
         return Weights(variables["params"], variables[STATISTICS])
 
     def _judge(self, weights: Weights, pictures: jax.Array, y_hat: jax.Array, level: Any) -> tuple[jax.Array, Tree]:
-        """Logits for pictures [N, B, H, W, 3] given the first `level` groups, and the next statistics."""
+        """Logits for pictures [B, N, H, W, 3] given the first `level` groups, and the next statistics."""
         variables = {"params": weights.params, STATISTICS: weights.statistics}
         condition = jnp.where(self._model.sent(level), y_hat, 0)
         logits, updated = self._discriminator.apply(variables, pictures, condition, level, mutable=[STATISTICS])
@@ -77,30 +77,30 @@ class GanObjective:
             inputs.step,
             inputs.key,
         )
-        y_hat = jax.lax.stop_gradient(out.latents[-1]) / self._model.bind({"params": params}).spread()
+        y_hat = jax.lax.stop_gradient(out.latents[:, -1]) / self._model.bind({"params": params}).spread()
         level_weights = self._gan.weight * jnp.asarray(settings.weights(top)[2])
         for name, share, level, pictures in (
-            ("adversarial", settings.alpha, terms["level"], out.pictures[:-1]),
-            ("top_adversarial", 1 - settings.alpha, top, out.pictures[-1:]),
+            ("adversarial", settings.alpha, terms["level"], out.pictures[:, :-1]),
+            ("top_adversarial", 1 - settings.alpha, top, out.pictures[:, -1:]),
         ):
             logits, _ = self._judge(inputs.others["discriminator"], pictures, y_hat, level)
             terms[name] = jnp.mean(jax.nn.softplus(-logits))
             loss += share * level_weights[level - 1] * terms[name]
-        return loss, Outcome(terms, passed_on={"fakes": out.pictures.swapaxes(0, 1), "condition": y_hat})
+        return loss, Outcome(terms, passed_on={"fakes": out.pictures, "condition": y_hat})
 
     def _discriminator_loss(self, weights: Weights, inputs: Inputs) -> tuple[jax.Array, Outcome]:
         """−log D(x) − log(1 − D(x̂)), at the level and at the top."""
         settings, top = self._settings.loss, self._parent.arch.levels
-        real, fakes = inputs.batch["pixels"][None], inputs.batch["fakes"].swapaxes(0, 1)
+        real, fakes = inputs.batch["pixels"][:, None], inputs.batch["fakes"]
         loss = jnp.zeros(())
         metrics: dict[str, jax.Array] = {}
         for name, share, level, pictures in (
-            ("", settings.alpha, level_at(inputs.step, top, settings), fakes[:-1]),
-            ("top_", 1 - settings.alpha, top, fakes[-1:]),
+            ("", settings.alpha, level_at(inputs.step, top, settings), fakes[:, :-1]),
+            ("top_", 1 - settings.alpha, top, fakes[:, -1:]),
         ):
             logits, statistics = self._judge(
-                weights, jnp.concatenate([real, pictures]), inputs.batch["condition"], level
+                weights, jnp.concatenate([real, pictures], axis=1), inputs.batch["condition"], level
             )
-            loss += share * (jnp.mean(jax.nn.softplus(-logits[0])) + jnp.mean(jax.nn.softplus(logits[1:])))
-            metrics |= {f"{name}real_logit": jnp.mean(logits[0]), f"{name}fake_logit": jnp.mean(logits[1:])}
+            loss += share * (jnp.mean(jax.nn.softplus(-logits[:, 0])) + jnp.mean(jax.nn.softplus(logits[:, 1:])))
+            metrics |= {f"{name}real_logit": jnp.mean(logits[:, 0]), f"{name}fake_logit": jnp.mean(logits[:, 1:])}
         return loss, Outcome(metrics, statistics)

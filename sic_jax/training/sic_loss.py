@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from sic_jax.entropy.gaussian import gaussian_bits
+from sic_jax.layers.batching import over_members
 from sic_jax.layers.gradients import ste_round
 from sic_jax.metrics import backbones
 from sic_jax.metrics.perceptual import lpips_distance, lpips_features
@@ -49,8 +50,8 @@ class Forward(NamedTuple):
 
     z_rate: jax.Array  # []
     level_rates: jax.Array  # [L], each level by itself
-    latents: jax.Array  # [M + 1, B, h, w, C]: M times ŷ with details sampled past the level, then ŷ whole
-    pictures: jax.Array  # [M + 1, B, H, W, 3], from `latents`
+    latents: jax.Array  # [B, M + 1, h, w, C]: M times ŷ with details sampled past the level, then ŷ whole
+    pictures: jax.Array  # [B, M + 1, H, W, 3], from `latents`
     hyper_rate: jax.Array  # [], the rate of ŷ under h_s alone
 
 
@@ -67,13 +68,13 @@ def forward(model: Sic, params: Params, pixels: jax.Array, level: jax.Array, sam
     y_hat = ste_round(y)
     rates = net.rates(y + _noise(y_key, y), z + _noise(z_key, z), y_hat, ste_round(z))
 
-    def member(level: jax.Array, key: jax.Array) -> tuple[jax.Array, jax.Array]:
-        latents = jnp.where(net.sent(level), y_hat, net.sample_details(rates.hyper, key))
-        return latents, model.bind({"params": params}).synthesise(latents, level)
-
     # The full reconstruction is the member with nothing left to sample, so g_s is compiled once.
     levels = jnp.append(jnp.full(samples, level), model.arch.levels)
-    latents, pictures = jax.vmap(member)(levels, jax.random.split(detail_key, samples + 1))
+    latents = jax.vmap(
+        lambda level, key: jnp.where(net.sent(level), y_hat, net.sample_details(rates.hyper, key)), out_axes=1
+    )(levels, jax.random.split(detail_key, samples + 1))
+    row_levels = jnp.tile(levels, len(pixels))[:, None, None, None]
+    pictures = over_members(lambda rows: net.synthesise(rows, row_levels), latents)
     area = pixels.size // 3
     return Forward(
         z_rate=jnp.sum(rates.z_bits) / area,
@@ -97,9 +98,10 @@ def sic_loss(
     top = model.arch.levels
     level = level_at(step, top, settings)
     out = forward(model, params, pixels, level, settings.samples, key)
-    original = lpips_features(lpips_weights, pixels)
-    lpips = jax.vmap(lambda x: lpips_distance(lpips_weights, original, lpips_features(lpips_weights, x)))(out.pictures)
-    mse = jnp.mean(jnp.square(out.pictures - pixels), axis=(1, 2, 3, 4))
+    original = [feature[:, None] for feature in lpips_features(lpips_weights, pixels)]
+    features = over_members(lambda rows: lpips_features(lpips_weights, rows), out.pictures)
+    lpips = jnp.mean(lpips_distance(lpips_weights, original, features), axis=0)
+    mse = jnp.mean(jnp.square(out.pictures - pixels[:, None]), axis=(0, 2, 3, 4))
 
     def tradeoff(at: jax.Array | int, members: slice) -> tuple[jax.Array, dict[str, jax.Array]]:
         """Eq. 13."""
@@ -128,8 +130,8 @@ def sic_loss(
 
 def _idempotence(model: Sic, params: Params, out: Forward, level: jax.Array) -> tuple[jax.Array, jax.Array]:
     """Eqs. 44 and 45 as means. Eq. 44 also covers the full reconstruction, on all its channels."""
-    again = jax.vmap(lambda x: model.bind({"params": params}).analyse(x))(out.pictures)
-    errors = jnp.mean(jnp.square(again - out.latents), axis=(1, 2, 3))
+    again = over_members(model.bind({"params": params}).analyse, out.pictures)
+    errors = jnp.mean(jnp.square(again - out.latents), axis=(0, 2, 3))
     sent = model.sent(level)
 
     def mean_over(channels: jax.Array) -> jax.Array:

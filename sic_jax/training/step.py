@@ -62,6 +62,8 @@ def compile_update(update: Update, index: int, layout: Layout, accumulate: int, 
             (loss, outcome), grads = jax.value_and_grad(
                 lambda params: update.loss(weights._replace(params=params), inputs), has_aux=True
             )(weights.params)
+            # Sum whole gradients, then split them, for the same reason.
+            grads = jax.lax.with_sharding_constraint(grads, layout.replicated)
             grads = jax.lax.with_sharding_constraint(grads, layout.state(grads))
             return grads, outcome._replace(metrics=outcome.metrics | {"loss": loss})
 

@@ -20,8 +20,8 @@ def test_spectral_norm_divides_by_the_largest_singular_value():
 
 def test_each_level_trains_its_own_condition_branch():
     network, rng = Discriminator(3, (4, 4, 4, 4), 2), np.random.default_rng(0)
-    inputs = rng.random((2, 3, 32, 32, 3), np.float32), rng.random((3, 2, 2, 5), np.float32), 2
+    inputs = rng.random((3, 2, 32, 32, 3), np.float32), rng.random((3, 2, 2, 5), np.float32), 2
     variables = jax.jit(network.init)(jax.random.key(0), *inputs)
-    assert jax.eval_shape(network.apply, variables, *inputs).shape == (2, 3, 2, 2)
+    assert jax.eval_shape(network.apply, variables, *inputs).shape == (3, 2, 2, 2)
     gradient = jax.jit(jax.grad(lambda v: network.apply(v, *inputs).sum()))(variables)
     assert [bool(np.any(g)) for g in gradient["params"]["condition_kernel"]] == [False, True, False]

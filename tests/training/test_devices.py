@@ -48,20 +48,31 @@ def test_sigterm_saves_and_stops_every_process(tmp_path, monkeypatch):
     assert [path.name for path in (workdir / "checkpoints").iterdir()] == [str(runs.logged(workdir)[-1]["step"])]
 
 
-def test_state_and_batch_are_split_and_an_uneven_batch_is_refused(tmp_path):
+def test_only_weights_and_gradients_move_and_an_uneven_batch_is_refused(tmp_path):
     program = f"""
-import numpy as np
+import jax, numpy as np
+from benchmarks.scaling import collective_bytes
 from sic_jax.cli import app
-from sic_jax.training import config, run, sharding, trainer
+from sic_jax.training import config, run, sharding, step, trainer
 settings = config.override(config.load("sic:tiny").config, [])
-layout = sharding.Layout(fsdp=2)
-state = trainer.Trainer(run.make_objective(settings, None), settings, layout).abstract_state()["codec"]
+layout = sharding.Layout(fsdp=4)
+training = trainer.Trainer(run.make_objective(settings, None), settings, layout)
+state = training.abstract_state()["codec"]
 for tree in (state.weights.params, state.optimizer[1].mu, state.optimizer[1].nu):
     leaf = tree["linear"]["analysis"]
-    assert leaf.sharding.shard_shape(leaf.shape) == (384, 24)
-assert [shard.data.shape for shard in layout.put_batch(np.zeros((8, 3))).addressable_shards] == [(2, 3)] * 4
+    assert leaf.sharding.shard_shape(leaf.shape) == (192, 24)
+batch = layout.put_batch(np.zeros((8, 64, 64, 3), np.uint8))
+assert [len(shard.data) for shard in batch.addressable_shards] == [2] * 4
+
+clock = step.Clock(np.uint32(0), np.int32(0), np.float32(0))
+lowered = training.steps[0].lower(state, {{}}, training.constants, {{"pixels": batch}}, clock)
+moved = collective_bytes(lowered.compile().as_text())
+weights = sum(4 * leaf.size for leaf in jax.tree.leaves(state.weights))
+assert 0 < moved.total() - moved["all-reduce"] <= weights, moved
 assert app.main(["train", "--config=sic:tiny", "--config.batch_size=6", "--workdir", {str(tmp_path)!r}]) == 1
 """
-    result = subprocess.run([sys.executable, "-c", program], env=FOUR_DEVICES, capture_output=True, text=True)
+    result = subprocess.run(
+        [sys.executable, "-c", program], cwd=runs.ROOT, env=FOUR_DEVICES, capture_output=True, text=True
+    )
     assert result.stderr == "sic: error: batch_size is 6, which cannot be divided among the 4 devices\n"
     assert result.returncode == 0
