@@ -34,7 +34,3 @@ def signal_when(command, condition, number):
             return process.wait(300)
         finally:
             process.kill()
-
-
-def is_saving(workdir):
-    return any((workdir / "checkpoints").glob("*tmp*"))

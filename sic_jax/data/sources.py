@@ -66,7 +66,8 @@ class TfdsSource:
             raise SicError(f"tfds:{name} has no feature called {' or '.join(_IMAGE_KEYS)}")
         self._key, self._prefix = keys[0], f"{name}:{split or default_split}"
         # Pictures come still encoded, so that they pass through the same reader as files do.
-        decoders = tfds.decode.PartialDecoding({self._key: True}, {self._key: tfds.decode.SkipDecoding()})
+        features = builder.info.features.items()
+        decoders = {key: tfds.decode.SkipDecoding() for key, kind in features if isinstance(kind, tfds.features.Image)}
         try:
             self._records = builder.as_data_source(split or default_split, decoders=decoders)
         except (ValueError, KeyError, AssertionError, NotImplementedError) as error:

@@ -119,7 +119,7 @@ def _network(layers: Layers, patches: jax.Array) -> jax.Array:
 
 
 def _resize(x: jax.Array) -> jax.Array:
-    """Bilinear as in TensorFlow 1, without half-pixel centres. `torch-fidelity`, and so MS-ILLM, does the same."""
+    """Bilinear as in TensorFlow 1, without half-pixel centres. `torch-fidelity` does the same."""
     place = np.arange(_SIDE) * PATCH / _SIDE
     below, share = place.astype(int), (place % 1).astype(np.float32)
     above = np.minimum(below + 1, PATCH - 1)

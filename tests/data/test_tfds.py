@@ -27,6 +27,8 @@ def pictures(tmp_path_factory, photo):
             features = {
                 "hr": tfds.features.Image(),
                 "label": np.int64,
+                "objects": tfds.features.Sequence({"box": tfds.features.BBoxFeature()}),
+                "name": tfds.features.Text(),
             }
             return tfds.core.DatasetInfo(builder=self, features=tfds.features.FeaturesDict(features))
 
@@ -35,7 +37,15 @@ def pictures(tmp_path_factory, photo):
 
         def _generate_examples(self, some):
             for index, pixels in enumerate(some):
-                yield index, {"hr": io.BytesIO(images.encode(images.read(pixels))), "label": index}
+                yield (
+                    index,
+                    {
+                        "hr": io.BytesIO(images.encode(images.read(pixels))),
+                        "label": index,
+                        "objects": [{"box": tfds.features.BBox(0.0, 0.0, 1.0, 1.0)}] * index,
+                        "name": "a",
+                    },
+                )
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("tensorflow_datasets.core.utils.gcs_utils._is_gcs_disabled", True)

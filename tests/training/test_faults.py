@@ -31,10 +31,10 @@ def tuned(gan_flags, tmp_path_factory):
 
 def kill_while_saving(flags, workdir):
     def second_save():
-        return len(runs.logged(workdir)) >= 4 and runs.is_saving(workdir)
+        return any(workdir.glob("checkpoints/4.*tmp*"))
 
     assert runs.signal_when([*runs.TRAIN, *flags], second_save, signal.SIGKILL) == -signal.SIGKILL
-    assert runs.is_saving(workdir)
+    assert second_save()
 
 
 def assert_same_run(workdir, reference):
