@@ -31,4 +31,6 @@ LINEAR = dataclasses.replace(
 def random_params(arch):
     """Every weight is disturbed, so that none of those that start at zero hides a path."""
     rng = np.random.default_rng(0)
-    return jax.tree.map(lambda x: (x + rng.normal(0, 0.1, x.shape)).astype(np.float32), init_params(arch, 0))
+    params = jax.tree.map(lambda x: (x + rng.normal(0, 0.1, x.shape)).astype(np.float32), init_params(arch, 0))
+    params["h_a"]["layer_2"]["bias"] += 2  # Otherwise z rounds to zero.
+    return params
