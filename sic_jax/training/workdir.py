@@ -89,8 +89,11 @@ class Workdir:
             return
         if self.model.exists():
             data = self.model.read_bytes()
-            with contextlib.suppress(SicError):  # A damaged file is of no use to anyone.
+            try:
                 earlier = Model.from_bytes(data, str(self.model))
+            except SicError:
+                pass  # A damaged file is of no use to anyone.
+            else:
                 if earlier.arch == model.arch and jax.tree.all(
                     jax.tree.map(np.array_equal, earlier.params, model.params)
                 ):
