@@ -11,7 +11,6 @@ docs/training.md describes every key.
 
 from ml_collections import ConfigDict
 
-from sic_jax.models.architecture import SicArchitecture
 from sic_jax.training.settings import Settings
 
 PRESETS = ("small", "paper", "tiny")
@@ -51,6 +50,7 @@ _CHANGES_FROM_PAPER = {
             "balance_steps": 0,
             "warmup_steps": 0,
         },
+        "regularizer": {"width": 8},
         "optimizer": {
             "learning_rate": 2e-3,
             "schedule": "cosine",
@@ -89,6 +89,7 @@ _CHANGES_FROM_PAPER = {
             "balance_steps": 2,
             "warmup_steps": 4,
         },
+        "regularizer": {"width": 4},
         "optimizer": {"learning_rate": 2e-3, "b2": 0.99, "clip_norm": 1.0},
         "compute": {"quick_compile": True},
     },
@@ -96,6 +97,6 @@ _CHANGES_FROM_PAPER = {
 
 
 def get_config(preset: str = "small") -> ConfigDict:
-    config = ConfigDict(Settings(model=SicArchitecture()).to_dict())
+    config = ConfigDict(Settings.from_dict({}).to_dict())
     config.update(_CHANGES_FROM_PAPER[preset])
     return config

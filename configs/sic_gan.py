@@ -28,7 +28,7 @@ _CHANGES = {
 
 def get_config(preset: str = "small") -> ConfigDict:
     config = configs.load(f"sic:{preset}").config
-    del config.model
+    del config.model, config.regularizer, config.regularizer_optimizer
     config.objective = "sic_gan"
     config.loss.balance_steps = config.loss.warmup_steps = 0
     config.gan = ConfigDict(vars(GanSettings()))

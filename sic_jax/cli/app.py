@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import sic_jax
-from sic_jax.cli import coding, compare, container, evaluate, text, train
+from sic_jax.cli import coding, compare, container, convert, evaluate, paired, text, train
 from sic_jax.errors import SicError, SicWarning
 
 # Each has `add_commands(commands)`, and imports JAX only once one of its commands runs.
-_COMMAND_MODULES = (coding, container, train, evaluate, compare)
+_COMMAND_MODULES = (coding, container, train, convert, paired, evaluate, compare)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -49,7 +49,7 @@ def _evaluate(args: argparse.Namespace) -> None:
     from sic_jax import compilation
     from sic_jax.data.sources import open_source
     from sic_jax.evaluation.classical import CODECS
-    from sic_jax.evaluation.contenders import ClassicalContender, Contender, SicContender
+    from sic_jax.evaluation.contenders import ClassicalContender, Contender, ModelContender
     from sic_jax.evaluation.evaluator import Evaluator
     from sic_jax.metrics.inception import Inception
 
@@ -60,7 +60,7 @@ def _evaluate(args: argparse.Namespace) -> None:
     keys = dict.fromkeys(key for name in args.codecs for key in (CLASSICAL[:4] if name == "all" else [name]))
     contenders: list[Contender] = [ClassicalContender(CODECS[key], args.qualities) for key in keys]
     if args.model or not contenders:
-        contenders.insert(0, SicContender(arguments.load_codec(args.model), args.name, args.levels, args.samples))
+        contenders.insert(0, ModelContender(arguments.load_codec(args.model), args.name, args.levels, args.samples))
     inception = Inception.load(args.inception) if args.inception else None
     metrics = args.metrics or (*_DEFAULT_METRICS, *(("fid", "kid") if inception else ()))
     evaluator = Evaluator(contenders, metrics, Path(args.output), inception)

@@ -42,7 +42,7 @@ def _train(args: argparse.Namespace) -> int:
     choice = config.load(args.config)
     settings = config.override(choice.config, args.overrides)
     workdir = args.workdir or f"runs/{choice.name}-{choice.preset}"
-    _quieten_libraries()
+    quieten_libraries()
     _join_processes(args)
     compilation.enable_cache()
 
@@ -66,13 +66,13 @@ def _export(args: argparse.Namespace) -> None:
     arguments.check_output(args.output, args.force)
     from sic_jax.training import run
 
-    _quieten_libraries()
+    quieten_libraries()
     model, step = run.export(args.workdir)
     files.write_bytes(args.output, model.to_bytes())
     print(f"Wrote {args.output} from step {step}; its fingerprint is {model.fingerprint.hex()}.")
 
 
-def _quieten_libraries() -> None:
+def quieten_libraries() -> None:
     """Orbax warns of routine things, and logs a traceback for each error that it also raises."""
     logging.getLogger("absl").setLevel(logging.CRITICAL)
 

@@ -9,11 +9,9 @@ import numpy as np
 from sic_jax import files, images
 from sic_jax.bitstream import alpha as alpha_plane
 from sic_jax.bitstream import container
-from sic_jax.codec.details import sample_details
-from sic_jax.codec.exact_model import ExactModel
-from sic_jax.codec.latent_coding import LatentCoder
+from sic_jax.codec.kinds import KINDS
 from sic_jax.codec.model_file import Model
-from sic_jax.codec.transforms import Transforms, latent_size
+from sic_jax.codec.scheme import Latents, Rendering
 from sic_jax.errors import SicError
 
 
@@ -23,9 +21,7 @@ class Decoded:
 
     header: container.Header
     level: int
-    y: np.ndarray
-    z: np.ndarray
-    hyper: np.ndarray
+    latents: Latents
     alpha: np.ndarray | None
 
 
@@ -34,9 +30,7 @@ class Codec:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self._exact = ExactModel(model.arch, model.exact)
-        self._coder = LatentCoder(self._exact)
-        self._transforms = Transforms(model.arch, model.params)
+        self.scheme = KINDS[model.arch.kind].scheme(model.arch, model.params, model.exact)
 
     @classmethod
     def load(cls, path: files.PathLike | None = None) -> Self:
@@ -62,11 +56,10 @@ class Codec:
             container.check_level(level, self.levels)
         pixels = images.read(image)
         rgb, alpha = images.split_alpha(pixels)
-        y, z = self._transforms.analyse(rgb)
         height, width, planes = np.atleast_3d(pixels).shape
         header = container.Header(width, height, planes, self.levels, self.model.fingerprint)
-        base = (b"" if alpha is None else alpha_plane.pack(alpha)) + self._coder.encode_z(z)
-        chunks = self._coder.encode_y(y, self._exact.hyper(z, *y.shape[:2]))
+        chunks = self.scheme.encode(rgb, None)
+        base = (b"" if alpha is None else alpha_plane.pack(alpha)) + next(chunks)
         return container.Container(header, base, tuple(itertools.islice(chunks, level))).to_bytes()
 
     def decompress(self, data: bytes, level: int | None = None, seed: int = 0) -> np.ndarray:
@@ -78,7 +71,7 @@ class Codec:
 
     def decode_latents(self, data: bytes) -> np.ndarray:
         """Returns the latents y that the file holds: int32 [⌈H/16⌉, ⌈W/16⌉, channels of its levels]."""
-        return self.decode(data).y
+        return self.decode(data).latents.y
 
     def decode(self, data: bytes, level: int | None = None) -> Decoded:
         """The exact half of decompressing."""
@@ -91,13 +84,11 @@ class Codec:
             )
         images.check_size(header.width, header.height, "the file's picture")
         container.warn_if_cut(parsed)
-        alpha, z_chunk = None, parsed.base
+        alpha, base = None, parsed.base
         if header.planes in (2, 4):
-            alpha, z_chunk = alpha_plane.unpack(parsed.base, header.height, header.width)
-        size = latent_size(header.height, header.width)
-        z = self._coder.decode_z(z_chunk, *size)
-        hyper = self._exact.hyper(z, *size)
-        return Decoded(header, len(parsed.levels), self._coder.decode_y(parsed.levels, hyper), z, hyper, alpha)
+            alpha, base = alpha_plane.unpack(parsed.base, header.height, header.width)
+        latents = self.scheme.decode(base, parsed.levels, header.height, header.width)
+        return Decoded(header, len(parsed.levels), latents, alpha)
 
     def render(self, decoded: Decoded, level: int | None = None, seed: int = 0) -> np.ndarray:
         """The float half of decompressing: one member of the synset."""
@@ -105,23 +96,8 @@ class Codec:
         container.check_level(level, decoded.level)
         if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**64:
             raise SicError(f"the seed must be a whole number from 0 to 2^64 - 1, got {seed!r}")
-        sent, header = self.model.arch.bounds[level], decoded.header
-        details = sample_details(self._exact, decoded.hyper, sent, seed)
-        latents = np.concatenate([decoded.y[..., :sent], details], axis=-1)
-        pixels = self._transforms.synthesise(latents, level)[: header.height, : header.width]
+        header = decoded.header
+        pixels = self.scheme.render(decoded.latents, Rendering(header.height, header.width, level, int(seed), 0.0))
         if header.planes <= 2:
             pixels = ((pixels.sum(axis=-1, dtype=np.uint16) + 1) // 3).astype(np.uint8)
         return np.ascontiguousarray(pixels if decoded.alpha is None else np.dstack([pixels, decoded.alpha]))
-
-    def warm_up(self, height: int, width: int) -> None:
-        """Compiles the transforms for a size, as the first picture of that size otherwise would."""
-        y, _ = self._transforms.analyse(np.zeros((height, width, 3), np.uint8))
-        self._transforms.synthesise(y, self.levels)
-
-    def encode_latents(self, image: images.ImageLike) -> np.ndarray:
-        """The latents y that `compress` would store."""
-        return self._transforms.analyse(images.read_rgb(image))[0]
-
-    def estimate_bits(self, decoded: Decoded) -> np.ndarray:
-        """[L]: the float model's estimate of the payload up to each level, for a file that has them all."""
-        return self._transforms.estimate_bits(decoded.y, decoded.z)

@@ -19,13 +19,13 @@ def random_words(seed: int, height: int, width: int, channels: np.ndarray) -> np
     return state[0]
 
 
-def sample_details(model: ExactModel, hyper: np.ndarray, first: int, seed: int) -> np.ndarray:
+def sample_details(model: ExactModel, sampler: str, hyper: np.ndarray, first: int, seed: int) -> np.ndarray:
     """Integer details [h, w, C − first] for the channels from `first` on, given h_s's output."""
     scale, mean = hyper[:, :, 0, first:], hyper[:, :, 1, first:].astype(np.int64)
-    if model.arch.sampler == "mean":
+    if sampler == "mean":
         return (mean + ONE // 2) >> FRACTION_BITS
     words = random_words(seed, hyper.shape[0], hyper.shape[1], np.arange(first, hyper.shape[-1]))
-    if model.arch.sampler == "uniform":
+    if sampler == "uniform":
         noise = (words >> np.uint64(62 - FRACTION_BITS)).astype(np.int64) - 2 * ONE
         return (mean + noise + ONE // 2) >> FRACTION_BITS
     # A rounded Gaussian is what the coding tables describe, so draw from those.

@@ -85,6 +85,6 @@ def leaky_relu(x: np.ndarray) -> np.ndarray:
     return np.maximum(x, np.floor(x * _LEAKY_SLOPE))
 
 
-def from_integers(values: np.ndarray) -> np.ndarray:
-    """Latents as activations."""
-    return settle(values * float(ONE))
+def from_integers(values: np.ndarray, offsets: np.ndarray | int = 0) -> np.ndarray:
+    """Latents as activations. `offsets` are activations already."""
+    return settle(values * float(ONE) + offsets)

@@ -1,18 +1,27 @@
-"""Integer latents to chunks and back. A level is coded in wavefronts: W + 3(H − 1) steps, not H·W."""
+"""Latents to chunks and back. A level is coded in wavefronts: W + 3(H − 1) steps, not H·W."""
 
+import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from sic_jax.bitstream import tables
 from sic_jax.bitstream.range_coding import Decoder, Encoder, Tables
 from sic_jax.codec.exact_model import CAUSAL_TAPS, MARGIN, WINDOW, ExactModel, LevelModel
-from sic_jax.codec.fixed_point import correlate
+from sic_jax.codec.fixed_point import ONE, correlate
 from sic_jax.entropy import hyperprior
 from sic_jax.errors import SicError
 
 LARGEST_LATENT = 1 << 30
+
+# Gives one wavefront's integers [N·G], from its place in the coding order, their coding and their means [N, G].
+Choose = Callable[[slice, tables.Coding, np.ndarray], np.ndarray]
+
+
+def rounded(latents: np.ndarray) -> np.ndarray:
+    """The nearest integers that the format can hold."""
+    return np.clip(np.rint(latents), -LARGEST_LATENT, LARGEST_LATENT).astype(np.int64)
 
 
 class Wavefront:
@@ -32,7 +41,7 @@ class Wavefront:
 
 
 class LatentCoder:
-    """Codes z [h/4, w/4, Z] and y [h, w, C], both integers within ±2³⁰."""
+    """Codes z [h/4, w/4, Z] and y [h, w, C]. What a file holds of either is an integer within ±2³⁰."""
 
     def __init__(self, model: ExactModel) -> None:
         self.model = model
@@ -52,37 +61,54 @@ class LatentCoder:
         return _checked(np.stack([decoder.read(coding) for _ in range(rows)]).reshape(rows, columns, -1))
 
     def encode_y(self, y: np.ndarray, hyper: np.ndarray) -> Iterator[bytes]:
-        """Yields each level's chunk. Every distribution of a level comes from one parallel pass."""
-        order = Wavefront(*y.shape[:2])
-        inputs = np.pad(self.model.context_inputs(y), ((MARGIN, MARGIN), (MARGIN, MARGIN), (0, 0)))
+        """Rounds y, and yields each level's chunk."""
+        order, centred = Wavefront(*y.shape[:2]), self.model.layout.centred
+        inputs = self._blank_inputs(hyper, self.model.levels)
+        if not centred:
+            inputs[MARGIN:-MARGIN, MARGIN:-MARGIN] = self.model.context_inputs(rounded(y))
         for level in self.model.levels:
-            sums = correlate(inputs[..., : level.inputs.stop], _causal_kernel(level))
-            coding = self.model.predict(level, order.gather(hyper[..., level.channels]), order.gather(sums))
-            values = order.gather(y[..., level.channels]).astype(np.int64)
-            coding_rows = [part.reshape(values.shape) for part in coding]
             encoder = Encoder(self._y_tables)
-            for step in order.steps:
-                encoder.write(values[step].ravel(), tables.Coding(*(part[step].ravel() for part in coding_rows)))
+            write = functools.partial(_write, encoder, order.gather(y[..., level.channels]), centred)
+            # Centred latents depend on their means, so the encoder must find those in the decoder's order.
+            self._walk(level, order, hyper, inputs, write, serial=centred)
             yield encoder.finish()
 
-    def decode_y(self, chunks: Sequence[bytes], hyper: np.ndarray) -> np.ndarray:
-        """The channels of y that `chunks` hold, as int32 [h, w, ΣG]."""
-        (height, width), levels = hyper.shape[:2], self.model.levels[: len(chunks)]
-        order = Wavefront(height, width)
-        y = np.empty((height, width, levels[-1].channels.stop), np.int32)
-        inputs = np.zeros((height + 2 * MARGIN, width + 2 * MARGIN, levels[-1].inputs.stop))
+    def decode_y(self, chunks: Sequence[bytes], hyper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The channels that `chunks` hold, [h, w, ΣG]: as int32, and as the float32 values that they stand for."""
+        levels, order = self.model.levels[: len(chunks)], Wavefront(*hyper.shape[:2])
+        y = np.empty((*hyper.shape[:2], levels[-1].channels.stop), np.int32)
+        y_hat, inputs = np.empty(y.shape, np.float32), self._blank_inputs(hyper, levels)
         for level, chunk in zip(levels, chunks, strict=True):
-            values = self._decode_level(level, Decoder(self._y_tables, chunk), order, hyper, inputs)
-            y[order.rows, order.columns, level.channels] = _checked(values)
-        return y
+            read = functools.partial(_read, Decoder(self._y_tables, chunk))
+            values, means = self._walk(level, order, hyper, inputs, read, serial=True)
+            place = order.rows, order.columns, level.channels
+            y[place] = _checked(values)
+            y_hat[place] = values + means / ONE if self.model.layout.centred else values
+        return y, y_hat
 
-    def _decode_level(
-        self, level: LevelModel, decoder: Decoder, order: Wavefront, hyper: np.ndarray, inputs: np.ndarray
-    ) -> np.ndarray:
-        """Returns one level's latents [h·w, G] in coding order, and adds them to the padded `inputs`."""
-        earlier, kernel, stride = level.inputs.start, level.context.weight, inputs.shape[1]
+    def _walk(
+        self, level: LevelModel, order: Wavefront, hyper: np.ndarray, inputs: np.ndarray, choose: Choose, serial: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """One level's integers and means [h·w, G], in coding order. Unless `serial`, `inputs` hold the level."""
+        predicted = order.gather(hyper[..., level.channels])
+        if level.layers and serial:
+            return self._walk_serially(level, order, predicted, inputs, choose)
+        if level.layers:
+            sums = correlate(inputs[..., : level.inputs.stop], _causal_kernel(level))
+            predicted = self.model.predict(level, predicted, order.gather(sums))
+        scales, means = np.split(predicted, 2, axis=1)
+        coding = self.model.coding(scales, means)
+        values = [
+            choose(step, tables.Coding(*(part[step].ravel() for part in coding)), means[step]) for step in order.steps
+        ]
+        return np.concatenate(values).reshape(means.shape), means
+
+    def _walk_serially(
+        self, level: LevelModel, order: Wavefront, features: np.ndarray, inputs: np.ndarray, choose: Choose
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Also adds the level to `inputs`."""
+        earlier, kernel, stride = level.inputs.start, level.layers[0].weight, inputs.shape[1]
         sums = order.gather(correlate(inputs[..., :earlier], kernel[:, :, :earlier]))
-        features = order.gather(hyper[..., level.channels])
         own_kernel = kernel[:, :, earlier:].reshape(WINDOW**2, -1, sums.shape[1])[:CAUSAL_TAPS]
         own_kernel = own_kernel.reshape(-1, sums.shape[1])
 
@@ -90,23 +116,42 @@ class LatentCoder:
         tap_rows, tap_columns = np.divmod(np.arange(CAUSAL_TAPS + 1), WINDOW)
         taps = (order.rows[:, None] + tap_rows) * stride + order.columns[:, None] + tap_columns
         before, centre = np.ascontiguousarray(taps[:, :-1]), taps[:, -1]
-        values = np.empty((len(taps), features.shape[1] // 2), np.int64)
+        group = features.shape[1] // 2
+        values, means = np.empty((len(taps), group), np.int64), np.empty((len(taps), group))
         for step in order.steps:
             count = step.stop - step.start
             context = sums[step] + own.take(before[step], axis=0).reshape(count, -1) @ own_kernel
-            values[step] = decoder.read(self.model.predict(level, features[step], context)).reshape(count, -1)
-            own[centre[step]] = self.model.context_inputs(values[step])
+            predicted = self.model.predict(level, features[step], context)
+            means[step] = mean = predicted[:, group:]
+            coding = self.model.coding(predicted[:, :group].ravel(), mean.ravel())
+            values[step] = choose(step, coding, mean).reshape(count, -1)
+            own[centre[step]] = self.model.context_inputs(values[step], mean)
         inputs[..., level.inputs] = own.reshape(*inputs.shape[:2], -1)
-        return values
+        return values, means
+
+    def _blank_inputs(self, hyper: np.ndarray, levels: Sequence[LevelModel]) -> np.ndarray:
+        return np.zeros((hyper.shape[0] + 2 * MARGIN, hyper.shape[1] + 2 * MARGIN, levels[-1].inputs.stop))
 
     def _z_row(self, columns: int) -> tables.Coding:
         channels = np.tile(np.arange(len(self.model.z_centres)), columns)
         return tables.Coding(channels, self.model.z_centres[channels], np.zeros_like(channels))
 
 
+def _write(
+    encoder: Encoder, y: np.ndarray, centred: bool, step: slice, coding: tables.Coding, means: np.ndarray
+) -> np.ndarray:
+    values = rounded(y[step] - means / ONE if centred else y[step]).ravel()
+    encoder.write(values, coding)
+    return values
+
+
+def _read(decoder: Decoder, step: slice, coding: tables.Coding, means: np.ndarray) -> np.ndarray:
+    return decoder.read(coding)
+
+
 def _causal_kernel(level: LevelModel) -> np.ndarray:
     """The level's kernel with the taps that the decoder cannot see at zero, whatever the model file holds."""
-    kernel = level.context.weight.copy()
+    kernel = level.layers[0].weight.copy()
     kernel.reshape(WINDOW**2, *kernel.shape[2:])[CAUSAL_TAPS:, level.inputs] = 0
     return kernel
 

@@ -7,17 +7,17 @@ import json
 import struct
 from typing import Any, Self
 
+import jax
 import numpy as np
 import safetensors
 import safetensors.numpy
 from flax import traverse_util
 
 from sic_jax import files
-from sic_jax.codec import exact_model
-from sic_jax.codec.quantisation import quantise_entropy_model
+from sic_jax.codec.kinds import KINDS
 from sic_jax.errors import SicError
-from sic_jax.models.architecture import SicArchitecture
-from sic_jax.models.sic import Params, param_shapes
+from sic_jax.models import catalogue
+from sic_jax.models.architecture import Architecture, Params
 
 VERSION = 1
 _KEY = "sic_jax"
@@ -27,19 +27,21 @@ _KEY = "sic_jax"
 class Model:
     """A trained codec. `exact` is stored, never derived again, since deriving it involves floats."""
 
-    arch: SicArchitecture
+    arch: Any  # An `Architecture`.
     params: Params
     exact: dict[str, np.ndarray]
 
     @classmethod
-    def export(cls, arch: SicArchitecture, params: Params) -> Self:
+    def export(cls, arch: Architecture, params: Params) -> Self:
         """Quantises the entropy model of float parameters."""
-        return cls(arch, params, quantise_entropy_model(arch, params))
+        if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(params)):
+            raise SicError("the weights are not all finite, so they cannot be exported")
+        return cls(arch, params, KINDS[arch.kind].export(arch, params))
 
     @functools.cached_property
     def fingerprint(self) -> bytes:
         """Eight bytes that identify everything between a file's bytes and its latents, and nothing else."""
-        return _digest(self.arch.hyper_padding, self.exact)[:8]
+        return _digest(getattr(self.arch, "hyper_padding", ""), self.exact)[:8]
 
     def to_bytes(self) -> bytes:
         nested = {"params": self.params, "exact": self.exact}
@@ -48,7 +50,7 @@ class Model:
         architecture = dataclasses.asdict(self.arch)
         description = {
             "version": VERSION,
-            "kind": "sic",
+            "kind": self.arch.kind,
             "architecture": architecture,
             "sha256": _checksum(architecture, tensors),
         }
@@ -62,14 +64,14 @@ class Model:
     def from_bytes(cls, data: bytes, name: str) -> Self:
         """Reads and checks a model file's content. `name` is for messages."""
         description, tensors = _open(data, name)
-        arch = SicArchitecture.from_dict(description["architecture"])
-        flat = traverse_util.flatten_dict(param_shapes(arch), sep="/")
+        arch = catalogue.KINDS[description["kind"]].from_dict(description["architecture"])
+        flat = traverse_util.flatten_dict(catalogue.param_shapes(arch), sep="/")
         expected = {f"params/{key}": (value.shape, "f") for key, value in flat.items()}
-        expected |= {f"exact/{key}": (shape, "i") for key, shape in exact_model.tensor_shapes(arch).items()}
+        expected |= {f"exact/{key}": (shape, "i") for key, shape in KINDS[arch.kind].shapes(arch).items()}
         if {key: (value.shape, value.dtype.kind) for key, value in tensors.items()} != expected:
             raise SicError(f"the model file {name} is damaged: its tensors do not fit its architecture")
         nested = traverse_util.unflatten_dict(tensors, sep="/")
-        return cls(arch, nested["params"], traverse_util.flatten_dict(nested["exact"], sep="/"))
+        return cls(arch, nested["params"], traverse_util.flatten_dict(nested.get("exact", {}), sep="/"))
 
 
 def _open(data: bytes, name: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -77,7 +79,7 @@ def _open(data: bytes, name: str) -> tuple[dict[str, Any], dict[str, np.ndarray]
         # safetensors offers the metadata only of files on disk, and a workdir may be in a bucket.
         (length,) = struct.unpack_from("<Q", data)
         description = json.loads(json.loads(data[8 : 8 + length])["__metadata__"][_KEY])
-        newer = description["version"] > VERSION or description["kind"] != "sic"
+        newer = description["version"] > VERSION or description["kind"] not in KINDS
     except (struct.error, ValueError, KeyError, TypeError, RecursionError) as error:
         raise SicError(f"{name} is not a sic_jax model file, or its header is damaged") from error
     if newer:

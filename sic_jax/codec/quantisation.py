@@ -1,8 +1,9 @@
-"""Export: turns SIC's float entropy model into the integer tensors that fix its files' symbols."""
+"""Export: turns a float entropy model into the integer tensors that fix its files' symbols."""
 
-import itertools
+import functools
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from scipy.special import expit
 
@@ -11,34 +12,37 @@ from sic_jax.bitstream import tables
 from sic_jax.codec.fixed_point import ONE, quantise
 from sic_jax.entropy.context import context_mask
 from sic_jax.entropy.factorized import FactorizedPrior
-from sic_jax.errors import SicError
+from sic_jax.entropy.layout import EntropyLayout
 from sic_jax.layers.resampling import subpixel_kernel
-from sic_jax.models.architecture import SicArchitecture
-from sic_jax.models.sic import Params
+from sic_jax.models.architecture import Params
 
 _MEDIAN_SEARCH = 1024
+_BISECTIONS = 24
 
 
-def quantise_entropy_model(arch: SicArchitecture, params: Params) -> dict[str, np.ndarray]:
-    """The tensors that `ExactModel` runs on."""
-    if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(params)):
-        raise SicError("the weights are not all finite, so they cannot be exported")
-    tensors = _z_tables(arch, params["prior"])
+def quantise_entropy_model(
+    layout: EntropyLayout, params: Params, medians: np.ndarray | None = None
+) -> dict[str, np.ndarray]:
+    """The tensors that `ExactModel` runs on. A centred z is rounded about `medians`; by default, the prior's."""
+    tensors = _z_tables(layout, params["prior"], medians)
     params = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), params)
-    spread = np.exp(params["linear"]["log_spread"]) if arch.linear_path else np.ones(arch.channels)
+    spread = np.exp(params["linear"]["log_spread"]) if "linear" in params else np.ones(layout.channels)
 
-    for index in range(2):
-        layer = params["h_s"][f"layer_{index}"]
-        tensors |= quantise(f"hyper/{index}", subpixel_kernel(layer["kernel"]), np.tile(layer["bias"], 4))
-    # h_s's output is put in the latents' units for the detail sampler, so the next layer undoes that.
-    gain, offset = _output_units(arch, spread)
-    last = params["h_s"]["layer_2"]
-    tensors |= quantise("hyper/2", last["kernel"] * gain, last["bias"] * gain + offset)
+    for index, shape in enumerate(layout.hyper_layers):
+        kernel, bias = (params["h_s"][f"layer_{index}"][part] for part in ("kernel", "bias"))
+        if shape.size == 5:
+            kernel, bias = subpixel_kernel(kernel), np.tile(bias, 4)
+        if index == len(layout.hyper_layers) - 1:
+            # The output is put in the latents' units for the detail sampler, so the next layer undoes that.
+            gain, offset = _output_units(layout, spread)
+            means = (0, len(gain) - len(bias))  # A model that predicts only scales has means of zero.
+            kernel, bias = np.pad(kernel, [(0, 0)] * 3 + [means]) * gain, np.pad(bias, means) * gain + offset
+        tensors |= quantise(f"hyper/{index}", kernel, bias)
 
-    for level, (start, end) in enumerate(itertools.pairwise(arch.bounds)):
+    for level, channels in enumerate(layout.level_channels if layout.context_width else ()):
         name, layers = f"level/{level}", params[f"parameters_{level}"]
-        tensors |= quantise(f"{name}/context", *_level_context(arch, params, spread, level))
-        gain, offset = _output_units(arch, spread[start:end])
+        tensors |= quantise(f"{name}/context", *_level_context(layout, params, spread, level))
+        gain, offset = _output_units(layout, spread[channels])
         first, second, third = (layers[f"layer_{index}"] for index in range(3))
         hyper_rows = first["kernel"][: len(gain)] / gain[:, None]
         kernel = np.concatenate([hyper_rows, first["kernel"][len(gain) :]])
@@ -47,45 +51,57 @@ def quantise_entropy_model(arch: SicArchitecture, params: Params) -> dict[str, n
         tensors |= quantise(f"{name}/2", third["kernel"] * gain, third["bias"] * gain + offset)
 
     boundaries = tables.ladder(np.arange(1, tables.SCALES) - 0.5)
-    thresholds = np.log(boundaries) if arch.magnitudes else boundaries
+    thresholds = np.log(boundaries) if layout.magnitudes else boundaries
     return tensors | {"scale_thresholds": np.ceil(thresholds * ONE).astype(np.int32)}
 
 
-def _output_units(arch: SicArchitecture, spread: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _output_units(layout: EntropyLayout, spread: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The gain and offset that take a network's scales, then means, into the latents' own units."""
     zeros = np.zeros_like(spread)
-    scale_gain, scale_offset = (zeros + 1, np.log(spread)) if arch.magnitudes else (spread, zeros)
+    scale_gain, scale_offset = (zeros + 1, np.log(spread)) if layout.magnitudes else (spread, zeros)
     return np.concatenate([scale_gain, spread]), np.concatenate([scale_offset, zeros])
 
 
 def _level_context(
-    arch: SicArchitecture, params: Params, spread: np.ndarray, level: int
+    layout: EntropyLayout, params: Params, spread: np.ndarray, level: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """One level's part of the masked convolution. With magnitudes, each channel's two inputs are adjacent."""
-    seen, outputs = (
-        arch.bounds[level + 1],
-        slice(level * arch.context_width, (level + 1) * arch.context_width),
-    )
-    mask = context_mask(np.repeat(np.arange(arch.levels), arch.groups)[:seen], np.array([level]))
+    seen = layout.level_channels[level].stop
+    outputs = slice(level * layout.context_width, (level + 1) * layout.context_width)
+    mask = context_mask(np.repeat(np.arange(len(layout.groups)), layout.groups)[:seen], np.array([level]))
     kernel = params["context"]["kernel"][:, :, :seen, outputs] * mask / spread[:seen, None]
     bias = params["context"]["bias"][outputs]
-    if arch.magnitudes:
+    if layout.magnitudes:
         other = params["magnitude_context"]
         pairs = np.stack([kernel, other["kernel"][:, :, :seen, outputs] * mask], axis=3)
         kernel, bias = pairs.reshape(*kernel.shape[:2], 2 * seen, -1), bias + other["bias"][outputs]
     return kernel, bias
 
 
-def _z_tables(arch: SicArchitecture, params: Params) -> dict[str, np.ndarray]:
+def _z_tables(layout: EntropyLayout, params: Params, medians: np.ndarray | None) -> dict[str, np.ndarray]:
     """A table for each channel of z, centred on its median."""
-    prior = FactorizedPrior(arch.hyper_channels)
-    edges = np.arange(-_MEDIAN_SEARCH, _MEDIAN_SEARCH + 2, dtype=np.float32) - 0.5
-    grid = np.repeat(edges[:, None], arch.hyper_channels, axis=1)
-    logits = np.asarray(compilation.jit(lambda p, z: prior.apply({"params": p}, z, method="logits"))(params, grid))
-    middle = np.clip(np.sum(logits < 0, axis=0) - 1, tables.RADIUS, len(edges) - tables.RADIUS - 2)
-    around = np.take_along_axis(logits.T, middle[:, None] + np.arange(tables.ALPHABET) - tables.RADIUS, axis=1)
-    cumulative = np.maximum.accumulate(expit(around.astype(np.float64)), axis=1)
-    return {
-        "z/centres": (middle - _MEDIAN_SEARCH).astype(np.int32),
-        "z/frequencies": tables.frequencies(cumulative),
+    found = np.asarray(_compiled(_medians)(params), np.float64)
+    chosen = np.clip(found if medians is None else medians, -_MEDIAN_SEARCH, _MEDIAN_SEARCH)
+    offsets = np.rint(chosen * ONE) * layout.centred
+    centres = np.rint(found - offsets / ONE)
+    edges = np.arange(tables.ALPHABET)[:, None] - tables.RADIUS - 0.5 + centres + offsets / ONE
+    logits = np.asarray(_compiled(_logits)(params, edges.astype(np.float32)), np.float64)
+    tensors = {
+        "z/centres": centres.astype(np.int32),
+        "z/frequencies": tables.frequencies(np.maximum.accumulate(expit(logits.T), axis=1)),
     }
+    return tensors | ({"z/offsets": offsets.astype(np.int32)} if layout.centred else {})
+
+
+def _logits(params: Params, z: jax.Array) -> jax.Array:
+    return jnp.asarray(FactorizedPrior(z.shape[-1]).apply({"params": params}, z, method="logits"))
+
+
+def _medians(params: Params) -> jax.Array:
+    def halve(index: jax.Array, z: jax.Array) -> jax.Array:
+        return z - jnp.sign(_logits(params, z)) * _MEDIAN_SEARCH / 2.0 ** (index + 1)
+
+    return jax.lax.fori_loop(0, _BISECTIONS, halve, jnp.zeros(len(params["bias_0"])))
+
+
+_compiled = functools.cache(functools.partial(compilation.jit, quick=True))

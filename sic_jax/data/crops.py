@@ -10,6 +10,7 @@ import numpy as np
 from PIL import Image
 
 from sic_jax.data.sources import Source
+from sic_jax.data.stream import Rows
 from sic_jax.errors import SicError, SicWarning
 
 _NAMED_SKIPS = 10
@@ -47,15 +48,17 @@ class Crops:
         self._warn = True
         self._examples = grain.MapDataset.range(len(source)).seed(seed).shuffle().repeat().random_map(self._crop)
 
+    def __len__(self) -> int:
+        return len(self._source)
+
     @property
     def skipped(self) -> int:
-        """How many unusable pictures this process has met."""
         return len(self._unusable)
 
-    def batches(self, first_step: int, batch_size: int, rows: Sequence[int]) -> Generator[np.ndarray, None, None]:
-        """This host's `rows` of each global batch from `first_step` on, [len(rows), size, size, 3]."""
+    def batches(self, first_step: int, batch_size: int, rows: Sequence[int]) -> Generator[Rows, None, None]:
+        """This host's `rows` of each global batch from `first_step` on."""
 
-        def example(number: int) -> np.ndarray:
+        def example(number: int) -> Rows:
             step, row = divmod(number, len(rows))
             return self._examples[(first_step + step) * batch_size + rows[row]]
 
@@ -67,14 +70,20 @@ class Crops:
             stream.close()
 
     def sample(self, count: int) -> np.ndarray:
-        """The first `count` examples, the same on every host."""
-        return np.stack([self._examples[index] for index in range(count)])
+        """The pixels of the first `count` examples, the same on every host."""
+        return np.stack([self._examples[index]["pixels"] for index in range(count)])
 
-    def _crop(self, index: int, rng: np.random.Generator) -> np.ndarray:
+    def _load(self, index: int) -> np.ndarray:
+        return self._source.read(index)
+
+    def _example(self, pixels: np.ndarray, rng: np.random.Generator) -> Rows:
+        return {"pixels": random_crop(pixels, self._size, self._resized, rng)}
+
+    def _crop(self, index: int, rng: np.random.Generator) -> Rows:
         pixels = self._read(index)
         for attempt in range(_REPLACEMENT_TRIES + 1):
             if pixels is not None:
-                return random_crop(pixels, self._size, self._resized, rng)
+                return self._example(pixels, rng)
             last = attempt == _REPLACEMENT_TRIES - 1
             pixels = self._read(self._fallback if last else int(rng.integers(len(self._source))))
         raise SicError(f"data.train can no longer be read: {self._unusable[self._fallback]}")
@@ -83,7 +92,7 @@ class Crops:
         if index in self._cache or index in self._unusable:
             return self._cache.get(index)
         try:
-            pixels = self._source.read(index)
+            pixels = self._load(index)
             if min(pixels.shape[:2]) < self._size:
                 raise SicError(f"{self._source.name(index)} is smaller than data.crop_size, {self._size}")
         except SicError as error:

@@ -5,11 +5,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from sic_jax.layers.convolution import LEAKY_SLOPE, convolve
 from sic_jax.layers.initializers import Dense, fan_in
-from sic_jax.layers.resampling import convolve
 
 WINDOW = 5
-LEAKY_SLOPE = 0.01
 
 
 def context_mask(input_levels: np.ndarray, output_levels: np.ndarray) -> np.ndarray:
@@ -45,11 +44,11 @@ class EntropyParameters(nn.Module):
     """One level's three 1×1 layers: features [..., F] to scales, then means, [..., 2·channels]."""
 
     channels: int
-    width: int
+    widths: tuple[int, int]
 
     @nn.compact
     def __call__(self, features: jax.Array) -> jax.Array:
-        x = nn.leaky_relu(Dense(self.width, name="layer_0")(features), LEAKY_SLOPE)
-        x = nn.leaky_relu(Dense(self.width, name="layer_1")(x), LEAKY_SLOPE)
+        x = nn.leaky_relu(Dense(self.widths[0], name="layer_0")(features), LEAKY_SLOPE)
+        x = nn.leaky_relu(Dense(self.widths[1], name="layer_1")(x), LEAKY_SLOPE)
         # A small start keeps the first predictions near the biases, whatever the features' size.
         return Dense(2 * self.channels, kernel_init=fan_in(0.01), name="layer_2")(x)

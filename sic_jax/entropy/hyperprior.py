@@ -2,35 +2,46 @@
 
 import flax.linen as nn
 import jax
+import jax.numpy as jnp
 
-from sic_jax.entropy.context import LEAKY_SLOPE
-from sic_jax.layers.resampling import Conv, UpConv
+from sic_jax.entropy.layout import EntropyLayout
+from sic_jax.layers.convolution import LEAKY_SLOPE, Conv, UpConv
 
 STRIDE = 4
 
 
 class HyperAnalysis(nn.Module):
-    """h_a: [B, H, W, C] to z, [B, ⌈H/4⌉, ⌈W/4⌉, width]."""
+    """h_a: [B, H, W, C] to z, [B, ⌈H/4⌉, ⌈W/4⌉, width]. `layers` lists each one's size and stride."""
 
     width: int
     padding: str
+    layers: tuple[tuple[int, int], ...] = ((3, 1), (5, 2), (5, 2))
+    slope: float = LEAKY_SLOPE
 
     @nn.compact
-    def __call__(self, y: jax.Array) -> jax.Array:
-        x = nn.leaky_relu(Conv(self.width, 3, 1, self.padding, name="layer_0")(y), LEAKY_SLOPE)
-        x = nn.leaky_relu(Conv(self.width, 5, 2, self.padding, name="layer_1")(x), LEAKY_SLOPE)
-        return Conv(self.width, 5, 2, self.padding, name="layer_2")(x)
+    def __call__(self, x: jax.Array) -> jax.Array:
+        for index, (size, stride) in enumerate(self.layers):
+            slope = self.slope if index < len(self.layers) - 1 else 1
+            x = Conv(self.width, size, stride, self.padding, slope=slope, name=f"layer_{index}")(x)
+        return x
 
 
 class HyperSynthesis(nn.Module):
-    """h_s: ẑ [B, h, w, Z] to scales, then means, [B, 4h, 4w, 2·channels]."""
+    """h_s: ẑ [B, h, w, Z] to scales, then means, [B, 4h, 4w, ...]. `side` is at y's resolution."""
 
-    widths: tuple[int, ...]
-    channels: int
-    padding: str
+    layout: EntropyLayout
 
     @nn.compact
-    def __call__(self, z: jax.Array) -> jax.Array:
-        x = nn.relu(UpConv(self.widths[0], self.padding, name="layer_0")(z))
-        x = nn.relu(UpConv(self.widths[1], self.padding, name="layer_1")(x))
-        return Conv(2 * self.channels, 3, 1, self.padding, variance=0.1, name="layer_2")(x)
+    def __call__(self, x: jax.Array, side: jax.Array | None = None) -> jax.Array:
+        layout, padding = self.layout, self.layout.hyper_padding
+        for index, (width, size, factor) in enumerate(layout.hyper_layers):
+            if side is not None and index == layout.side_layer:
+                margins = [(0, 0), *((0, -length % STRIDE) for length in side.shape[1:3]), (0, 0)]
+                x = jnp.concatenate([x, jnp.pad(side, margins)], axis=-1)
+            last, name = index == len(layout.hyper_layers) - 1, f"layer_{index}"
+            variance, slope = (0.1, 1.0) if last else (1.0, LEAKY_SLOPE * layout.leaky)
+            if factor > 1:
+                x = UpConv(width, size, padding, variance, slope, name=name)(x)
+            else:
+                x = Conv(width, size, 1, padding, variance, slope, name=name)(x)
+        return x

@@ -1,5 +1,6 @@
 """The codecs under evaluation, in one form: a picture in, a real file's size and pixels out for each setting."""
 
+import functools
 import hashlib
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -9,6 +10,7 @@ import numpy as np
 
 from sic_jax.bitstream import container
 from sic_jax.codec.codec import Codec, Decoded
+from sic_jax.codec.transform_schemes import SicScheme
 from sic_jax.evaluation.classical import Classical
 from sic_jax.evaluation.scoring import Scorer
 
@@ -45,41 +47,53 @@ class ClassicalContender:
             yield Point(len(data), pixels, {"encoding_time": encoding, "decoding_time": decoding})
 
 
-class SicContender:
-    """Encodes once; each level's file is a prefix, and is decoded by itself."""
+class ModelContender:
+    """Encodes once; each level's file is a prefix, and is decoded by itself.
+
+    With `diagnose`, it also gives times, the estimated rate, and for SIC idempotence and diversity.
+    """
 
     setting_name = "level"
 
-    def __init__(self, codec: Codec, name: str, levels: Sequence[int] | None = None, samples: int = 2) -> None:
-        self._codec, self._samples, self.name = codec, samples, name
+    def __init__(
+        self, codec: Codec, name: str, levels: Sequence[int] | None = None, samples: int = 2, diagnose: bool = True
+    ) -> None:
+        self._codec, self._samples, self._diagnose, self.name = codec, samples, diagnose, name
         self.settings: Sequence[int] = sorted(set(levels or range(1, codec.levels + 1)))
         for level in self.settings:
             container.check_level(level, codec.levels)
-        # Not the fingerprint, which a model shares with those tuned from it.
-        digest = hashlib.sha256(codec.model.to_bytes()).hexdigest()[:16]
-        self.description = f"sic_jax, model with SHA-256 {digest}…, {samples} sample(s)"
-        self._lpips = Scorer(["lpips"])
+        self.description = f"{describe(codec)}, {samples} sample(s)" if diagnose else describe(codec)
         self._warm: set[tuple[int, ...]] = set()
 
     def run(self, original: np.ndarray, settings: Sequence[int]) -> Iterator[Point]:
         codec = self._codec
-        if original.shape not in self._warm:
-            codec.warm_up(*original.shape[:2])  # So that the times hold no compilation.
+        if self._diagnose and original.shape not in self._warm:
+            codec.decompress(codec.compress(original, 1))  # So that the times hold no compilation.
             self._warm.add(original.shape)
         data, encoding = _timed(codec.compress, original)
-        decoded = codec.decode(data)
-        estimates = codec.estimate_bits(decoded) / (original.size // 3)
+        facts = self._facts(codec.decode(data)) if self._diagnose else None
         for level in settings:
             prefix = container.truncate(data, level)
             pixels, decoding = _timed(codec.decompress, prefix)
-            sent = decoded.y[..., : codec.model.arch.bounds[level]]
-            facts = {
-                "bpp_estimate": float(estimates[level - 1]),
-                "encoding_time": encoding,
-                "decoding_time": decoding,
-                "idempotence": float(np.mean(codec.encode_latents(pixels)[..., : sent.shape[-1]] == sent)),
-            }
-            yield Point(len(prefix), pixels, facts | self._diversity(decoded, level, pixels))
+            times = {"encoding_time": encoding, "decoding_time": decoding}
+            yield Point(len(prefix), pixels, facts(level, pixels) | times if facts else {})
+
+    def _facts(self, decoded: Decoded) -> Callable[[int, np.ndarray], dict[str, float]]:
+        scheme, area = self._codec.scheme, decoded.header.height * decoded.header.width
+        estimates = scheme.estimate_bits(decoded.latents)
+
+        def of_level(level: int, pixels: np.ndarray) -> dict[str, float]:
+            facts = {} if estimates is None else {"bpp_estimate": float(estimates[level - 1]) / area}
+            if isinstance(scheme, SicScheme):
+                same = (scheme.integers(pixels) == decoded.latents.y)[..., : self._codec.model.arch.bounds[level]]
+                facts |= {"idempotence": float(np.mean(same))} | self._diversity(decoded, level, pixels)
+            return facts
+
+        return of_level
+
+    @functools.cached_property
+    def _lpips(self) -> Scorer:
+        return Scorer(["lpips"])
 
     def _diversity(self, decoded: Decoded, level: int, first: np.ndarray) -> dict[str, float]:
         """The mean LPIPS over all pairs of samples."""
@@ -92,6 +106,11 @@ class SicContender:
             for score in map(self._lpips.against(sample), samples[index + 1 :])
         ]
         return {"diversity": float(np.mean(distances))}
+
+
+def describe(codec: Codec) -> str:
+    # Not the fingerprint, which a model shares with those tuned from it.
+    return f"sic_jax, model with SHA-256 {hashlib.sha256(codec.model.to_bytes()).hexdigest()[:16]}…"
 
 
 def _timed(function: Callable[..., T], *arguments: object) -> tuple[T, float]:

@@ -31,3 +31,8 @@ def _lower_bound_backward(bound: float, above: jax.Array, gradient: jax.Array) -
 
 
 lower_bound.defvjp(_lower_bound_forward, _lower_bound_backward)
+
+
+def add_noise(x: jax.Array, key: jax.Array) -> jax.Array:
+    """The differentiable stand-in for rounding: x + U(−½, ½)."""
+    return x + jax.random.uniform(key, x.shape, minval=-0.5, maxval=0.5)

@@ -1,19 +1,52 @@
-"""The sizes and options that make one SIC network. Model files store this as JSON."""
+"""The sizes and options that make one network. Model files store them as JSON."""
 
 import dataclasses
 import itertools
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
+from sic_jax.entropy.layout import EntropyLayout, HyperLayer
 from sic_jax.errors import SicError
 
+Params = dict[str, Any]
+
 STRIDE = 16
+_LARGEST = 16_384
+PADDINGS = ("constant", "edge")
 SAMPLERS = ("uniform", "gaussian", "mean")
 
 
 @dataclasses.dataclass(frozen=True)
-class SicArchitecture:
+class Architecture:
+    """What all kinds of model share."""
+
+    kind: ClassVar[str]
+
+    @classmethod
+    def from_dict(cls, fields: Mapping[str, Any]) -> Self:
+        """Reads a model file's fields, in which tuples are lists."""
+        values = {key: tuple(value) if isinstance(value, list) else value for key, value in fields.items()}
+        defaults = {field.name: field.default for field in dataclasses.fields(cls)}
+        for key, value in values.items():
+            require(key in defaults, f"model.{key} is unknown")
+            require(type(value) is type(defaults[key]), f"model.{key} has the wrong type")
+        return cls(**values)
+
+    @property
+    def levels(self) -> int:
+        return 1
+
+    @property
+    def side(self) -> str | None:
+        """The side information that its files hold: "label", "segmentation" or none."""
+        return None
+
+
+@dataclasses.dataclass(frozen=True)
+class SicArchitecture(Architecture):
     """The defaults are the paper's network. docs/training.md describes each field."""
+
+    kind = "sic"
 
     groups: tuple[int, ...] = (32,) * 16
     widths: tuple[int, ...] = (256, 384, 512, 512)
@@ -31,35 +64,25 @@ class SicArchitecture:
     sampler: str = "uniform"
 
     def __post_init__(self) -> None:
-        sizes = (
+        require_sizes(
             *self.groups, *self.widths, *self.depths, *self.hyper_widths,
             self.heads, self.window, self.hyper_channels, self.context_width, self.parameter_width,
         )  # fmt: skip
-        _require(all(type(size) is int and size > 0 for size in sizes), "sizes must be positive integers")
-        _require(1 <= self.levels <= 255, "model.groups must list 1 to 255 levels")
-        _require(1 <= len(self.widths) <= 4, "model.widths must list 1 to 4 stages")
-        _require(len(self.depths) == len(self.widths), "model.depths must be as long as model.widths")
-        _require(len(self.hyper_widths) == 2, "model.hyper_widths must list two widths")
-        _require(all(w % self.heads == 0 for w in self.widths), "model.heads must divide every width")
+        require(1 <= self.levels <= 255, "model.groups must list 1 to 255 levels")
+        require(1 <= len(self.widths) <= 4, "model.widths must list 1 to 4 stages")
+        require(len(self.depths) == len(self.widths), "model.depths must be as long as model.widths")
+        require(len(self.hyper_widths) == 2, "model.hyper_widths must list two widths")
+        require(all(w % self.heads == 0 for w in self.widths), "model.heads must divide every width")
         shuffled = self.widths if self.output_width else self.widths[1:]
         # A pixel shuffle leaves a quarter of the channels, and LayerNorm erases a single one.
-        _require(all(w % 4 == 0 and w > 4 for w in shuffled), "model.widths must be multiples of 4, from 8 up")
-        _require(self.output_width >= 0, "model.output_width must not be negative")
-        _require(self.hyper_padding in ("constant", "edge"), "model.hyper_padding must be constant or edge")
-        _require(self.sampler in SAMPLERS, f"model.sampler must be one of {', '.join(SAMPLERS)}")
+        require(all(w % 4 == 0 and w > 4 for w in shuffled), "model.widths must be multiples of 4, from 8 up")
+        require(self.output_width >= 0, "model.output_width must not be negative")
+        require(self.hyper_padding in PADDINGS, "model.hyper_padding must be constant or edge")
+        require(self.sampler in SAMPLERS, f"model.sampler must be one of {', '.join(SAMPLERS)}")
         if self.linear_path:
-            _require(self.channels <= 3 * STRIDE**2, "model.groups may total at most 768 with the linear path")
+            require(self.channels <= 3 * STRIDE**2, "model.groups may total at most 768 with the linear path")
         else:
-            _require(self.channels == self.widths[-1], "model.groups must total the last of model.widths")
-
-    @classmethod
-    def from_dict(cls, fields: Mapping[str, Any]) -> Self:
-        """Reads a config's or a model file's fields, in which tuples may be lists."""
-        values: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in fields.items()}
-        try:
-            return cls(**values)
-        except TypeError as error:
-            raise SicError(f"unusable architecture: {error}") from error
+            require(self.channels == self.widths[-1], "model.groups must total the last of model.widths")
 
     @property
     def levels(self) -> int:
@@ -79,7 +102,24 @@ class SicArchitecture:
         """The side, in pixels, of a token of the first stage."""
         return STRIDE >> (len(self.widths) - 1)
 
+    @property
+    def entropy(self) -> EntropyLayout:
+        first, second = self.hyper_widths
+        return EntropyLayout(
+            groups=self.groups,
+            hyper_channels=self.hyper_channels,
+            hyper_layers=(HyperLayer(first, 5, 2), HyperLayer(second, 5, 2), HyperLayer(2 * self.channels)),
+            hyper_padding=self.hyper_padding,
+            context_width=self.context_width,
+            parameter_widths=(self.parameter_width,) * 2,
+            magnitudes=self.magnitudes,
+        )
 
-def _require(condition: bool, message: str) -> None:
+
+def require_sizes(*sizes: int) -> None:
+    require(all(type(size) is int and 0 < size <= _LARGEST for size in sizes), f"sizes must be from 1 to {_LARGEST:,}")
+
+
+def require(condition: bool, message: str) -> None:
     if not condition:
         raise SicError(f"unusable architecture: {message}")

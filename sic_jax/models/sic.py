@@ -1,6 +1,5 @@
 """The progressive SIC network: transforms, hyperprior, context model and detail sampler."""
 
-import functools
 from typing import Any, NamedTuple
 
 import flax.linen as nn
@@ -8,17 +7,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sic_jax import compilation
 from sic_jax.entropy.context import EntropyParameters, MaskedContext, bit_length
 from sic_jax.entropy.factorized import FactorizedPrior
 from sic_jax.entropy.gaussian import SCALE_FLOOR, gaussian_bits
 from sic_jax.entropy.hyperprior import HyperAnalysis, HyperSynthesis
 from sic_jax.layers.gradients import ste_round
-from sic_jax.models.architecture import STRIDE, SicArchitecture
+from sic_jax.models.architecture import STRIDE, Params, SicArchitecture
 from sic_jax.models.linear_path import LinearPath
 from sic_jax.models.transforms import SwinAnalysis, SwinSynthesis
-
-Params = dict[str, Any]
 
 # Beside the linear path, the Swin branches work on values near one.
 _PIXEL_GAIN = 4.0
@@ -57,10 +53,10 @@ class Sic(nn.Module):
         self.g_a = SwinAnalysis(arch, self.dtype, self.remat)
         self.g_s = SwinSynthesis(arch, self.dtype, self.remat)
         self.h_a = HyperAnalysis(arch.hyper_channels, arch.hyper_padding)
-        self.h_s = HyperSynthesis(arch.hyper_widths, arch.channels, arch.hyper_padding)
+        self.h_s = HyperSynthesis(arch.entropy)
         self.prior = FactorizedPrior(arch.hyper_channels)
         self.context = MaskedContext(arch.groups, arch.context_width)
-        self.parameters = [EntropyParameters(group, arch.parameter_width) for group in arch.groups]
+        self.parameters = [EntropyParameters(group, arch.entropy.parameter_widths) for group in arch.groups]
         if arch.magnitudes:
             self.magnitude_context = MaskedContext(arch.groups, arch.context_width)
         if arch.linear_path:
@@ -75,9 +71,11 @@ class Sic(nn.Module):
     def encode(self, pixels: jax.Array) -> tuple[jax.Array, jax.Array]:
         """y and z, before rounding."""
         y = self.analyse(pixels)
-        if self.arch.magnitudes:
-            return y, self.h_a(jnp.log1p(jnp.abs(y)))
-        return y, self.h_a(y / self.spread())
+        return y, self.summarise(y)
+
+    def summarise(self, y: jax.Array) -> jax.Array:
+        """h_a."""
+        return self.h_a(jnp.log1p(jnp.abs(y)) if self.arch.magnitudes else y / self.spread())
 
     def analyse(self, pixels: jax.Array) -> jax.Array:
         """g_a."""
@@ -101,6 +99,11 @@ class Sic(nn.Module):
         levels = jnp.split(channel_bits, self.arch.bounds[1:-1], axis=-1)
         level_bits = jnp.stack([jnp.sum(bits, axis=-1) for bits in levels], axis=-1)
         return Rates(jnp.sum(self.prior(z), axis=(1, 2, 3)), level_bits, hyper)
+
+    def level_bits(self, y_hat: jax.Array, z_hat: jax.Array) -> jax.Array:
+        """[B, L]: the estimate for quantised z and the first l levels of y."""
+        rates = self.rates(y_hat, z_hat, y_hat, z_hat)
+        return rates.z_bits[:, None] + jnp.cumsum(rates.level_bits, axis=-1)
 
     @jax.default_matmul_precision("float32")  # A TPU would otherwise multiply in bfloat16.
     def predict(self, y_hat: jax.Array, z_hat: jax.Array) -> tuple[Gaussian, Gaussian]:
@@ -145,16 +148,5 @@ class Sic(nn.Module):
         return Gaussian(mean * spread, scale)
 
 
-def init_params(arch: SicArchitecture, seed: int) -> Params:
-    """Random parameters, as NumPy arrays."""
-    return jax.device_get(compilation.jit(functools.partial(_init, arch), quick=True)(jax.random.key(seed)))
-
-
-@functools.cache
-def param_shapes(arch: SicArchitecture) -> Params:
-    """The parameters' shapes and types, without their values."""
-    return jax.eval_shape(lambda: _init(arch, jax.random.key(0)))
-
-
-def _init(arch: SicArchitecture, key: jax.Array) -> Params:
+def init(arch: SicArchitecture, key: jax.Array) -> Params:
     return Sic(arch).init(key, jnp.zeros((1, STRIDE, STRIDE, 3)))["params"]

@@ -6,14 +6,15 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from sic_jax import compilation
 from sic_jax.codec.model_file import Model
-from sic_jax.data.crops import Crops
+from sic_jax.data.stream import Stream
 from sic_jax.errors import SicError
+from sic_jax.layers.spectral import STATISTICS
 from sic_jax.metrics import backbones
-from sic_jax.models.architecture import STRIDE
-from sic_jax.models.discriminator import STATISTICS, Discriminator
-from sic_jax.models.sic import Params, Sic, param_shapes
+from sic_jax.models.architecture import STRIDE, Params
+from sic_jax.models.catalogue import on_host, param_shapes
+from sic_jax.models.discriminator import Discriminator
+from sic_jax.models.sic import Sic
 from sic_jax.training.objective import Inputs, Outcome, Tree, Update, Weights
 from sic_jax.training.settings import Settings
 from sic_jax.training.sic_loss import level_at, sic_loss
@@ -25,8 +26,8 @@ class GanObjective:
     def __init__(self, settings: Settings, parent: Model | None) -> None:
         if parent is None:
             raise SicError("the GAN stage tunes a trained model: set --config.init_from=WORKDIR/model.safetensors")
-        if settings.gan is None or settings.discriminator_optimizer is None:
-            raise SicError("the config needs `gan` and `discriminator_optimizer` sections")
+        if parent.arch.kind != "sic":
+            raise SicError(f"the GAN stage tunes a SIC model, and init_from is of the kind {parent.arch.kind}")
         self._settings, self._gan, self._parent = settings, settings.gan, parent
         dtype = jnp.dtype(settings.compute.dtype)
         self._model = Sic(parent.arch, dtype, settings.compute.remat)
@@ -40,21 +41,21 @@ class GanObjective:
 
     def shapes(self) -> dict[str, Weights]:
         generator = Weights(param_shapes(self._parent.arch)["g_s"])
-        return {"generator": generator, "discriminator": jax.eval_shape(self._new_discriminator)}
+        return {"generator": generator, "discriminator": jax.eval_shape(self._new_discriminator, jax.random.key(0))}
 
-    def initial_weights(self, data: Crops) -> dict[str, Weights]:
-        discriminator = jax.device_get(compilation.jit(self._new_discriminator, quick=True)())
+    def initial_weights(self, data: Stream) -> dict[str, Weights]:
+        discriminator = on_host(self._new_discriminator, self._settings.seed)
         return {"generator": Weights(self._parent.params["g_s"]), "discriminator": discriminator}
 
-    def export(self, params: dict[str, Tree]) -> Model:
+    def export(self, weights: dict[str, Weights], step: int) -> Model:
         # The parent's integer tensors are kept, not derived again, so its fingerprint is kept on any machine.
-        return dataclasses.replace(self._parent, params=self._parent.params | {"g_s": params["generator"]})
+        return dataclasses.replace(self._parent, params=self._parent.params | {"g_s": weights["generator"].params})
 
-    def _new_discriminator(self) -> Weights:
+    def _new_discriminator(self, key: jax.Array) -> Weights:
         side = 2 ** max(len(self._gan.widths), 4)
         pictures = jnp.zeros((1, 1, side, side, 3))
         latents = jnp.zeros((1, side // STRIDE, side // STRIDE, self._parent.arch.channels))
-        variables = self._discriminator.init(jax.random.key(self._settings.seed), pictures, latents, 1)
+        variables = self._discriminator.init(key, pictures, latents, 1)
         return Weights(variables["params"], variables[STATISTICS])
 
     def _judge(self, weights: Weights, pictures: jax.Array, y_hat: jax.Array, level: Any) -> tuple[jax.Array, Tree]:

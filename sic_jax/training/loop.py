@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import jax
 
-from sic_jax.data.crops import Crops
+from sic_jax.data.stream import Stream
 from sic_jax.errors import SicError, SicWarning
 from sic_jax.training import preemption
 from sic_jax.training.checkpoints import Checkpoints
@@ -26,7 +26,7 @@ _IN_A_ROW = "skipped_in_a_row"
 class Loop:
     settings: Settings
     trainer: Trainer
-    data: Crops
+    data: Stream
     validation: Validation | None
     workdir: Workdir
 
@@ -45,7 +45,7 @@ class Loop:
         if stopped_by:
             say(f"Stopped with a checkpoint at step {workdir.latest_step()}. The same command resumes.")
         else:
-            workdir.write_model(trainer.export(state))
+            workdir.write_model(trainer.export(state, max(start, self.settings.num_steps)))
             say(f"The model is {workdir.model}")
         return stopped_by
 
@@ -104,14 +104,9 @@ class Loop:
         logs.scalars(step, values)
 
     def _evaluate(self, validation: Validation, step: int, state: State, logs: Logs) -> dict[str, float]:
-        model = self.trainer.export(state)
-        scores, picture = validation.run(model)
-        logs.picture(step, "eval/levels", picture)
-        ends = (
-            f"level {level}: {scores[f'eval/bpp/{level}']:.3f} bpp, {scores[f'eval/psnr/{level}']:.2f} dB"
-            for level in sorted({1, model.arch.levels})
-        )
-        say(f"step {step} on data.eval  {'; '.join(ends)}")
+        scores, picture, summary = validation.run(self.trainer.export(state, step))
+        logs.picture(step, "eval/pictures", picture)
+        say(f"step {step} on data.eval  {summary}")
         return scores
 
     def _check_finite(self, metrics: dict[str, jax.Array]) -> None:

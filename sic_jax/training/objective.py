@@ -1,13 +1,14 @@
 """What the loop knows of a paper: its networks, its updates, and how to export the result."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple, Protocol
 
 import jax
 
 from sic_jax.codec.model_file import Model
-from sic_jax.data.crops import Crops
+from sic_jax.errors import SicError
+from sic_jax.models.architecture import Architecture
 from sic_jax.training.optimizer import OptimizerSettings
 
 Tree = Any
@@ -26,7 +27,7 @@ class Inputs(NamedTuple):
 
     others: dict[str, Weights]
     constants: Tree
-    batch: Batch  # "pixels", float [B, H, W, 3] in [0, 1], and what earlier updates passed on.
+    batch: Batch  # "pixels", float [B, H, W, C] in [0, 1], any labels, and what earlier updates passed on.
     step: jax.Array  # Counted from 0.
     key: jax.Array
 
@@ -41,12 +42,16 @@ class Outcome(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Update:
-    """One separately compiled step, which trains one network. Its metrics' names start with `prefix`."""
+    """One separately compiled step, which trains one network. Its metrics' names start with `prefix`.
+
+    It runs during `steps`, over which its learning rate is scheduled; by default, during the whole run.
+    """
 
     network: str
     loss: Callable[[Weights, Inputs], tuple[jax.Array, Outcome]]
     optimizer: OptimizerSettings
     prefix: str = ""
+    steps: range | None = None
 
 
 class Objective(Protocol):
@@ -56,8 +61,19 @@ class Objective(Protocol):
     def shapes(self) -> dict[str, Weights]:
         """Each network's weights as shapes and types."""
 
-    def initial_weights(self, data: Crops) -> dict[str, Weights]:
-        """Each network's weights before the first step."""
+    def initial_weights(self, data: Any) -> dict[str, Weights]:
+        """Each network's weights before the first step, given the `Stream` that it will train on."""
 
-    def export(self, params: dict[str, Tree]) -> Model:
-        """The codec, from each network's parameters as NumPy arrays."""
+    def export(self, weights: dict[str, Weights], step: int) -> Model:
+        """The model after `step` steps, from each network's weights as NumPy arrays."""
+
+
+def check_parent(parent: Model | None, arch: Architecture, free: Collection[str] = ()) -> None:
+    """Refuses a model to start from whose architecture differs in any but the `free` fields."""
+    if parent is None:
+        return
+    if parent.arch.kind != arch.kind:
+        raise SicError(f"init_from is a model of the kind {parent.arch.kind}, and this config trains {arch.kind}")
+    for key, value in dataclasses.asdict(arch).items():
+        if key not in free and (theirs := getattr(parent.arch, key)) != value:
+            raise SicError(f"init_from has another architecture: its model.{key} is {theirs}, not {value}")

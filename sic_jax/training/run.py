@@ -1,15 +1,17 @@
 """Starting a run, and exporting from one. Every check on the user's input comes before any compilation."""
 
+from collections.abc import Callable
+
 import jax
 from jax.experimental import multihost_utils
 
 from sic_jax import files
 from sic_jax.codec.model_file import Model
-from sic_jax.data.crops import Crops
-from sic_jax.data.sources import open_source
 from sic_jax.errors import SicError
+from sic_jax.training.baseline_objective import BaselineObjective
 from sic_jax.training.checkpoints import Checkpoints
 from sic_jax.training.gan_objective import GanObjective
+from sic_jax.training.inputs import open_data, open_validation
 from sic_jax.training.loop import Loop
 from sic_jax.training.objective import Objective
 from sic_jax.training.progress import say
@@ -17,8 +19,13 @@ from sic_jax.training.settings import Settings
 from sic_jax.training.sharding import Layout
 from sic_jax.training.sic_objective import SicObjective
 from sic_jax.training.trainer import Trainer
-from sic_jax.training.validation import Validation
 from sic_jax.training.workdir import Workdir, locate
+
+_OBJECTIVES: dict[str, Callable[[Settings, Model | None], Objective]] = {
+    "sic": SicObjective,
+    "sic_gan": GanObjective,
+    "baseline": BaselineObjective,
+}
 
 
 def train(settings: Settings, path: files.PathLike) -> int:
@@ -31,28 +38,18 @@ def train(settings: Settings, path: files.PathLike) -> int:
     changes = workdir.changes(settings)
     parent = _parent(settings, workdir)
     objective = make_objective(settings, parent)
-    options = settings.data
-    source = open_source(options.train)
-    data = Crops(
-        source,
-        options.crop_size,
-        settings.seed,
-        options.resized_crops,
-        options.cache_mb << 20,
-        options.threads,
-    )
-    validation = Validation(options) if options.eval else None
+    data, validation = open_data(settings), open_validation(settings)
 
     size = sum(leaf.size for leaf in jax.tree.leaves([each.params for each in objective.shapes().values()]))
     say(
-        f"Training {size:,} parameters on {len(source):,} pictures for {settings.num_steps:,} steps, "
+        f"Training {size:,} parameters on {len(data):,} pictures for {settings.num_steps:,} steps, "
         f"on {devices} {jax.default_backend()} device(s) in {jax.process_count()} process(es)."
     )
     if changes:
         say(f"Changed since the last start in this workdir: {', '.join(changes)}")
     if jax.process_count() > 1:
         # This also keeps every host from reading the workdir while the first sets it up.
-        counts = set(multihost_utils.process_allgather(len(source)).tolist())
+        counts = set(multihost_utils.process_allgather(len(data)).tolist())
         if len(counts) > 1:
             raise SicError(f"the hosts find different numbers of pictures in data.train: {sorted(counts)}")
     with workdir.claim():
@@ -74,11 +71,11 @@ def export(path: files.PathLike) -> tuple[Model, int]:
         if saved.latest is None:
             raise SicError(f"{path} has no checkpoint yet")
         trainer = Trainer(make_objective(settings, _parent(settings, workdir)), settings, Layout())
-        return trainer.export(saved.restore(trainer.abstract_state())), saved.latest
+        return trainer.export(saved.restore(trainer.abstract_state()), saved.latest), saved.latest
 
 
 def make_objective(settings: Settings, parent: Model | None) -> Objective:
-    return GanObjective(settings, parent) if settings.objective == "sic_gan" else SicObjective(settings, parent)
+    return _OBJECTIVES[settings.objective](settings, parent)
 
 
 def _parent(settings: Settings, workdir: Workdir) -> Model | None:

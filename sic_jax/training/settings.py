@@ -7,7 +7,9 @@ from typing import Any, Self
 
 from sic_jax.errors import SicError
 from sic_jax.models.architecture import STRIDE, SicArchitecture
+from sic_jax.models.baseline import BaselineArchitecture
 from sic_jax.training.optimizer import SCHEDULES, OptimizerSettings
+from sic_jax.training.regularizer import FORMS, RegularizerSettings
 from sic_jax.training.sic_loss import LossSettings
 
 
@@ -40,8 +42,13 @@ class GanSettings:
 
 
 @dataclasses.dataclass(frozen=True)
+class RateDistortion:
+    lmbda: float = 0.0067
+
+
+@dataclasses.dataclass(frozen=True)
 class Settings:
-    """The defaults are the paper's recipe. A section that an objective does not use is None."""
+    """The defaults are SIC's published recipe. `_SECTIONS` gives the types of the sections that are None here."""
 
     objective: str = "sic"
     seed: int = 0
@@ -56,15 +63,21 @@ class Settings:
     data: DataSettings = DataSettings()
     compute: ComputeSettings = ComputeSettings()
     optimizer: OptimizerSettings = OptimizerSettings()  # noqa: RUF009 (frozen)
-    loss: LossSettings = LossSettings()  # noqa: RUF009
-    model: SicArchitecture | None = None
-    gan: GanSettings | None = None
-    discriminator_optimizer: OptimizerSettings | None = None
+    model: Any = None
+    loss: Any = None
+    gan: Any = None
+    regularizer: Any = None
+    regularizer_optimizer: Any = None
+    generator_optimizer: Any = None
+    discriminator_optimizer: Any = None
 
     @classmethod
     def from_dict(cls, config: Mapping[str, Any]) -> Self:
         """Reads a nested config. Keys that it lacks keep their defaults."""
-        settings = _build(cls, config, "")
+        _require(isinstance(config, Mapping), "config", config, "a section of keys")
+        objective = config.get("objective", cls.objective)
+        _require(objective in tuple(_SECTIONS), "objective", objective, f"one of {', '.join(_SECTIONS)}")
+        settings = _build(cls(**_SECTIONS[objective]), config, "")
         settings._check()
         return settings
 
@@ -87,7 +100,7 @@ class Settings:
                 _require(False, key, value, "at least 0 and below 2^31")
             elif name in _POSITIVE:
                 _require(min(numbers) > 0, key, value, "above 0")
-            elif name in _FRACTIONS:
+            elif key in _FRACTIONS or name == "final_fraction":
                 _require(value <= 1, key, value, "at most 1")
             elif name in _DECAYS:
                 _require(value < 1, key, value, "below 1")
@@ -96,37 +109,35 @@ class Settings:
                 _require(value >= 32 and value % STRIDE == 0, key, value, "a multiple of 16, at least 32")
 
 
-_SECTIONS = {
-    "data": DataSettings,
-    "compute": ComputeSettings,
-    "optimizer": OptimizerSettings,
-    "loss": LossSettings,
-    "model": SicArchitecture,
-    "gan": GanSettings,
-    "discriminator_optimizer": OptimizerSettings,
+_ADAM = OptimizerSettings(learning_rate=1e-3, weight_decay=0.0, clip_norm=0.0)
+_REGULARIZER = {"regularizer": RegularizerSettings(), "regularizer_optimizer": _ADAM}
+# Each objective's own sections, with their defaults.
+_SECTIONS: dict[str, dict[str, Any]] = {
+    "sic": {"model": SicArchitecture(), "loss": LossSettings(), **_REGULARIZER},
+    "sic_gan": {"loss": LossSettings(), "gan": GanSettings(), "discriminator_optimizer": OptimizerSettings()},
+    "baseline": {"model": BaselineArchitecture(), "loss": RateDistortion(), **_REGULARIZER},
 }
-_CHOICES = {"objective": ("sic", "sic_gan"), "schedule": SCHEDULES, "dtype": ("float32", "bfloat16")}
+_CHOICES = {"schedule": SCHEDULES, "dtype": ("float32", "bfloat16"), "form": FORMS}
 _POSITIVE = {
     "num_steps", "batch_size", "checkpoint_every", "keep_checkpoints", "log_every", "eval_every",
     "max_skipped_in_a_row", "eval_images", "threads", "fsdp", "accumulate", "samples", "widths",
-    "condition_channels",
+    "condition_channels", "width", "unit_bpp",
 }  # fmt: skip
-_FRACTIONS = {"resized_crops", "alpha", "final_fraction"}
+_FRACTIONS = {"data.resized_crops", "loss.alpha"}
 _DECAYS = {"b1", "b2", "ema_decay"}
 
 
-def _build(kind: Any, config: Any, prefix: str) -> Any:
+def _build(defaults: Any, config: Any, prefix: str) -> Any:
+    """A dataclass like `defaults`, with the values of `config`."""
     _require(isinstance(config, Mapping), prefix.rstrip("."), config, "a section of keys")
-    defaults = {field.name: field.default for field in dataclasses.fields(kind)}
     values = {}
     for name, value in config.items():
-        if name not in defaults:
+        default = vars(defaults).get(name)
+        if default is None:
             raise SicError(f"unknown config key {prefix}{name}")
-        if not prefix and name in _SECTIONS:
-            values[name] = _build(_SECTIONS[name], value, f"{name}.")
-        else:
-            values[name] = _like(defaults[name], value, prefix + name)
-    return kind(**values)
+        nested = dataclasses.is_dataclass(default)
+        values[name] = _build(default, value, f"{name}.") if nested else _like(default, value, prefix + name)
+    return dataclasses.replace(defaults, **values)
 
 
 def _like(default: Any, value: Any, key: str) -> Any:

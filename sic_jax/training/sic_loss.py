@@ -9,10 +9,11 @@ import numpy as np
 
 from sic_jax.entropy.gaussian import gaussian_bits
 from sic_jax.layers.batching import over_members
-from sic_jax.layers.gradients import ste_round
+from sic_jax.layers.gradients import add_noise, ste_round
 from sic_jax.metrics import backbones
 from sic_jax.metrics.perceptual import lpips_distance, lpips_features
-from sic_jax.models.sic import Params, Sic
+from sic_jax.models.architecture import Params
+from sic_jax.models.sic import Sic
 
 
 @dataclasses.dataclass(frozen=True)
@@ -66,7 +67,7 @@ def forward(model: Sic, params: Params, pixels: jax.Array, level: jax.Array, sam
     y_key, z_key, detail_key = jax.random.split(key, 3)
     y, z = net.encode(pixels)
     y_hat = ste_round(y)
-    rates = net.rates(y + _noise(y_key, y), z + _noise(z_key, z), y_hat, ste_round(z))
+    rates = net.rates(add_noise(y, y_key), add_noise(z, z_key), y_hat, ste_round(z))
 
     # The full reconstruction is the member with nothing left to sample, so g_s is compiled once.
     levels = jnp.append(jnp.full(samples, level), model.arch.levels)
@@ -151,7 +152,3 @@ def _warmup(settings: LossSettings, rates: jax.Array, level: jax.Array, step: ja
             settings.warmup_std_weight * std - settings.warmup_rate_weight * rates[level - 1],
         ],
     )
-
-
-def _noise(key: jax.Array, like: jax.Array) -> jax.Array:
-    return jax.random.uniform(key, like.shape, minval=-0.5, maxval=0.5)

@@ -1,18 +1,17 @@
 """SIC's first stage: the whole codec, trained on one loss."""
 
-import dataclasses
-
 import jax
 import jax.numpy as jnp
 
 from sic_jax.codec.model_file import Model
 from sic_jax.data.crops import Crops
-from sic_jax.errors import SicError
 from sic_jax.metrics import backbones
-from sic_jax.models.architecture import STRIDE
+from sic_jax.models.architecture import STRIDE, Params, SicArchitecture
+from sic_jax.models.catalogue import init_params, param_shapes
 from sic_jax.models.linear_path import principal_start
-from sic_jax.models.sic import Sic, init_params, param_shapes
-from sic_jax.training.objective import Inputs, Outcome, Tree, Update, Weights
+from sic_jax.models.sic import Sic
+from sic_jax.training.objective import Inputs, Outcome, Update, Weights, check_parent
+from sic_jax.training.regularizer import Regularizer
 from sic_jax.training.settings import Settings
 from sic_jax.training.sic_loss import sic_loss
 
@@ -25,42 +24,38 @@ class SicObjective:
     """Starts from `parent` if there is one, and from random weights otherwise."""
 
     def __init__(self, settings: Settings, parent: Model | None) -> None:
-        if settings.model is None:
-            raise SicError("the config needs a `model` section")
-        self._settings, self._parent, self._arch = settings, parent, settings.model
-        if parent is not None:
-            # The sampler has no weights of its own, so a run may change it.
-            theirs = dataclasses.asdict(parent.arch) | {"sampler": self._arch.sampler}
-            for key, value in dataclasses.asdict(self._arch).items():
-                if theirs[key] != value:
-                    raise SicError(f"init_from has another architecture: its model.{key} is {theirs[key]}, not {value}")
-        self._model = Sic(self._arch, jnp.dtype(settings.compute.dtype), settings.compute.remat)
-        self.constants = backbones.load_weights("alexnet")
-        self.updates = [Update("codec", self._loss, settings.optimizer)]
+        self._arch: SicArchitecture = settings.model
+        self._settings, self._parent = settings, parent
+        check_parent(parent, self._arch, free=["sampler"])  # The sampler has no weights of its own.
+        dtype = jnp.dtype(settings.compute.dtype)
+        self._model = Sic(self._arch, dtype, settings.compute.remat)
+        self._regularizer = Regularizer(settings.regularizer, settings.regularizer_optimizer, True, dtype)
+        self.constants = {"lpips": backbones.load_weights("alexnet"), "regularizer": self._regularizer.weight}
+        self.updates = [Update("codec", self._loss, settings.optimizer), *self._regularizer.updates]
 
     def shapes(self) -> dict[str, Weights]:
-        return {"codec": Weights(param_shapes(self._arch))}
+        return {"codec": Weights(param_shapes(self._arch))} | self._regularizer.shapes()
 
     def initial_weights(self, data: Crops) -> dict[str, Weights]:
-        if self._parent is not None:
-            return {"codec": Weights(self._parent.params)}
+        params = self._new_params(data) if self._parent is None else self._parent.params
+        return {"codec": Weights(params)} | self._regularizer.initial_weights(self._settings.seed)
+
+    def export(self, weights: dict[str, Weights], step: int) -> Model:
+        return Model.export(self._arch, weights["codec"].params)
+
+    def _new_params(self, data: Crops) -> Params:
         params = init_params(self._arch, self._settings.seed)
         if self._arch.linear_path:
             crops = -(-_SAMPLE_BLOCKS // (self._settings.data.crop_size // STRIDE) ** 2)
             params["linear"] |= principal_start(data.sample(min(crops, _MOST_SAMPLE_CROPS)), self._arch.channels)
-        return {"codec": Weights(params)}
-
-    def export(self, params: dict[str, Tree]) -> Model:
-        return Model.export(self._arch, params["codec"])
+        return params
 
     def _loss(self, weights: Weights, inputs: Inputs) -> tuple[jax.Array, Outcome]:
-        loss, terms, _ = sic_loss(
-            self._model,
-            self._settings.loss,
-            weights.params,
-            inputs.constants,
-            inputs.batch["pixels"],
-            inputs.step,
-            inputs.key,
+        settings, pixels = self._settings.loss, inputs.batch["pixels"]
+        loss, terms, out = sic_loss(
+            self._model, settings, weights.params, inputs.constants["lpips"], pixels, inputs.step, inputs.key
         )
-        return loss, Outcome(terms)
+        # The regulariser's theory needs a deterministic decoder, and only the top level has one.
+        share = jnp.where(terms["level"] == self._arch.levels, 1, 1 - settings.alpha)
+        top_mse_weight = share * settings.weights(self._arch.levels)[1, -1]
+        return self._regularizer.apply(loss, terms, inputs, out.pictures[:, -1], top_mse_weight)

@@ -22,8 +22,8 @@ class NetworkState(NamedTuple):
     skipped_in_a_row: jax.Array
 
     @property
-    def exported(self) -> Tree:
-        return self.weights.params if self.average is None else self.average
+    def exported(self) -> Weights:
+        return self.weights if self.average is None else self.weights._replace(params=self.average)
 
 
 class Clock(NamedTuple):
@@ -109,15 +109,16 @@ def _apply(
     average = state.average
     if average is not None:
         # A shorter memory at first, so that the average of a short run is not mostly the starting point.
-        decay = jnp.minimum(settings.ema_decay, (1 + clock.step) / (10 + clock.step))
+        taken = optax.tree.get(state.optimizer, "count")
+        decay = jnp.minimum(settings.ema_decay, (1 + taken) / (10 + taken))
         average = optax.incremental_update(params, average, 1 - decay)
 
     norm = optax.tree.norm(grads)
     weights = Weights(params, outcome.statistics)
     finite = jnp.isfinite(outcome.metrics["loss"] + norm + optax.tree.norm(weights))
-    taken = NetworkState(weights, optimizer, average, state.skipped, jnp.zeros_like(state.skipped))
+    moved = NetworkState(weights, optimizer, average, state.skipped, jnp.zeros_like(state.skipped))
     skipped = state._replace(skipped=state.skipped + 1, skipped_in_a_row=state.skipped_in_a_row + 1)
-    state = optax.tree.where(finite, taken, skipped)
+    state = optax.tree.where(finite, moved, skipped)
     return state, outcome.metrics | {
         "gradient_norm": norm,
         "learning_rate": jnp.asarray(clock.learning_rate),

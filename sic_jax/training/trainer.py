@@ -7,7 +7,7 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 from sic_jax.codec.model_file import Model
-from sic_jax.data.crops import Crops
+from sic_jax.data.stream import Rows, Stream
 from sic_jax.training import sharding
 from sic_jax.training.objective import Objective
 from sic_jax.training.settings import Settings
@@ -37,7 +37,7 @@ class Trainer:
             self.layout.state(shapes),
         )
 
-    def initial_state(self, data: Crops) -> State:
+    def initial_state(self, data: Stream) -> State:
         weights = self.objective.initial_weights(data)
         if jax.process_count() > 1:
             # A start that is computed from data may round differently on each host.
@@ -45,13 +45,16 @@ class Trainer:
         state = {u.network: initial_state(weights[u.network], u.optimizer) for u in self.objective.updates}
         return sharding.put(state, self.layout.state(state))
 
-    def step(self, state: State, rows: np.ndarray, step: int) -> tuple[State, dict[str, jax.Array]]:
+    def step(self, state: State, rows: Rows, step: int) -> tuple[State, dict[str, jax.Array]]:
         """Runs each update in turn on this host's rows of a batch. `state` cannot be used afterwards."""
         state = dict(state)
         metrics: dict[str, jax.Array] = {}
-        batch: dict[str, Any] = {"pixels": self.layout.put_batch(rows)}
+        batch: dict[str, Any] = {name: self.layout.put_batch(part) for name, part in rows.items()}
         for update, run in zip(self.objective.updates, self.steps, strict=True):
-            rate = update.optimizer.rate_at(step, self._settings.num_steps)
+            active = range(self._settings.num_steps) if update.steps is None else update.steps
+            if step not in active:
+                continue
+            rate = update.optimizer.rate_at(step - active.start, len(active))
             clock = Clock(np.uint32(self._settings.seed), np.int32(step), np.float32(rate))
             others = {name: other.weights for name, other in state.items() if name != update.network}
             state[update.network], found, passed_on = run(state[update.network], others, self.constants, batch, clock)
@@ -59,6 +62,6 @@ class Trainer:
             batch |= passed_on
         return state, metrics
 
-    def export(self, state: State) -> Model:
-        """The codec as it stands. All hosts must call it."""
-        return self.objective.export(sharding.fetch({name: each.exported for name, each in state.items()}))
+    def export(self, state: State, step: int) -> Model:
+        """The model as it stands after `step` steps. All hosts must call it."""
+        return self.objective.export(sharding.fetch({name: each.exported for name, each in state.items()}), step)

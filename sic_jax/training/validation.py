@@ -1,6 +1,7 @@
 """Scores the codec in training on `data.eval`, through real files and with the evaluator's metrics."""
 
 import warnings
+from typing import Protocol
 
 import numpy as np
 
@@ -15,7 +16,12 @@ from sic_jax.training.settings import DataSettings
 _PICTURES_SHOWN = 3
 
 
-class Validation:
+class Validation(Protocol):
+    def run(self, model: Model) -> tuple[dict[str, float], np.ndarray, str]:
+        """Scores, a uint8 picture [H, W, 3] of examples, and a line for the user."""
+
+
+class LevelValidation:
     """Holds centre crops of the first usable pictures. They share one size, so they share one compilation."""
 
     def __init__(self, settings: DataSettings) -> None:
@@ -35,7 +41,7 @@ class Validation:
             warnings.warn(f"skipped: {problem}", SicWarning, stacklevel=1)
         self._scorer = Scorer(("psnr", "lpips"))
 
-    def run(self, model: Model) -> tuple[dict[str, float], np.ndarray]:
+    def run(self, model: Model) -> tuple[dict[str, float], np.ndarray, str]:
         """Mean scores for each level, and a picture: a row per crop, the original first and then the levels."""
         codec, scores = Codec(model), []
         rows: list[np.ndarray] = []
@@ -52,7 +58,11 @@ class Validation:
             for level, found in enumerate(zip(*scores, strict=True), 1)
             for name in found[0]
         }
-        return means, np.vstack(rows)
+        ends = (
+            f"level {level}: {means[f'eval/bpp/{level}']:.3f} bpp, {means[f'eval/psnr/{level}']:.2f} dB"
+            for level in sorted({1, codec.levels})
+        )
+        return means, np.vstack(rows), "; ".join(ends)
 
 
 def _centre(pixels: np.ndarray, size: int) -> np.ndarray:

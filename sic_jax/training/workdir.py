@@ -17,6 +17,7 @@ from sic_jax.errors import SicError
 from sic_jax.training.settings import Settings
 
 _ELSEWHERE = "choose another --workdir"
+_FIXED = ("objective", "gan.widths", "gan.condition_channels", "regularizer.form", "regularizer.width")
 
 
 def locate(path: files.PathLike) -> epath.Path:
@@ -124,8 +125,12 @@ class Workdir:
             if value == was:
                 continue
             difference = f"its {key} is {was!r}, not {value!r}"
-            fixed = key.startswith("model.") or key in ("objective", "gan.widths", "gan.condition_channels")
-            if fixed or (key.endswith(".ema_decay") and bool(value) != bool(was)):
+            fixed = key.startswith("model.") or key in _FIXED
+            # These decide whether a part of the state exists.
+            switched = key.endswith(".ema_decay") and bool(value) != bool(was)
+            if key in ("regularizer.alpha", "regularizer.monitor"):
+                switched = earlier.regularizer.enabled != settings.regularizer.enabled
+            if fixed or switched:
                 raise SicError(f"{self.path} holds a run of a different architecture: {difference}; {_ELSEWHERE}")
             if key == "init_from":
                 raise SicError(f"{self.path} holds a run with another start: {difference}; {_ELSEWHERE}")

@@ -1,0 +1,28 @@
+"""`sic import`."""
+
+import argparse
+
+from sic_jax import files
+from sic_jax.cli import arguments, text
+
+
+def add_commands(commands: arguments.Commands) -> None:
+    parser = commands.add_parser("import", help="turn a CompressAI checkpoint into a model file")
+    parser.add_argument("checkpoint", metavar="CHECKPOINT", help="of mbt2018-mean, mbt2018 or cheng2020-attn")
+    parser.add_argument("output", metavar="OUT.safetensors")
+    arguments.add_force(parser)
+    parser.set_defaults(run=_import)
+
+
+def _import(args: argparse.Namespace) -> None:
+    arguments.check_output(args.output, args.force, [args.checkpoint])
+    data = files.read_bytes(args.checkpoint)
+    from sic_jax.codec import compressai
+
+    model = compressai.convert(compressai.read_checkpoint(data, args.checkpoint), args.checkpoint)
+    files.write_bytes(args.output, model.to_bytes())
+    arch = model.arch
+    print(
+        f"Wrote {text.printable(args.output)}: {arch.family}, N = {arch.width}, M = {arch.channels}; "
+        f"its fingerprint is {model.fingerprint.hex()}."
+    )

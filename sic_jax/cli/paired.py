@@ -1,0 +1,60 @@
+"""`sic paired`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from sic_jax.cli import arguments, text, train
+from sic_jax.cli.arguments import positive_float, positive_int
+
+_PAPER_LAMBDAS = (0.0018, 0.0035, 0.0067, 0.0130)
+
+
+def add_commands(commands: arguments.Commands) -> None:
+    parser = commands.add_parser(
+        "paired",
+        help="train codecs with and without the regulariser, and print the BD-rate",
+        epilog="Any config key is set with --config.KEY=VALUE. The same command resumes.",
+    )
+    parser.add_argument("data", nargs="+", metavar="FOLDER", help="sets of pictures to score on")
+    parser.add_argument("--config", default="regularizer", metavar="CONFIG[:PRESET]", help="(default: regularizer)")
+    parser.add_argument("--workdir", default="runs/paired", metavar="DIR", help="(default: runs/paired)")
+    parser.add_argument(
+        "--lambdas", nargs="+", type=positive_float, default=_PAPER_LAMBDAS, metavar="X", help="(default: the paper's)"
+    )
+    parser.add_argument("--seeds", type=positive_int, default=3, metavar="N", help="from the config's on (default: 3)")
+    parser.add_argument(
+        "--shared-steps", type=positive_int, default=0, metavar="N", help="start a seed's runs from one plain run"
+    )
+    parser.set_defaults(run=_paired, overrides=[])
+
+
+def _paired(args: argparse.Namespace) -> int:
+    from sic_jax import compilation
+    from sic_jax.data.sources import open_source
+    from sic_jax.training import config
+    from sic_jax.training.paired import Experiment
+
+    settings = config.override(config.load(args.config).config, args.overrides)
+    seeds = range(settings.seed, settings.seed + args.seeds)
+    experiment = Experiment(settings, args.lambdas, seeds, Path(args.workdir).expanduser(), args.shared_steps)
+    sources = {name: open_source(name, "test") for name in args.data}
+    train.quieten_libraries()
+    compilation.enable_cache()
+    if signal := experiment.train():
+        return 128 + signal
+    summary = experiment.score(sources)
+    header = ["Pictures", *(f"seed {seed}" for seed in seeds), "mean", "std. dev.", "95 % interval"]
+    print(f"\nBD-rate in PSNR of α = {settings.regularizer.alpha:g} against the plain codec; negative is better:")
+    print(text.table([header, *(_row(name, found) for name, found in summary.items())], left=1))
+    print(f"The curves are in {text.printable(experiment.folder / 'summary.json')}")
+    return 0
+
+
+def _row(name: str, found: dict[str, Any]) -> list[str]:
+    cells = [name, *(each.get("problem") or f"{each['bd_rate']:+.2f} %" for each in found["seeds"])]
+    cells.append(f"{found['mean']:+.2f} %" if "mean" in found else "-")
+    if "margin" not in found:
+        return [*cells, "-", "-"]
+    low, high = found["mean"] - found["margin"], found["mean"] + found["margin"]
+    return [*cells, f"{found['deviation']:.2f}", f"{low:+.2f} to {high:+.2f} %"]

@@ -1,0 +1,46 @@
+"""What `Codec` asks of each kind of model. `Codec` itself sees to the container, grey, alpha and the checks."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+# Side information: a label, a map of classes at an eighth of the picture's size, or none.
+Side = int | np.ndarray | None
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Latents:
+    """What a file's chunks hold."""
+
+    y: np.ndarray  # The integers in the file.
+    y_hat: np.ndarray  # The float32 values that they stand for.
+    payload_bits: int  # Without framing, padding or alpha, and with the side information.
+    side: Side = None
+    z_hat: np.ndarray | None = None
+    hyper: np.ndarray | None = None  # h_s's output, as activations.
+
+
+class Rendering(NamedTuple):
+    """Which of the pictures that a file stands for is wanted."""
+
+    height: int
+    width: int
+    level: int
+    seed: int
+    realism: float
+
+
+class Scheme(Protocol):
+    def encode(self, rgb: np.ndarray, side: Side) -> Iterator[bytes]:
+        """Yields the base chunk for uint8 [H, W, 3], then each level's."""
+
+    def decode(self, base: bytes, chunks: Sequence[bytes], height: int, width: int) -> Latents:
+        """The exact half of decompressing."""
+
+    def render(self, latents: Latents, wanted: Rendering) -> np.ndarray:
+        """The float half: uint8 [H, W, 3]."""
+
+    def estimate_bits(self, latents: Latents) -> np.ndarray | None:
+        """[L]: the float model's estimate of the payload up to each level, if it has one."""

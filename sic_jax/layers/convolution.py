@@ -1,0 +1,106 @@
+"""Convolutions of [B, H, W, C].
+
+Those that change resolution are written as convolutions of stride 1. XLA's own strided and transposed ones, or
+their gradients, multiply by inserted zeros on a CPU.
+"""
+
+import itertools
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+
+from sic_jax.layers.initializers import fan_in
+from sic_jax.layers.resampling import depth_to_space, space_to_depth, subpixel_kernel
+
+LEAKY_SLOPE = 0.01
+_PHASES = tuple(itertools.product(range(2), repeat=2))
+# With fewer channels, one convolution with some zero taps is faster than four exact ones.
+_FEW_CHANNELS = 16
+
+
+def convolve(x: jax.Array, kernel: jax.Array, stride: int = 1, padding: str = "constant") -> jax.Array:
+    """Gives ⌈H / stride⌉ rows, for a stride of 1 or 2. `padding` is "constant" (zeros) or "edge"."""
+    size, before = len(kernel), (len(kernel) - 1) // 2
+    if size == 1:
+        return x[:, ::stride, ::stride] @ kernel[0, 0].astype(x.dtype)
+    if stride == 1:
+        return _plain(x, kernel, [(before, size - 1 - before)] * 2, padding)
+    taps = -(-size // 2)
+    margins = [(before, 2 * taps - 2 - before + side % 2) for side in x.shape[1:3]]
+    x = jnp.pad(x, [(0, 0), *margins, (0, 0)], mode=padding)
+    if size % 2 == 0 or x.shape[-1] <= _FEW_CHANNELS:
+        kernel = jnp.pad(kernel, [(0, size % 2)] * 2 + [(0, 0)] * 2)
+        kernel = kernel.reshape(taps, 2, taps, 2, *kernel.shape[2:]).swapaxes(1, 2)
+        return _plain(space_to_depth(x, 2), kernel.reshape(taps, taps, -1, kernel.shape[-1]))
+    rows, columns = x.shape[1] // 2, x.shape[2] // 2
+    x = x.reshape(len(x), rows, 2, columns, 2, -1)
+    first, *others = (_plain(x[:, : rows - i, i, : columns - j, j], kernel[i::2, j::2]) for i, j in _PHASES)
+    return sum(others, first)
+
+
+def convolve_transposed(x: jax.Array, kernel: jax.Array, padding: str = "constant") -> jax.Array:
+    """Doubles the resolution with a kernel of 4 or 5 taps. Tap k carries input i to output 2i + k − (taps − 1) // 2."""
+    if len(kernel) == 4:
+        flipped = kernel.reshape(2, 2, 2, 2, *kernel.shape[2:])[::-1, :, ::-1].transpose(0, 2, 4, 1, 3, 5)
+        phases = _plain(x, flipped.reshape(2, 2, kernel.shape[2], -1), [(1, 1)] * 2, padding)
+        return depth_to_space(phases, 2)[:, 1:-1, 1:-1]
+    if kernel.shape[-1] <= _FEW_CHANNELS:
+        return depth_to_space(convolve(x, subpixel_kernel(kernel), 1, padding), 2)
+    parts = [_plain(x, kernel[i::2, j::2][::-1, ::-1], [(1 - i, 1), (1 - j, 1)], padding) for i, j in _PHASES]
+    return depth_to_space(jnp.concatenate(parts, axis=-1), 2)
+
+
+def _plain(
+    x: jax.Array, kernel: jax.Array, margins: list[tuple[int, int]] | None = None, padding: str = "constant"
+) -> jax.Array:
+    if margins and padding != "constant":
+        x, margins = jnp.pad(x, [(0, 0), *margins, (0, 0)], mode=padding), None
+    return jax.lax.conv_general_dilated(
+        x, kernel.astype(x.dtype), (1, 1), margins or "VALID", dimension_numbers=("NHWC", "HWIO", "NHWC")
+    )
+
+
+class Conv(nn.Module):
+    """A convolution and its activation. `variance` is the gain that it starts with.
+
+    Negative outputs are multiplied by `slope`: 0 is a ReLU, and 1 is no activation.
+    """
+
+    features: int
+    size: int
+    stride: int = 1
+    padding: str = "constant"
+    variance: float = 1.0
+    slope: float = 1.0
+
+    @nn.compact
+    def __call__(self, x: jax.Array) -> jax.Array:
+        kernel = self.param("kernel", fan_in(self.variance), (self.size, self.size, x.shape[-1], self.features))
+        bias = self.param("bias", nn.initializers.zeros, (self.features,))
+        return rectify(convolve(x, kernel, self.stride, self.padding) + bias.astype(x.dtype), self.slope)
+
+
+class UpConv(nn.Module):
+    """Doubles the resolution: a transposed convolution of size 4 or 5, or one of size 3 and a pixel shuffle."""
+
+    features: int
+    size: int = 5
+    padding: str = "constant"
+    variance: float = 1.0
+    slope: float = 1.0
+
+    @nn.compact
+    def __call__(self, x: jax.Array) -> jax.Array:
+        shuffled = self.size == 3
+        # Each output of a transposed convolution sees a quarter of the taps.
+        outputs, variance = (4 * self.features, self.variance) if shuffled else (self.features, 4 * self.variance)
+        kernel = self.param("kernel", fan_in(variance), (self.size, self.size, x.shape[-1], outputs))
+        bias = self.param("bias", nn.initializers.zeros, (outputs,)).astype(x.dtype)
+        if shuffled:
+            return rectify(depth_to_space(convolve(x, kernel, 1, self.padding) + bias, 2), self.slope)
+        return rectify(convolve_transposed(x, kernel, self.padding) + bias, self.slope)
+
+
+def rectify(x: jax.Array, slope: float) -> jax.Array:
+    return x if slope == 1 else nn.leaky_relu(x, slope) if slope else nn.relu(x)

@@ -1,0 +1,44 @@
+"""A one-rate codec, trained on R + λ·255²·MSE and, if configured, the regulariser."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from sic_jax.codec.model_file import Model
+from sic_jax.data.stream import Stream
+from sic_jax.models.baseline import Baseline, BaselineArchitecture
+from sic_jax.models.catalogue import init_params, param_shapes
+from sic_jax.training.objective import Inputs, Outcome, Update, Weights, check_parent
+from sic_jax.training.regularizer import Regularizer
+from sic_jax.training.settings import Settings
+
+
+class BaselineObjective:
+    def __init__(self, settings: Settings, parent: Model | None) -> None:
+        self._arch: BaselineArchitecture = settings.model
+        self._seed, self._parent = settings.seed, parent
+        check_parent(parent, self._arch)
+        dtype = jnp.dtype(settings.compute.dtype)
+        self._model = Baseline(self._arch, dtype)
+        context = self._arch.entropy.context_width > 0
+        self._regularizer = Regularizer(settings.regularizer, settings.regularizer_optimizer, context, dtype)
+        # An argument of the step, so that the runs of one curve share one compilation.
+        self.constants = {"mse": np.float32(settings.loss.lmbda * 255**2), "regularizer": self._regularizer.weight}
+        self.updates = [Update("codec", self._loss, settings.optimizer), *self._regularizer.updates]
+
+    def shapes(self) -> dict[str, Weights]:
+        return {"codec": Weights(param_shapes(self._arch))} | self._regularizer.shapes()
+
+    def initial_weights(self, data: Stream) -> dict[str, Weights]:
+        params = init_params(self._arch, self._seed) if self._parent is None else self._parent.params
+        return {"codec": Weights(params)} | self._regularizer.initial_weights(self._seed)
+
+    def export(self, weights: dict[str, Weights], step: int) -> Model:
+        return Model.export(self._arch, weights["codec"].params)
+
+    def _loss(self, weights: Weights, inputs: Inputs) -> tuple[jax.Array, Outcome]:
+        pixels, mse_weight = inputs.batch["pixels"], inputs.constants["mse"]
+        picture, bits = self._model.bind({"params": weights.params})(pixels, inputs.key)
+        bpp, mse = jnp.sum(bits) / (pixels.size // 3), jnp.mean(jnp.square(picture - pixels))
+        metrics = {"bpp_estimate": bpp, "mse": mse}
+        return self._regularizer.apply(bpp + mse_weight * mse, metrics, inputs, picture, mse_weight)
