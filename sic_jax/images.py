@@ -42,16 +42,20 @@ def read_rgb(source: ImageLike) -> np.ndarray:
 
 def decode(data: bytes, name: str) -> np.ndarray:
     """Like `read`, for the content of a picture file. `name` is for messages."""
+    with open_picture(data, name) as picture:
+        return _from_pillow(picture, name)
+
+
+def open_picture(data: bytes, name: str) -> Image.Image:
+    """Reads a picture file's header, and not yet its pixels."""
     try:
-        picture = Image.open(io.BytesIO(data), formats=_FORMATS)
+        return Image.open(io.BytesIO(data), formats=_FORMATS)
     except Image.DecompressionBombError as error:
         raise SicError(f"{name} has more than the limit of {MAX_PIXELS:,} pixels") from error
     except Image.UnidentifiedImageError as error:
         raise SicError(f"{name} is not a picture in a known format ({', '.join(_FORMATS)})") from error
     except Exception as error:  # Pillow's plugins raise many kinds of error on damaged files.
         raise SicError(f"{name} is damaged: {error}") from error
-    with picture:
-        return _from_pillow(picture, name)
 
 
 def find(folder: files.PathLike) -> list[Path]:

@@ -5,11 +5,17 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sic_jax.cli import arguments, text
 from sic_jax.cli.arguments import positive_int
 from sic_jax.errors import SicError
+
+if TYPE_CHECKING:
+    from sic_jax.codec.codec import Codec
+    from sic_jax.data.sources import Source
+    from sic_jax.evaluation.contenders import Contender
+    from sic_jax.evaluation.set_measures import Judge
 
 CLASSICAL = ("jpeg", "webp", "avif", "jpeg2000", "jpeg-plain")
 _METRICS = ("psnr", "ms_ssim", "lpips", "lpips_vgg", "dists", "fid", "kid")
@@ -40,6 +46,10 @@ def add_commands(commands: arguments.Commands) -> None:
     parser.add_argument("--qualities", nargs="+", type=int, metavar="Q", help="the classical codecs', 0 to 100")
     parser.add_argument("--samples", type=positive_int, default=2, metavar="M", help="for diversity (default: 2)")
     parser.add_argument("--inception", metavar="FILE", help="Inception-v3 weights, for FID and KID")
+    labelled = parser.add_argument_group("labelled pictures and conditional models")
+    labelled.add_argument("--judge", metavar="FILE", help="a classifier or segmenter: a model file or a .py file")
+    labelled.add_argument("--realism", nargs="+", type=float, metavar="T", help="the model's (default: 0 and 1)")
+    labelled.add_argument("--short-side", type=positive_int, default=0, metavar="N", help="rescale pictures with maps")
     parser.add_argument("-o", "--output", default="results", metavar="DIR", help="a folder (default: results)")
     parser.add_argument("-f", "--force", action="store_true", help="replace results of another model or data set")
     parser.set_defaults(run=_evaluate)
@@ -47,23 +57,26 @@ def add_commands(commands: arguments.Commands) -> None:
 
 def _evaluate(args: argparse.Namespace) -> None:
     from sic_jax import compilation
-    from sic_jax.data.sources import open_source
     from sic_jax.evaluation.classical import CODECS
-    from sic_jax.evaluation.contenders import ClassicalContender, Contender, ModelContender
+    from sic_jax.evaluation.contenders import ClassicalContender
     from sic_jax.evaluation.evaluator import Evaluator
+    from sic_jax.evaluation.set_measures import Judge
     from sic_jax.metrics.inception import Inception
 
     if not all(0 <= quality <= 100 for quality in args.qualities or ()):
         raise SicError("--qualities must be from 0 to 100")
     compilation.enable_cache()
-    source = open_source(args.data, "test")
+    codec = arguments.load_codec(args.model) if args.model or not args.codecs else None
+    judge = Judge.load(args.judge) if args.judge else None
+    source = _open(args, codec, judge)
     keys = dict.fromkeys(key for name in args.codecs for key in (CLASSICAL[:4] if name == "all" else [name]))
     contenders: list[Contender] = [ClassicalContender(CODECS[key], args.qualities) for key in keys]
-    if args.model or not contenders:
-        contenders.insert(0, ModelContender(arguments.load_codec(args.model), args.name, args.levels, args.samples))
+    if codec:
+        contenders.insert(0, _contender(args, codec))
     inception = Inception.load(args.inception) if args.inception else None
-    metrics = args.metrics or (*_DEFAULT_METRICS, *(("fid", "kid") if inception else ()))
-    evaluator = Evaluator(contenders, metrics, Path(args.output), inception)
+    usual = ("psnr",) if hasattr(source, "truth") else _DEFAULT_METRICS
+    metrics = args.metrics or (*usual, *(("fid", "kid") if inception else ()))
+    evaluator = Evaluator(contenders, metrics, Path(args.output), inception, judge)
     name = str(Path(args.data).resolve()) if Path(args.data).is_dir() else args.data
     if not args.force:
         evaluator.check_outputs(name)
@@ -72,12 +85,41 @@ def _evaluate(args: argparse.Namespace) -> None:
         results = evaluator.run(source, name, done)
     for result in results:
         _print_means(result)
+    if judge:
+        originals = ", ".join(f"{key} {value:.4g}" for key, value in results[0]["judge_on_originals"].items())
+        print(f"\nThe judge is {text.printable(judge.description)}. On the originals: {originals}.")
+        print("The Fréchet distances are in its features, so they are not FID and cannot be compared with one.")
     print(f"\nWrote {len(results)} result file(s) in {text.printable(args.output)}. Draw them with `sic plot`.")
+
+
+def _open(args: argparse.Namespace, codec: "Codec | None", judge: "Judge | None") -> "Source":
+    """The pictures, with their labels or maps if the model or the judge is made for those."""
+    from sic_jax.data.labelled import open_labelled
+    from sic_jax.data.sources import open_source
+
+    users: list[Any] = [codec and codec.model.arch, judge]
+    needs = {(each.task, each.classes) for each in users if hasattr(each, "task")}
+    if len(needs) > 1:
+        found = " and ".join(f"{task} with {classes} classes" for task, classes in sorted(needs))
+        raise SicError(f"the model and the judge are made for different data: {found}")
+    if args.short_side and not any(task == "segmentation" for task, _ in needs):
+        raise SicError("--short-side applies only to pictures with segmentation maps")
+    return open_labelled(args.data, *needs.pop(), "test", args.short_side) if needs else open_source(args.data, "test")
+
+
+def _contender(args: argparse.Namespace, codec: "Codec") -> "Contender":
+    from sic_jax.evaluation.contenders import ConditionalContender, ModelContender
+
+    if hasattr(codec.model.arch, "task"):
+        return ConditionalContender(codec, args.name, args.realism)
+    if args.realism:
+        raise SicError("--realism applies only to conditional models")
+    return ModelContender(codec, args.name, args.levels, args.samples)
 
 
 @contextmanager
 def _progress(total: int) -> Iterator[Callable[[str], None]]:
-    """A bar on a terminal; elsewhere, a line for each picture."""
+    """A bar on a terminal; elsewhere, a line for each picture, or about a hundred in all."""
     from rich import progress
     from rich.console import Console
 
@@ -89,7 +131,7 @@ def _progress(total: int) -> Iterator[Callable[[str], None]]:
 
     def done(name: str) -> None:
         bar.advance(task)
-        if not live:
+        if not live and bar.tasks[0].completed % max(total // 100, 1) == 0:
             print(f"{bar.tasks[0].completed:.0f}/{total} {text.printable(name)}", file=sys.stderr, flush=True)
 
     with bar if live else nullcontext():
@@ -97,6 +139,9 @@ def _progress(total: int) -> Iterator[Callable[[str], None]]:
 
 
 def _print_means(result: dict[str, Any]) -> None:
-    columns = {key: values for key, values in result["results"].items() if key != "bytes"}
-    rows = [[f"{value:.4g}" for value in row] for row in zip(*columns.values(), strict=True)]
+    columns = result["results"]
+    rows = [
+        [f"{value:.0f}" if value >= 1e4 else f"{value:.4g}" for value in row]
+        for row in zip(*columns.values(), strict=True)
+    ]
     print(f"\n{text.printable(result['name'])}\n{text.table([list(columns), *rows], left=0)}")

@@ -9,6 +9,8 @@ from sic_jax import files
 from sic_jax.cli import arguments
 from sic_jax.errors import SicError
 
+_BUNDLED = {"bundled:train": ", a few photos", "bundled:digits": ", printed digits", "bundled:scenes": ", drawn shapes"}
+
 
 def add_commands(commands: arguments.Commands) -> None:
     parser = commands.add_parser(
@@ -17,7 +19,10 @@ def add_commands(commands: arguments.Commands) -> None:
         epilog="Any config key is set with --config.KEY=VALUE, such as --config.data.train=FOLDER.",
     )
     parser.add_argument(
-        "--config", default="sic", metavar="CONFIG[:PRESET]", help="a .py file, or sic (default) or sic_gan"
+        "--config",
+        default="sic",
+        metavar="CONFIG[:PRESET]",
+        help="a .py file, or sic (default), sic_gan, regularizer, conditional_mnist or conditional_segmentation",
     )
     parser.add_argument("--workdir", metavar="DIR", help="a folder or gs:// path (default: runs/CONFIG-PRESET)")
     hosts = parser.add_argument_group("several processes")
@@ -49,7 +54,7 @@ def _train(args: argparse.Namespace) -> int:
     others = " or ".join(preset for preset in choice.presets if preset != choice.preset)
     base = args.config.removesuffix(f":{choice.preset}")
     say(f"Preset:  {choice.preset}" + (f"  (choose {others} with --config={base}:PRESET)" if others else ""))
-    photos = ", a few photos" if settings.data.train == "bundled:train" else ""
+    photos = _BUNDLED.get(settings.data.train, "")
     say(f"Data:    {settings.data.train}{photos}  (choose with --config.data.train=FOLDER or tfds:NAME)")
     say(f"Workdir: {workdir}  (choose with --workdir=DIR)")
     try:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import numbers
 from typing import Self
 
 import numpy as np
@@ -11,7 +12,8 @@ from sic_jax.bitstream import alpha as alpha_plane
 from sic_jax.bitstream import container
 from sic_jax.codec.kinds import KINDS
 from sic_jax.codec.model_file import Model
-from sic_jax.codec.scheme import Latents, Rendering
+from sic_jax.codec.scheme import Latents, Rendering, Side
+from sic_jax.codec.side import checked_side
 from sic_jax.errors import SicError
 
 
@@ -47,10 +49,18 @@ class Codec:
         """How many levels a whole file has."""
         return self.model.arch.levels
 
-    def compress(self, image: images.ImageLike, level: int | None = None) -> bytes:
+    def compress(
+        self,
+        image: images.ImageLike,
+        level: int | None = None,
+        *,
+        label: int | None = None,
+        segmentation: images.ImageLike | None = None,
+    ) -> bytes:
         """Codes a uint8 array, PIL image or path up to `level`; every level by default.
 
-        The result for a level is a prefix of the result for the next.
+        The result for a level is a prefix of the result for the next. A conditional model needs the picture's
+        `label`, or its `segmentation`: a map of class numbers, at the picture's size or an eighth of it.
         """
         if level is not None:
             container.check_level(level, self.levels)
@@ -58,20 +68,27 @@ class Codec:
         rgb, alpha = images.split_alpha(pixels)
         height, width, planes = np.atleast_3d(pixels).shape
         header = container.Header(width, height, planes, self.levels, self.model.fingerprint)
-        chunks = self.scheme.encode(rgb, None)
+        chunks = self.scheme.encode(rgb, checked_side(self.model.arch, label, segmentation, height, width))
         base = (b"" if alpha is None else alpha_plane.pack(alpha)) + next(chunks)
         return container.Container(header, base, tuple(itertools.islice(chunks, level))).to_bytes()
 
-    def decompress(self, data: bytes, level: int | None = None, seed: int = 0) -> np.ndarray:
+    def decompress(
+        self, data: bytes, level: int | None = None, seed: int = 0, *, realism: float | None = None
+    ) -> np.ndarray:
         """Returns uint8 [H, W] or [H, W, C], from the first `level` levels or from all whole ones.
 
-        `seed` picks the details that stand in for the levels that are not used.
+        `seed` picks the details that stand in for the levels that are not used, or a generative decoder's noise.
+        `realism` blends a conditional model's MSE decoder, at 0, with its generative one, at 1, the default.
         """
-        return self.render(self.decode(data, level), seed=seed)
+        return self.render(self.decode(data, level), seed=seed, realism=realism)
 
     def decode_latents(self, data: bytes) -> np.ndarray:
-        """Returns the latents y that the file holds: int32 [⌈H/16⌉, ⌈W/16⌉, channels of its levels]."""
+        """Returns the int32 latents y that the file holds: [⌈H/16⌉, ⌈W/16⌉, channels], or a digit's code of ±1."""
         return self.decode(data).latents.y
+
+    def decode_side(self, data: bytes) -> Side:
+        """Returns the file's label, its map as uint8 [⌈H/8⌉, ⌈W/8⌉], or None if the model sends neither."""
+        return self.decode(data).latents.side
 
     def decode(self, data: bytes, level: int | None = None) -> Decoded:
         """The exact half of decompressing."""
@@ -90,14 +107,32 @@ class Codec:
         latents = self.scheme.decode(base, parsed.levels, header.height, header.width)
         return Decoded(header, len(parsed.levels), latents, alpha)
 
-    def render(self, decoded: Decoded, level: int | None = None, seed: int = 0) -> np.ndarray:
+    def render(
+        self, decoded: Decoded, level: int | None = None, seed: int = 0, *, realism: float | None = None
+    ) -> np.ndarray:
         """The float half of decompressing: one member of the synset."""
         level = decoded.level if level is None else level
         container.check_level(level, decoded.level)
         if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**64:
             raise SicError(f"the seed must be a whole number from 0 to 2^64 - 1, got {seed!r}")
         header = decoded.header
-        pixels = self.scheme.render(decoded.latents, Rendering(header.height, header.width, level, int(seed), 0.0))
+        wanted = Rendering(header.height, header.width, level, int(seed), self.check_realism(realism))
+        pixels = self.scheme.render(decoded.latents, wanted)
         if header.planes <= 2:
             pixels = ((pixels.sum(axis=-1, dtype=np.uint16) + 1) // 3).astype(np.uint8)
         return np.ascontiguousarray(pixels if decoded.alpha is None else np.dstack([pixels, decoded.alpha]))
+
+    def is_random(self, level: int, realism: float) -> bool:
+        """Whether the seed affects the picture."""
+        arch = self.model.arch
+        return bool(realism and arch.noise) or (level < self.levels and arch.sampler != "mean")
+
+    def check_realism(self, realism: float | None) -> float:
+        """The realism that `decompress` would use."""
+        if realism is None:
+            return float(self.model.arch.has_generator)
+        if not isinstance(realism, numbers.Real) or not 0 <= float(realism) <= 1:
+            raise SicError(f"the realism must be a number from 0 to 1, got {realism!r}")
+        if realism and not self.model.arch.has_generator:
+            raise SicError("the realism must be 0: this model has no second, generative decoder to blend with")
+        return float(realism)

@@ -1,6 +1,7 @@
-"""The decoder's detail samples (Eq. 46), in integers, from a generator that the format defines."""
+"""The decoder's detail samples (Eq. 46) and noise, from a generator that the format defines."""
 
 import functools
+import statistics
 
 import numpy as np
 
@@ -17,6 +18,12 @@ def random_words(seed: int, height: int, width: int, channels: np.ndarray) -> np
     for counter in (np.arange(height), np.arange(width), channels):
         state = _splitmix(state[..., None] ^ counter.astype(np.uint64))
     return state[0]
+
+
+def normal_noise(seed: int, count: int) -> np.ndarray:
+    """float32 [count]: the noise of a generative decoder."""
+    words = random_words(seed, 1, 1, np.arange(count))[0, 0].tolist()
+    return np.array([statistics.NormalDist().inv_cdf(((word >> 12) + 0.5) / 2**52) for word in words], np.float32)
 
 
 def sample_details(model: ExactModel, sampler: str, hyper: np.ndarray, first: int, seed: int) -> np.ndarray:

@@ -16,8 +16,9 @@ class Latents:
 
     y: np.ndarray  # The integers in the file.
     y_hat: np.ndarray  # The float32 values that they stand for.
-    payload_bits: int  # Without framing, padding or alpha, and with the side information.
+    payload_bits: int  # Without framing or alpha, and with the side information.
     side: Side = None
+    side_bits: int | None = None  # Unless it shares a word with the code.
     z_hat: np.ndarray | None = None
     hyper: np.ndarray | None = None  # h_s's output, as activations.
 

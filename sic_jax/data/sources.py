@@ -84,6 +84,13 @@ class TfdsSource:
     def read(self, index: int) -> np.ndarray:
         return images.read_rgb(images.decode(self._records[index][self._key], self.name(index)))
 
+    def feature(self, index: int, key: str) -> Any:
+        """Another feature of an example. A picture comes as the content of its file."""
+        record = self._records[index]
+        if key not in record:
+            raise SicError(f"tfds:{self._prefix} has no feature called {key}")
+        return record[key]
+
 
 def _split_spec(spec: str) -> tuple[str, str]:
     """NAME may end in a version, and SPLIT may hold a slice: `clic:1.0.0:train[:10%]`."""

@@ -3,8 +3,9 @@
 import functools
 import hashlib
 import time
+import zlib
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -27,9 +28,10 @@ class Contender(Protocol):
     name: str
     description: str  # Everything that the results depend on. They are reused only while it stays the same.
     setting_name: str
-    settings: Sequence[int]
+    settings: Sequence[Any]
 
-    def run(self, original: np.ndarray, settings: Sequence[int]) -> Iterator[Point]: ...
+    def run(self, original: np.ndarray, settings: Sequence[Any], truth: np.ndarray | None = None) -> Iterator[Point]:
+        """A point for each setting. `truth` is the picture's label or map, if the set has them."""
 
 
 class ClassicalContender:
@@ -40,7 +42,7 @@ class ClassicalContender:
         self.description = f"{codec.name} through {codec.library()}; at quality 50: {codec.options(50)}"
         self.settings: Sequence[int] = sorted(set(qualities or codec.qualities))
 
-    def run(self, original: np.ndarray, settings: Sequence[int]) -> Iterator[Point]:
+    def run(self, original: np.ndarray, settings: Sequence[Any], truth: np.ndarray | None = None) -> Iterator[Point]:
         for quality in settings:
             data, encoding = _timed(self._codec.encode, original, quality)
             pixels, decoding = _timed(self._codec.decode, data)
@@ -65,7 +67,7 @@ class ModelContender:
         self.description = f"{describe(codec)}, {samples} sample(s)" if diagnose else describe(codec)
         self._warm: set[tuple[int, ...]] = set()
 
-    def run(self, original: np.ndarray, settings: Sequence[int]) -> Iterator[Point]:
+    def run(self, original: np.ndarray, settings: Sequence[Any], truth: np.ndarray | None = None) -> Iterator[Point]:
         codec = self._codec
         if self._diagnose and original.shape not in self._warm:
             codec.decompress(codec.compress(original, 1))  # So that the times hold no compilation.
@@ -106,6 +108,29 @@ class ModelContender:
             for score in map(self._lpips.against(sample), samples[index + 1 :])
         ]
         return {"diversity": float(np.mean(distances))}
+
+
+class ConditionalContender:
+    """One file, decoded at each realism. Each picture has its own seed: a few bits of code cannot supply one."""
+
+    setting_name = "realism"
+
+    def __init__(self, codec: Codec, name: str, realism: Sequence[float] | None = None) -> None:
+        self._codec, self.name, self.description = codec, name, describe(codec)
+        self.settings: Sequence[float] = sorted(set(realism or (0.0, float(codec.model.arch.has_generator))))
+        for value in self.settings:
+            codec.check_realism(value)
+
+    def run(self, original: np.ndarray, settings: Sequence[Any], truth: np.ndarray | None = None) -> Iterator[Point]:
+        codec = self._codec
+        data = codec.compress(original, **({codec.model.arch.side: truth} if codec.model.arch.side else {}))
+        decoded = codec.decode(data)
+        rates = {"payload_bits": decoded.latents.payload_bits}
+        if decoded.latents.side_bits is not None:
+            rates["side_bits"] = decoded.latents.side_bits
+        for realism in settings:
+            pixels = codec.render(decoded, seed=zlib.crc32(original.tobytes()), realism=realism)
+            yield Point(len(data), pixels, rates | {"mse": float(np.mean(np.square(pixels / 255 - original / 255)))})
 
 
 def describe(codec: Codec) -> str:

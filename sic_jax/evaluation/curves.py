@@ -27,6 +27,11 @@ AXES = {
     "dists": Axis("DISTS", False),
     "fid": Axis("FID", False),
     "kid": Axis("KID", False),
+    "mse": Axis("MSE", False),
+    "accuracy": Axis("Accuracy", True),
+    "miou": Axis("mIoU", True),
+    "frechet": Axis("Fréchet distance, judge's features", False),
+    "class_frechet": Axis("Per-class Fréchet distance, judge's features", False),
 }
 # The names that CompressAI's files and tools use.
 FILE_KEYS = {"psnr": "psnr-rgb", "ms_ssim": "ms-ssim-rgb"}

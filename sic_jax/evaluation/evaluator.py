@@ -10,21 +10,16 @@ from typing import Any
 import numpy as np
 
 from sic_jax import files
+from sic_jax.data.digits import Digits
 from sic_jax.data.sources import Source
 from sic_jax.errors import SicError, SicWarning
 from sic_jax.evaluation.contenders import Contender
 from sic_jax.evaluation.curves import FILE_KEYS
 from sic_jax.evaluation.scoring import Scorer
-from sic_jax.evaluation.store import Store
-from sic_jax.metrics import distribution
+from sic_jax.evaluation.set_measures import INCEPTION_METRICS, InceptionMeasure, Judge, SetMeasure
+from sic_jax.evaluation.store import MemoryStore, Store
 from sic_jax.metrics.catalogue import METRICS
-from sic_jax.metrics.inception import FEATURES, HOW_TO_GET, Inception
-
-SET_METRICS: dict[str, Callable[[np.ndarray, np.ndarray], float]] = {
-    "fid": distribution.frechet_distance,
-    "kid": distribution.kernel_distance,
-}
-_FEWEST_PATCHES = {"fid": FEATURES + 1, "kid": distribution.KID_SUBSET}
+from sic_jax.metrics.inception import HOW_TO_GET, Inception
 
 Result = dict[str, Any]
 
@@ -42,15 +37,17 @@ class Evaluator:
         metrics: Sequence[str],
         folder: Path,
         inception: Inception | None = None,
+        judge: Judge | None = None,
     ) -> None:
-        self._contenders, self._folder = contenders, folder
-        self._metrics = [name for name in dict.fromkeys(metrics) if name not in SET_METRICS]
-        self._set_metrics = [name for name in SET_METRICS if name in metrics]
-        if self._set_metrics and inception is None:
-            raise SicError(f"FID and KID need --inception FILE: {HOW_TO_GET}")
+        self._contenders, self._folder, self._judge = contenders, folder, judge
+        self._metrics = [name for name in dict.fromkeys(metrics) if name not in INCEPTION_METRICS]
+        self._measures: list[SetMeasure] = [judge] if judge else []
+        if wanted := [name for name in INCEPTION_METRICS if name in metrics]:
+            if inception is None:
+                raise SicError(f"FID and KID need --inception FILE: {HOW_TO_GET}")
+            self._measures.append(InceptionMeasure(inception, wanted))
         if len({result_path(folder, each.name) for each in contenders}) < len(contenders):
             raise SicError("two codecs would share a result file; choose another --name")
-        self._inception = inception if self._set_metrics else None
         self._scorer = Scorer(self._metrics)
 
     def check_outputs(self, source_name: str) -> None:
@@ -69,14 +66,18 @@ class Evaluator:
 
     def run(self, source: Source, source_name: str, done: Callable[[str], None] = lambda name: None) -> list[Result]:
         """Calls `done` with each picture's name once it is finished or skipped."""
-        self._check_patches(source)
-        store = Store(self._folder / ".progress")
+        for measure in self._measures:
+            measure.check(source)
+        self._folder.mkdir(parents=True, exist_ok=True)
+        # A digit is measured in less time than it takes to save the result.
+        store = MemoryStore() if isinstance(source, Digits) else Store(self._folder / ".progress")
+        truth = getattr(source, "truth", lambda index: None)
         scored: list[tuple[str, str]] = []
         skipped = []
         for index in range(len(source)):
             name = source.name(index)
             try:
-                scored.append((name, self._measure(store, name, source.read(index))))
+                scored.append((name, self._measure(store, name, source.read(index), truth(index))))
             except files.WriteError:
                 raise
             except SicError as error:
@@ -86,53 +87,48 @@ class Evaluator:
             done(name)
         if not scored:
             raise SicError(f"none of the pictures in {source_name} could be scored")
-        about = {"data": source_name, "pictures": Store.key(sorted(key for _, key in scored)), "skipped": skipped}
+        about: Result = {
+            "data": source_name,
+            "pictures": Store.key(sorted(key for _, key in scored)),
+            "skipped": skipped,
+        }
+        if self._judge:
+            originals = _observed(store, self._judge, [picture for _, picture in scored])
+            about |= {"judge": self._judge.description, "judge_on_originals": self._judge.agreement(originals)}
         results: list[Result] = [self._result(store, each, scored) | about for each in self._contenders]
         for result in results:
             files.write_bytes(result_path(self._folder, result["name"]), json.dumps(result, indent=1).encode())
         return results
 
-    def _check_patches(self, source: Source) -> None:
-        if not self._set_metrics:
-            return
-        metric = max(self._set_metrics, key=_FEWEST_PATCHES.__getitem__)
-        patches = 0
-        for index in range(len(source)):
-            try:
-                patches += len(distribution.patch_corners(*source.read(index).shape[:2]))
-            except SicError:
-                continue  # It is named when its turn to be scored comes.
-            if patches >= _FEWEST_PATCHES[metric]:
-                return
-        raise SicError(
-            f"too few patches: {metric.upper()} needs {_FEWEST_PATCHES[metric]:,} of 256×256 pixels, "
-            f"and these pictures give {patches:,}"
-        )
-
-    def _measure(self, store: Store, name: str, original: np.ndarray) -> str:
+    def _measure(self, store: Store, name: str, original: np.ndarray, truth: np.ndarray | None) -> str:
         """Stores whatever is still missing for a picture, and returns the picture's key."""
-        picture, score = Store.key(original), None
+        picture, score = Store.key(original) if truth is None else Store.key(original, truth), None
         too_small = self._scorer.too_small_for(original)
         if too_small:
             message = f"{name} is too small for {', '.join(too_small)}, and is left out of those means"
             warnings.warn(message, SicWarning, stacklevel=1)
         wanted = set(self._metrics) - set(too_small)
 
+        def unobserved(key: str) -> list[SetMeasure]:
+            return [each for each in self._measures if not store.has_features(Store.key(key, each.description))]
+
+        def observe(key: str, pixels: np.ndarray) -> None:
+            for measure in unobserved(key):
+                store.put_features(Store.key(key, measure.description), measure.observe(pixels, truth))
+
         def is_missing(key: str) -> bool:
             row = store.row(key)
-            return row is None or not wanted <= set(row) or bool(self._inception and not store.has_features(key))
+            return row is None or not wanted <= set(row) or bool(unobserved(key))
 
-        if self._inception and not store.has_features(picture):
-            store.put_features(picture, self._inception.features(original))
+        observe(picture, original)
         for contender in self._contenders:
             keys = {setting: Store.key(picture, contender.description, setting) for setting in contender.settings}
             missing = [setting for setting, key in keys.items() if is_missing(key)]
             if not missing:
                 continue
             score = score or self._scorer.against(original)
-            for setting, point in zip(missing, contender.run(original, missing), strict=True):
-                if self._inception:
-                    store.put_features(keys[setting], self._inception.features(point.pixels))
+            for setting, point in zip(missing, contender.run(original, missing, truth), strict=True):
+                observe(keys[setting], point.pixels)
                 row = {"bytes": point.size, "bpp": 24 * point.size / original.size} | score(point.pixels) | point.facts
                 store.put_row(keys[setting], (store.row(keys[setting]) or {}) | row)
         return picture
@@ -149,10 +145,9 @@ class Evaluator:
             ]
             columns = dict.fromkeys(column for row in found for column in row)
             mean = {column: float(np.mean([row[column] for row in found if column in row])) for column in columns}
-            if self._set_metrics:
-                originals = np.concatenate([store.features(picture) for _, picture in scored])
-                decoded = np.concatenate([store.features(key) for key in keys])
-                mean |= {name: SET_METRICS[name](originals, decoded) for name in self._set_metrics}
+            for measure in self._measures:
+                originals = _observed(store, measure, [picture for _, picture in scored])
+                mean |= measure.summarise(originals, _observed(store, measure, keys))
             means.append({contender.setting_name: setting} | mean)
         return {
             "name": contender.name,
@@ -160,3 +155,7 @@ class Evaluator:
             "results": {FILE_KEYS.get(column, column): [mean[column] for mean in means] for column in means[0]},
             "images": [{FILE_KEYS.get(column, column): value for column, value in row.items()} for row in rows],
         }
+
+
+def _observed(store: Store, measure: SetMeasure, keys: Sequence[str]) -> np.ndarray:
+    return np.concatenate([store.features(Store.key(key, measure.description)) for key in keys])

@@ -45,3 +45,26 @@ class Store:
         buffer = io.BytesIO()
         np.save(buffer, features)
         files.write_bytes(self._folder / f"{key}.npy", buffer.getvalue())
+
+
+class MemoryStore(Store):
+    """Keeps nothing between runs."""
+
+    def __init__(self) -> None:
+        self._rows: dict[str, dict[str, float]] = {}
+        self._features: dict[str, np.ndarray] = {}
+
+    def row(self, key: str) -> dict[str, float] | None:
+        return self._rows.get(key)
+
+    def put_row(self, key: str, row: dict[str, float]) -> None:
+        self._rows[key] = row
+
+    def has_features(self, key: str) -> bool:
+        return key in self._features
+
+    def features(self, key: str) -> np.ndarray:
+        return self._features[key]
+
+    def put_features(self, key: str, features: np.ndarray) -> None:
+        self._features[key] = features

@@ -29,6 +29,13 @@ def frechet_distance(first: np.ndarray, second: np.ndarray) -> float:
     return float(np.square(a.mean(0) - b.mean(0)).sum() + np.trace(cov_a) + np.trace(cov_b) - 2 * cross)
 
 
+def conditional_frechet_distance(first: np.ndarray, second: np.ndarray, labels: np.ndarray) -> float:
+    """The Fréchet distance within each class, weighted by the class's share: ConFID's formula (Xu et al.)."""
+    classes, counts = np.unique(labels, return_counts=True)
+    distances = [frechet_distance(first[labels == each], second[labels == each]) for each in classes]
+    return float(np.average(distances, weights=counts))
+
+
 def kernel_distance(
     first: np.ndarray, second: np.ndarray, subsets: int = 100, subset_size: int = KID_SUBSET, seed: int = 0
 ) -> float:

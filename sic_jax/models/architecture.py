@@ -41,6 +41,11 @@ class Architecture:
         """The side information that its files hold: "label", "segmentation" or none."""
         return None
 
+    @property
+    def has_generator(self) -> bool:
+        """Whether it has a generative decoder beside its MSE decoder."""
+        return False
+
 
 @dataclasses.dataclass(frozen=True)
 class SicArchitecture(Architecture):

@@ -7,12 +7,15 @@ from typing import Any
 import jax
 
 from sic_jax import compilation
-from sic_jax.models import baseline, sic
+from sic_jax.models import baseline, conditional, judge, label_codec, segmentation_codec, sic
 from sic_jax.models.architecture import Architecture, Params, SicArchitecture
 
 _INITS: dict[type[Architecture], Callable[[Any, jax.Array], Params]] = {
     SicArchitecture: sic.init,
     baseline.BaselineArchitecture: baseline.init,
+    label_codec.LabelArchitecture: conditional.init,
+    segmentation_codec.SegmentationArchitecture: segmentation_codec.init,
+    judge.JudgeArchitecture: judge.init,
 }
 KINDS = {architecture.kind: architecture for architecture in _INITS}
 

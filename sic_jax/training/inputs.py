@@ -1,17 +1,31 @@
 """Opens the data that a run trains on, and the data that it is scored on meanwhile."""
 
 from sic_jax.data.crops import Crops
+from sic_jax.data.digits import DigitStream, open_digits
+from sic_jax.data.labelled import open_labelled
+from sic_jax.data.scenes import SceneCrops, open_scenes
 from sic_jax.data.sources import open_source
 from sic_jax.data.stream import Stream
 from sic_jax.training.settings import Settings
-from sic_jax.training.validation import LevelValidation, Validation
+from sic_jax.training.validation import ConditionalValidation, JudgeValidation, LevelValidation, Validation
 
 
 def open_data(settings: Settings) -> Stream:
-    options = settings.data
-    source, cache = open_source(options.train), options.cache_mb << 20
-    return Crops(source, options.crop_size, settings.seed, options.resized_crops, cache, options.threads)
+    options, arch, task = settings.data, settings.model, getattr(settings.model, "task", None)
+    if task == "label":
+        return DigitStream(open_digits(options.train, arch.classes, "train"), settings.seed)
+    how = options.crop_size, settings.seed, options.resized_crops, options.cache_mb << 20, options.threads
+    if task == "segmentation":
+        return SceneCrops(open_scenes(options.train, arch.classes, "train", options.short_side), *how)
+    return Crops(open_source(options.train), *how)
 
 
 def open_validation(settings: Settings) -> Validation | None:
-    return LevelValidation(settings.data) if settings.data.eval else None
+    options, arch, task = settings.data, settings.model, getattr(settings.model, "task", None)
+    if not options.eval:
+        return None
+    spec = options.train if options.eval == "auto" else options.eval
+    if task is None:
+        return LevelValidation(open_source(spec, "validation"), options.eval_images, options.eval_size)
+    source = open_labelled(spec, task, arch.classes, "validation", options.short_side)
+    return (JudgeValidation if settings.objective == "judge" else ConditionalValidation)(source, options.eval_images)

@@ -10,8 +10,10 @@ from sic_jax.codec.model_file import Model
 from sic_jax.errors import SicError
 from sic_jax.training.baseline_objective import BaselineObjective
 from sic_jax.training.checkpoints import Checkpoints
+from sic_jax.training.conditional_objective import ConditionalObjective
 from sic_jax.training.gan_objective import GanObjective
 from sic_jax.training.inputs import open_data, open_validation
+from sic_jax.training.judge_objective import JudgeObjective
 from sic_jax.training.loop import Loop
 from sic_jax.training.objective import Objective
 from sic_jax.training.progress import say
@@ -25,6 +27,9 @@ _OBJECTIVES: dict[str, Callable[[Settings, Model | None], Objective]] = {
     "sic": SicObjective,
     "sic_gan": GanObjective,
     "baseline": BaselineObjective,
+    "label": ConditionalObjective,
+    "segmentation": ConditionalObjective,
+    "judge": JudgeObjective,
 }
 
 

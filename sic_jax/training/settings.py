@@ -8,6 +8,10 @@ from typing import Any, Self
 from sic_jax.errors import SicError
 from sic_jax.models.architecture import STRIDE, SicArchitecture
 from sic_jax.models.baseline import BaselineArchitecture
+from sic_jax.models.judge import JudgeArchitecture
+from sic_jax.models.label_codec import LabelArchitecture
+from sic_jax.models.segmentation_codec import SegmentationArchitecture
+from sic_jax.training.adversaries import AdversarySettings
 from sic_jax.training.optimizer import SCHEDULES, OptimizerSettings
 from sic_jax.training.regularizer import FORMS, RegularizerSettings
 from sic_jax.training.sic_loss import LossSettings
@@ -19,6 +23,7 @@ class DataSettings:
     eval: str = "bundled:eval"
     crop_size: int = 256
     resized_crops: float = 0.5
+    short_side: int = 0
     eval_images: int = 24
     eval_size: int = 256
     cache_mb: int = 0
@@ -44,6 +49,12 @@ class GanSettings:
 @dataclasses.dataclass(frozen=True)
 class RateDistortion:
     lmbda: float = 0.0067
+
+
+@dataclasses.dataclass(frozen=True)
+class ConditionalLoss:
+    lmbda: float = 0.0006
+    beta: float = 0.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -96,7 +107,7 @@ class Settings:
             name, numbers = key.rpartition(".")[2], value if isinstance(value, tuple) else (value,)
             if isinstance(value, str):
                 _require(value in _CHOICES.get(name, [value]), key, value, f"one of {_CHOICES.get(name)}")
-            elif not numbers or not all(0 <= number < 2**31 for number in numbers):
+            elif (not numbers and name != "ignored") or not all(0 <= number < 2**31 for number in numbers):
                 _require(False, key, value, "at least 0 and below 2^31")
             elif name in _POSITIVE:
                 _require(min(numbers) > 0, key, value, "above 0")
@@ -111,11 +122,20 @@ class Settings:
 
 _ADAM = OptimizerSettings(learning_rate=1e-3, weight_decay=0.0, clip_norm=0.0)
 _REGULARIZER = {"regularizer": RegularizerSettings(), "regularizer_optimizer": _ADAM}
+_CONDITIONAL = {
+    "loss": ConditionalLoss(),
+    "gan": AdversarySettings(),
+    "generator_optimizer": _ADAM,
+    "discriminator_optimizer": _ADAM,
+}
 # Each objective's own sections, with their defaults.
 _SECTIONS: dict[str, dict[str, Any]] = {
     "sic": {"model": SicArchitecture(), "loss": LossSettings(), **_REGULARIZER},
     "sic_gan": {"loss": LossSettings(), "gan": GanSettings(), "discriminator_optimizer": OptimizerSettings()},
     "baseline": {"model": BaselineArchitecture(), "loss": RateDistortion(), **_REGULARIZER},
+    "label": {"model": LabelArchitecture(), **_CONDITIONAL},
+    "segmentation": {"model": SegmentationArchitecture(), **_CONDITIONAL},
+    "judge": {"model": JudgeArchitecture()},
 }
 _CHOICES = {"schedule": SCHEDULES, "dtype": ("float32", "bfloat16"), "form": FORMS}
 _POSITIVE = {
@@ -123,7 +143,7 @@ _POSITIVE = {
     "max_skipped_in_a_row", "eval_images", "threads", "fsdp", "accumulate", "samples", "widths",
     "condition_channels", "width", "unit_bpp",
 }  # fmt: skip
-_FRACTIONS = {"data.resized_crops", "loss.alpha"}
+_FRACTIONS = {"data.resized_crops", "loss.alpha", "gan.codec_share", "gan.matching_share"}
 _DECAYS = {"b1", "b2", "ema_decay"}
 
 
@@ -143,7 +163,8 @@ def _build(defaults: Any, config: Any, prefix: str) -> Any:
 def _like(default: Any, value: Any, key: str) -> Any:
     """`value` as the type of `default`."""
     if isinstance(default, tuple):
-        return tuple(_like(default[0], item, key) for item in (value if isinstance(value, list | tuple) else [value]))
+        like = default[0] if default else 0
+        return tuple(_like(like, item, key) for item in (value if isinstance(value, list | tuple) else [value]))
     kind = type(default)
     if kind is float and isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)

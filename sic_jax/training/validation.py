@@ -1,19 +1,25 @@
 """Scores the codec in training on `data.eval`, through real files and with the evaluator's metrics."""
 
 import warnings
-from typing import Protocol
+from collections.abc import Callable
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from sic_jax.bitstream import container
 from sic_jax.codec.codec import Codec
 from sic_jax.codec.model_file import Model
-from sic_jax.data.sources import open_source
+from sic_jax.data.labelled import LabelledSource
+from sic_jax.data.sources import Source
 from sic_jax.errors import SicError, SicWarning
+from sic_jax.evaluation.contenders import ConditionalContender
 from sic_jax.evaluation.scoring import Scorer
-from sic_jax.training.settings import DataSettings
+from sic_jax.evaluation.set_measures import Judge
 
 _PICTURES_SHOWN = 3
+_WIDEST_ROW = 1024
+
+T = TypeVar("T")
 
 
 class Validation(Protocol):
@@ -24,21 +30,8 @@ class Validation(Protocol):
 class LevelValidation:
     """Holds centre crops of the first usable pictures. They share one size, so they share one compilation."""
 
-    def __init__(self, settings: DataSettings) -> None:
-        source, size = open_source(settings.eval, "validation"), settings.eval_size
-        self._crops: list[np.ndarray] = []
-        problems = []
-        for index in range(len(source)):
-            if len(self._crops) == settings.eval_images:
-                break
-            try:
-                self._crops.append(_centre(source.read(index), size))
-            except SicError as error:
-                problems.append(error)
-        if not self._crops:
-            raise SicError(f"none of the pictures in data.eval can be read: {next(iter(problems), 'it is empty')}")
-        for problem in problems:
-            warnings.warn(f"skipped: {problem}", SicWarning, stacklevel=1)
+    def __init__(self, source: Source, count: int, size: int) -> None:
+        self._crops = _first(source, count, lambda index: _centre(source.read(index), size))
         self._scorer = Scorer(("psnr", "lpips"))
 
     def run(self, model: Model) -> tuple[dict[str, float], np.ndarray, str]:
@@ -63,6 +56,59 @@ class LevelValidation:
             for level in sorted({1, codec.levels})
         )
         return means, np.vstack(rows), "; ".join(ends)
+
+
+class _Labelled:
+    def __init__(self, source: LabelledSource, count: int) -> None:
+        self._examples = _first(source, count, lambda index: (source.read(index), source.truth(index)))
+
+    def _row(self, pictures: list[np.ndarray]) -> np.ndarray:
+        """The first pictures side by side, as far as they are as high as the first."""
+        height, width = pictures[0].shape[:2]
+        return np.hstack([each for each in pictures[: max(_WIDEST_ROW // width, 1)] if len(each) == height])
+
+
+class ConditionalValidation(_Labelled):
+    def run(self, model: Model) -> tuple[dict[str, float], np.ndarray, str]:
+        """The payload and each decoder's MSE. The picture has the originals, then a row for each decoder."""
+        contender = ConditionalContender(Codec(model), "")
+        points = [list(contender.run(pixels, contender.settings, truth)) for pixels, truth in self._examples]
+        scores = {"eval/payload_bits": float(np.mean([each[0].facts["payload_bits"] for each in points]))}
+        rows, summary = (
+            [self._row([pixels for pixels, _ in self._examples])],
+            [f"{scores['eval/payload_bits']:.2f} bits"],
+        )
+        for name, found in zip(("g1", "g2"), zip(*points, strict=True), strict=False):
+            scores[f"eval/mse/{name}"] = mse = float(np.mean([point.facts["mse"] for point in found]))
+            rows.append(self._row([point.pixels for point in found]))
+            summary.append(f"MSE of {name} {mse:.4g}")
+        return scores, np.vstack(rows), "; ".join(summary)
+
+
+class JudgeValidation(_Labelled):
+    def run(self, model: Model) -> tuple[dict[str, float], np.ndarray, str]:
+        judge = Judge.from_model(model)
+        found = judge.agreement(np.concatenate([judge.observe(*example) for example in self._examples]))
+        summary = "; ".join(f"{name} {value:.1%}" for name, value in found.items())
+        return {f"eval/{k}": v for k, v in found.items()}, self._row([pixels for pixels, _ in self._examples]), summary
+
+
+def _first(source: Source, count: int, read: Callable[[int], T]) -> list[T]:
+    """The first `count` examples that can be read."""
+    found: list[T] = []
+    problems = []
+    for index in range(len(source)):
+        if len(found) == count:
+            break
+        try:
+            found.append(read(index))
+        except SicError as error:
+            problems.append(error)
+    if not found:
+        raise SicError(f"none of the pictures in data.eval can be read: {next(iter(problems), 'it is empty')}")
+    for problem in problems:
+        warnings.warn(f"skipped: {problem}", SicWarning, stacklevel=1)
+    return found
 
 
 def _centre(pixels: np.ndarray, size: int) -> np.ndarray:

@@ -127,7 +127,7 @@ class Workdir:
             difference = f"its {key} is {was!r}, not {value!r}"
             fixed = key.startswith("model.") or key in _FIXED
             # These decide whether a part of the state exists.
-            switched = key.endswith(".ema_decay") and bool(value) != bool(was)
+            switched = key.endswith((".ema_decay", "loss.beta")) and bool(value) != bool(was)
             if key in ("regularizer.alpha", "regularizer.monitor"):
                 switched = earlier.regularizer.enabled != settings.regularizer.enabled
             if fixed or switched:

@@ -1,0 +1,31 @@
+"""Checks the side information that a user gives against what the model sends."""
+
+import numpy as np
+
+from sic_jax import images, label_maps
+from sic_jax.codec.scheme import Side
+from sic_jax.errors import SicError
+from sic_jax.models.architecture import Architecture
+from sic_jax.models.conditional import ConditionalArchitecture
+
+_HOW = {"label": "--label N, or label=N", "segmentation": "--segmentation MAP.png, or segmentation=MAP"}
+
+
+def checked_side(
+    arch: Architecture, label: int | None, segmentation: images.ImageLike | None, height: int, width: int
+) -> Side:
+    """The label, or the map at an eighth of the picture's size."""
+    for name, given in (("label", label), ("segmentation", segmentation)):
+        if given is None and arch.side == name:
+            raise SicError(f"this model sends a {name} with each picture: give {_HOW[name]}")
+        if given is not None and arch.side != name:
+            raise SicError(f"this model takes no {name}" + (f"; give {_HOW[arch.side]}" if arch.side else ""))
+    if not isinstance(arch, ConditionalArchitecture):
+        return None
+    if segmentation is not None:
+        return label_maps.for_picture(label_maps.read(segmentation, arch.classes), height, width)
+    if label is None:
+        return None
+    if np.shape(label) or np.asarray(label).dtype.kind not in "iu" or not 0 <= label < arch.classes:
+        raise SicError(f"the label must be a whole number from 0 to {arch.classes - 1}, got {label!r}")
+    return int(label)

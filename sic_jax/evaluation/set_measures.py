@@ -1,0 +1,154 @@
+"""Measures of a whole set of decoded pictures, which need a network: FID and KID, and what a judge makes of them."""
+
+import hashlib
+import runpy
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, Protocol, Self
+
+import numpy as np
+
+from sic_jax import files
+from sic_jax.codec.model_file import Model
+from sic_jax.codec.runner import Runner
+from sic_jax.data import digits
+from sic_jax.data.sources import Source
+from sic_jax.errors import SicError, SicWarning
+from sic_jax.metrics import distribution
+from sic_jax.metrics.inception import FEATURES, Inception
+from sic_jax.models import judge as networks
+
+INCEPTION_METRICS: dict[str, Callable[[np.ndarray, np.ndarray], float]] = {
+    "fid": distribution.frechet_distance,
+    "kid": distribution.kernel_distance,
+}
+_FEWEST_PATCHES = {"fid": FEATURES + 1, "kid": distribution.KID_SUBSET}
+
+# From uint8 [H, W, 3] to its label or map, and to a vector of features, which may be empty.
+Predict = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+class SetMeasure(Protocol):
+    description: str  # Names the network. Observations are reused only while it stays the same.
+
+    def check(self, source: Source) -> None:
+        """Refuses a set that it cannot measure."""
+
+    def observe(self, pixels: np.ndarray, truth: np.ndarray | None) -> np.ndarray:
+        """Rows [N, D] for one picture."""
+
+    def summarise(self, originals: np.ndarray, decoded: np.ndarray) -> dict[str, float]:
+        """The figures, from the rows of all pictures."""
+
+
+class InceptionMeasure:
+    description = "Inception-v3"
+
+    def __init__(self, inception: Inception, metrics: Sequence[str]) -> None:
+        self._inception, self._metrics = inception, metrics
+
+    def check(self, source: Source) -> None:
+        metric = max(self._metrics, key=_FEWEST_PATCHES.__getitem__)
+        patches = 0
+        for index in range(len(source)):
+            try:
+                patches += len(distribution.patch_corners(*source.read(index).shape[:2]))
+            except SicError:
+                continue  # It is named when its turn to be scored comes.
+            if patches >= _FEWEST_PATCHES[metric]:
+                return
+        raise SicError(
+            f"too few patches: {metric.upper()} needs {_FEWEST_PATCHES[metric]:,} of 256×256 pixels, "
+            f"and these pictures give {patches:,}"
+        )
+
+    def observe(self, pixels: np.ndarray, truth: np.ndarray | None) -> np.ndarray:
+        return self._inception.features(pixels)
+
+    def summarise(self, originals: np.ndarray, decoded: np.ndarray) -> dict[str, float]:
+        return {name: INCEPTION_METRICS[name](originals, decoded) for name in self._metrics}
+
+
+class Judge:
+    """Accuracy or mIoU of a network that reads Y from pictures, and Fréchet distances in that network's features.
+
+    A picture's row holds, for each class: how often it was predicted rightly, was true, and was predicted. Then
+    come the features.
+    """
+
+    def __init__(self, predict: Predict, task: str, classes: int, ignored: Sequence[int], description: str) -> None:
+        self.task, self.classes, self.description = task, classes, description
+        self._predict, self._ignored = predict, ignored
+
+    @classmethod
+    def load(cls, path: files.PathLike) -> Self:
+        """Opens a model file from training, or a Python file that wraps any other network (docs/conditional.md)."""
+        data = files.read_bytes(path)
+        digest = hashlib.sha256(data).hexdigest()[:16]
+        if Path(path).suffix != ".py":
+            return cls.from_model(Model.from_bytes(data, str(path)), f", SHA-256 {digest}…")
+        try:
+            module = runpy.run_path(str(path))
+            predict, task, classes = module["predict"], module["TASK"], int(module["CLASSES"])
+        except Exception as error:  # It is the user's code.
+            raise SicError(f"{path} must define predict, TASK and CLASSES: {type(error).__name__}: {error}") from error
+        if task not in networks.TASKS:
+            raise SicError(f"TASK in {path} must be one of {', '.join(networks.TASKS)}, got {task!r}")
+        return cls(predict, task, classes, module.get("IGNORED", ()), f"{Path(path).name}, SHA-256 {digest}…")
+
+    @classmethod
+    def from_model(cls, model: Model, origin: str = "") -> Self:
+        arch = model.arch
+        if not isinstance(arch, networks.JudgeArchitecture):
+            raise SicError("the judge is a codec; train one with the preset `classifier` or `segmenter`")
+        run = Runner(networks.Judge(arch), {"params": model.params})
+
+        def predict(rgb: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            pixels = digits.to_digit(rgb)[..., None] if arch.task == "label" else rgb
+            logits, features = run("__call__", pixels / np.float32(255))
+            return logits.argmax(axis=-1), features
+
+        kind = "classifier" if arch.task == "label" else "segmenter"
+        return cls(predict, arch.task, arch.classes, arch.ignored, f"a sic_jax {kind}{origin}")
+
+    def check(self, source: Source) -> None:
+        pass
+
+    def observe(self, pixels: np.ndarray, truth: np.ndarray | None) -> np.ndarray:
+        assert truth is not None
+        found: Any = self._predict(pixels)
+        predicted, features = map(np.asarray, found if isinstance(found, tuple) else (found, ()))
+        if predicted.shape != truth.shape or predicted.dtype.kind not in "iu":
+            raise SicError(f"the judge gave {predicted.dtype} {predicted.shape} for classes of shape {truth.shape}")
+        if predicted.min() < 0 or predicted.max() >= self.classes:
+            raise SicError(f"the judge gave a class outside 0 to {self.classes - 1}")
+        counted = ~np.isin(truth, self._ignored)
+        predicted, truth = predicted[counted], truth[counted]
+        counts = [np.bincount(x, minlength=self.classes) for x in (truth[predicted == truth], truth, predicted)]
+        return np.concatenate([*counts, features.ravel()], dtype=np.float64)[None]
+
+    def summarise(self, originals: np.ndarray, decoded: np.ndarray) -> dict[str, float]:
+        figures = self.agreement(decoded)
+        real, fake = originals[:, 3 * self.classes :], decoded[:, 3 * self.classes :]
+        if not real.shape[1]:
+            return figures
+        try:
+            figures["frechet"] = distribution.frechet_distance(real, fake)
+            if self.task == "label":
+                labels = originals[:, self.classes : 2 * self.classes].argmax(axis=1)
+                figures["class_frechet"] = distribution.conditional_frechet_distance(real, fake, labels)
+        except SicError as error:
+            missing = "per-class Fréchet distance" if "frechet" in figures else "Fréchet distance"
+            warnings.warn(f"no {missing}: {error}", SicWarning, stacklevel=1)
+        return figures
+
+    def agreement(self, rows: np.ndarray) -> dict[str, float]:
+        """The share of right labels or pixels; for maps also the mean IoU of the classes that occur."""
+        right, true, predicted = rows[:, : 3 * self.classes].sum(axis=0).reshape(3, -1)
+        if not true.any():
+            raise SicError("every label is of an ignored class")
+        figures = {"accuracy": float(right.sum() / true.sum())}
+        if self.task == "segmentation":
+            figures["miou"] = float(np.mean(right[true > 0] / (true + predicted - right)[true > 0]))
+        return figures
