@@ -1,6 +1,9 @@
-"""`jax.jit` with this project's compiler options, and the compilation cache."""
+"""`jax.jit` with this project's compiler options, the compilation cache, and XLA's memory on a CPU."""
 
+import ctypes
+import importlib.util
 import os
+import platform
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -31,3 +34,17 @@ def enable_cache() -> None:
         return  # Without a home folder everything still works, only with a slower start.
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+
+
+def keep_freed_memory() -> None:
+    """Tells glibc to keep what is freed. It affects the whole process, and must come before JAX's first use.
+
+    On a CPU, XLA allocates a step's temporaries anew for each step. By default they would go back to the system in
+    between, and the page faults of getting them again can take as long as the arithmetic.
+    """
+    # Asking JAX for its devices would start its threads, each with a heap of its own.
+    cpu_only = not any(map(importlib.util.find_spec, ("jax_plugins", "libtpu")))
+    if platform.libc_ver()[0] == "glibc" and cpu_only:
+        trim_threshold, mmap_max, arena_max = -1, -4, -8  # From malloc.h.
+        for option, value in ((trim_threshold, -1), (mmap_max, 0), (arena_max, 1)):
+            ctypes.CDLL(None).mallopt(option, value)

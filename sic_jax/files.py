@@ -1,16 +1,39 @@
-"""Reading whole files, and writing them so that a failure leaves nothing partial."""
+"""Finding files, reading them whole, and writing them so that a failure leaves nothing partial."""
 
 import os
 import secrets
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 
-from sic_jax.errors import SicError
+from sic_jax.errors import SicError, SicWarning
 
 PathLike = str | os.PathLike[str]
 
 
 class WriteError(SicError):
     """The fault is with the output, so going on to the next input would not help."""
+
+
+def find(folder: PathLike, wanted: Callable[[Path], bool]) -> list[Path]:
+    """Lists the wanted files in a folder and below it, sorted. Hidden files and folders are left out."""
+    if not Path(folder).is_dir():
+        raise SicError(f"{folder} is not a folder")
+
+    def skip(error: OSError) -> None:
+        warnings.warn(f"skipped: {error}", SicWarning, stacklevel=1)
+
+    paths: list[Path] = []
+    seen = set()
+    for parent, folders, names in os.walk(Path(folder), onerror=skip, followlinks=True):
+        if (real := os.path.realpath(parent)) in seen:
+            folders.clear()  # A link leads here a second time.
+            continue
+        seen.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        visible = (Path(parent, name) for name in names if not name.startswith("."))
+        paths.extend(path for path in visible if not path.is_fifo() and wanted(path))  # Reading a pipe could wait.
+    return sorted(paths)
 
 
 def read_bytes(path: PathLike) -> bytes:

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import warnings
 from pathlib import Path
 
@@ -12,11 +13,19 @@ from sic_jax import files
 from sic_jax.errors import SicError, SicWarning
 
 MAX_PIXELS = 2**27
+MAX_SIDE = 2**16 - 1
 SUFFIXES = frozenset(
     {".avif", ".bmp", ".gif", ".jp2", ".jpeg", ".jpg", ".pgm", ".png", ".ppm", ".tif", ".tiff", ".webp"}
 )
+_READ_SUFFIXES = SUFFIXES | {".heic", ".heif"}
+_HEIC = rb"....ftyp(?:he[iv][cxms]|m[is]f1)"
+_SIGNATURE = re.compile(
+    rb"\x89PNG|\xff\xd8\xff|RIFF....WEBP|....ftypavi[fs]|II[*+]\0|MM\0[*+]|BM....\0\0\0\0|GIF8[79]a|P[1-6]\s+[#\d]|"
+    + _HEIC,
+    re.DOTALL,
+)
 # Named, so that Pillow never hands a file to an outside program, as it does for PostScript.
-_FORMATS = ("PNG", "JPEG", "WEBP", "AVIF", "TIFF", "BMP", "GIF", "PPM", "JPEG2000")
+_FORMATS: tuple[str, ...] = ("PNG", "JPEG", "WEBP", "AVIF", "TIFF", "BMP", "GIF", "PPM", "JPEG2000")
 _SAVE_OPTIONS: dict[str, dict[str, int]] = {
     "WEBP": {"lossless": True, "exact": True},
     "JPEG": {"quality": 95},
@@ -48,42 +57,45 @@ def decode(data: bytes, name: str) -> np.ndarray:
 
 def open_picture(data: bytes, name: str) -> Image.Image:
     """Reads a picture file's header, and not yet its pixels."""
+    if not data:
+        raise SicError(f"{name} is empty")
+    formats = _FORMATS
+    # AVIF shares HEIC's general brands, and lists its own soon after.
+    if re.match(_HEIC, data, re.DOTALL) and b"avi" not in data[12:40]:
+        try:
+            import pillow_heif
+        except ImportError as error:
+            raise SicError(f"{name} is HEIC, which needs the `heic` extra: pip install pillow-heif") from error
+        pillow_heif.register_heif_opener()
+        formats = ("HEIF",)
     try:
-        return Image.open(io.BytesIO(data), formats=_FORMATS)
+        return Image.open(io.BytesIO(data), formats=formats)
     except Image.DecompressionBombError as error:
         raise SicError(f"{name} has more than the limit of {MAX_PIXELS:,} pixels") from error
     except Image.UnidentifiedImageError as error:
+        if _SIGNATURE.match(data):
+            raise SicError(f"{name} is damaged, or of a variant that cannot be read") from error
         raise SicError(f"{name} is not a picture in a known format ({', '.join(_FORMATS)})") from error
     except Exception as error:  # Pillow's plugins raise many kinds of error on damaged files.
         raise SicError(f"{name} is damaged: {error}") from error
 
 
 def find(folder: files.PathLike) -> list[Path]:
-    """Lists the picture files in a folder and below it, sorted. Hidden files and folders are left out."""
-    root = Path(folder)
-    if not root.is_dir():
-        raise SicError(f"{folder} is not a folder")
-    paths: list[Path] = []
-    seen = set()
-    for parent, folders, names in os.walk(root, onerror=lambda error: _warn(f"skipped: {error}"), followlinks=True):
-        if (real := os.path.realpath(parent)) in seen:
-            folders.clear()  # A link leads here a second time.
-            continue
-        seen.add(real)
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
-        visible = (Path(parent, name) for name in names if not name.startswith("."))
-        paths.extend(path for path in visible if path.suffix.lower() in SUFFIXES)
+    """Lists the files in a folder and below it that have a picture's suffix or its first bytes, sorted."""
+    paths = files.find(folder, lambda path: path.suffix.lower() in _READ_SUFFIXES or _starts_like_a_picture(path))
     if not paths:
         raise SicError(f"{folder} holds no pictures")
-    return sorted(paths)
+    return paths
 
 
 def check_size(width: int, height: int, name: str) -> None:
-    """Refuses an empty picture, and one past `MAX_PIXELS`."""
+    """Refuses an empty picture, and one past `MAX_PIXELS` or `MAX_SIDE`."""
     if width < 1 or height < 1:
         raise SicError(f"{name} is empty: {width}×{height} pixels")
     if width * height > MAX_PIXELS:
         raise SicError(f"{name} is {width}×{height}, more than the limit of {MAX_PIXELS:,} pixels")
+    if max(width, height) > MAX_SIDE:
+        raise SicError(f"{name} is {width}×{height}, more than the limit of {MAX_SIDE:,} pixels on a side")
 
 
 def split_alpha(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
@@ -124,6 +136,14 @@ def write(path: files.PathLike, pixels: np.ndarray) -> None:
     files.write_bytes(path, encode(pixels, Path(path).suffix or ".png"))
 
 
+def _starts_like_a_picture(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return bool(_SIGNATURE.match(file.read(16)))
+    except OSError:
+        return False
+
+
 def _from_array(source: object) -> np.ndarray:
     expected = "expected a path, a PIL image, or a uint8 array of shape H×W or H×W×C with C from 1 to 4"
     if not hasattr(source, "__array__"):
@@ -139,9 +159,10 @@ def _from_pillow(picture: Image.Image, name: str) -> np.ndarray:
     check_size(picture.width, picture.height, name)
     try:
         if getattr(picture, "is_animated", False):
-            _warn(f"{name} has several frames; only one is used")
+            _warn(f"{name} has several frames; the first is used")
         # Pillow reduces 16-bit colour while loading, so only the file's raw mode tells of it.
-        deep = any(";16" in str(tile.args) for tile in getattr(picture, "tile", ()))
+        deep = any(re.search(r";16[BLN]|^I;16", str(tile.args)) for tile in getattr(picture, "tile", ()))
+        deep |= any(tile.codec_name.startswith("ppm") and _deep_ppm(tile.args) for tile in getattr(picture, "tile", ()))
         upright = ImageOps.exif_transpose(picture)
     except Exception as error:  # As in `decode`: this is where the pixels are read.
         raise SicError(f"{name} is damaged: {error}") from error
@@ -159,6 +180,11 @@ def _from_pillow(picture: Image.Image, name: str) -> np.ndarray:
         alpha = np.asarray(upright.getchannel("A"))
     colour = np.asarray(_to_srgb(upright, picture.info.get("icc_profile"), grey, name))
     return colour if alpha is None else np.dstack([colour, alpha])
+
+
+def _deep_ppm(arguments: object) -> bool:
+    """Whether a PPM decoder's arguments end in a largest value above 255."""
+    return isinstance(arguments, tuple) and isinstance(arguments[-1], int) and arguments[-1] > 255
 
 
 def _scale_to_8_bits(picture: Image.Image, name: str) -> Image.Image:

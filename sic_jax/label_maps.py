@@ -53,7 +53,7 @@ def reduced_size(height: int, width: int) -> tuple[int, int]:
     return -(-height // FACTOR), -(-width // FACTOR)
 
 
-def for_picture(labels: np.ndarray, height: int, width: int, name: str = "the segmentation map") -> np.ndarray:
+def for_picture(labels: np.ndarray, height: int, width: int, name: str) -> np.ndarray:
     """The reduced map of a picture, from one of the picture's size or of the reduced size."""
     small = reduced_size(height, width)
     if labels.shape not in ((height, width), small):

@@ -7,7 +7,10 @@ import jax
 import numpy as np
 
 from sic_jax.models.architecture import SicArchitecture
-from sic_jax.models.sic import init_params
+from sic_jax.models.baseline import BaselineArchitecture
+from sic_jax.models.catalogue import init_params
+from sic_jax.models.label_codec import LabelArchitecture
+from sic_jax.models.segmentation_codec import SegmentationArchitecture
 
 # The paper's layout, without the linear path, at toy widths.
 PLAIN = SicArchitecture(
@@ -25,6 +28,15 @@ PLAIN = SicArchitecture(
 LINEAR = dataclasses.replace(
     PLAIN, widths=(8,), depths=(1,), output_width=0, hyper_padding="edge", linear_path=True, magnitudes=True
 )
+BASELINES = {
+    "hyperprior": BaselineArchitecture("hyperprior", 4, 6),
+    "autoregressive": BaselineArchitecture("autoregressive", 4, 6),
+    "attention": BaselineArchitecture("attention", 4, 4),
+}
+LABEL = LabelArchitecture(bits=11, widths=(4, 4, 4, 4), noise=3)
+SEGMENTATION = SegmentationArchitecture(
+    classes=5, width=4, channels=4, noise=2, generator_widths=(6, 4, 4), spade_width=3
+)
 
 
 @functools.cache
@@ -32,5 +44,7 @@ def random_params(arch):
     """Every weight is disturbed, so that none of those that start at zero hides a path."""
     rng = np.random.default_rng(0)
     params = jax.tree.map(lambda x: (x + rng.normal(0, 0.1, x.shape)).astype(np.float32), init_params(arch, 0))
-    params["h_a"]["layer_2"]["bias"] += 2  # Otherwise z rounds to zero.
+    codec = params["codec"]["params"] if "codec" in params else params
+    if "h_a" in codec:
+        codec["h_a"][max(codec["h_a"])]["bias"] += 2  # Otherwise z rounds to zero.
     return params

@@ -77,6 +77,11 @@ class Decoder:
             distance[escaped] = (excess + RADIUS) * (1 - 2 * negative)
         return (distance + coding.centre) << coding.low_bits | self._read_bits(coding.low_bits)
 
+    def finish(self) -> None:
+        """Refuses a chunk that holds more than was read."""
+        if not self._coder.maybe_exhausted():
+            raise _invalid()
+
     def _read_bits(self, bits: np.ndarray) -> np.ndarray:
         values, used = np.zeros(len(bits), np.int64), bits > 0
         if used.any():

@@ -1,7 +1,6 @@
 """The entry point of `sic`: picks the command, and turns errors into one line."""
 
 import argparse
-import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -41,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
             if issubclass(category, SicWarning):
-                _report("warning", message)
+                text.report("warning", message)
             else:
                 show_other(message, category, *where, **more)
 
@@ -51,18 +50,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         try:
             return args.run(args) or 0
         except (SicError, OSError) as error:
-            _report("error", error)
+            text.report("error", error)
             return 1
         except (MemoryError, RuntimeError) as error:
             if isinstance(error, RuntimeError) and "RESOURCE_EXHAUSTED" not in str(error):
                 raise
             advice = "lower batch_size, or set compute.accumulate or compute.remat"
-            _report("error", f"out of memory: {advice if hasattr(args, 'overrides') else 'use a smaller picture'}")
+            text.report("error", f"out of memory: {advice if hasattr(args, 'overrides') else 'use a smaller picture'}")
             return 1
         except KeyboardInterrupt:
-            _report("error", "interrupted")
+            text.report("error", "interrupted")
             return 130
-
-
-def _report(kind: str, message: object) -> None:
-    print(f"sic: {kind}: {text.printable(message)}", file=sys.stderr)

@@ -1,19 +1,28 @@
 """`sic compress`, `sic decompress` and `sic levels`."""
 
 import argparse
+import functools
 import warnings
+from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from sic_jax import files
 from sic_jax.bitstream import container
-from sic_jax.cli import arguments
+from sic_jax.cli import arguments, folders
 from sic_jax.cli.arguments import positive_float, positive_int
 from sic_jax.errors import SicError, SicWarning
+
+if TYPE_CHECKING:
+    from sic_jax.codec.codec import Codec
+
+Name = str | Path
 
 
 def add_commands(commands: arguments.Commands) -> None:
     parser = commands.add_parser("compress", help="turn a picture into a .sic file")
-    parser.add_argument("input", metavar="IMAGE", help="a picture, or - for standard input")
-    parser.add_argument("output", metavar="OUT.sic", help="the file to write, or - for standard output")
+    parser.add_argument("input", metavar="IMAGE", help="a picture, a folder of them, or - for standard input")
+    parser.add_argument("output", metavar="OUT.sic", help="the file or folder to write, or - for standard output")
     arguments.add_model(parser)
     limit = parser.add_mutually_exclusive_group()
     limit.add_argument("--level", type=positive_int, metavar="L", help="send L levels (default: all)")
@@ -26,8 +35,8 @@ def add_commands(commands: arguments.Commands) -> None:
     parser.set_defaults(run=_compress)
 
     parser = commands.add_parser("decompress", help="turn a .sic file into a picture")
-    parser.add_argument("input", metavar="IN.sic", help="a .sic file, or - for standard input")
-    parser.add_argument("output", metavar="OUT.png", help="the picture to write, or - for standard output")
+    parser.add_argument("input", metavar="IN.sic", help="a .sic file, a folder of them, or - for standard input")
+    parser.add_argument("output", metavar="OUT.png", help="the picture or folder to write, or - for standard output")
     arguments.add_model(parser)
     parser.add_argument("--level", type=positive_int, metavar="L", help="use L levels (default: all it has)")
     parser.add_argument("--seed", type=int, default=0, metavar="S", help="picks the details (default: 0)")
@@ -52,44 +61,85 @@ def add_commands(commands: arguments.Commands) -> None:
     parser.set_defaults(run=_levels)
 
 
-def _compress(args: argparse.Namespace) -> None:
+def _compress(args: argparse.Namespace) -> int:
     from sic_jax import images
 
-    arguments.check_output(args.output, args.force, [args.input, args.model, args.segmentation])
-    pixels = images.decode(arguments.read_input(args.input), args.input)
-    data = arguments.load_codec(args.model).compress(
-        pixels, args.level, label=args.label, segmentation=args.segmentation
-    )
+    codec = functools.cache(lambda: arguments.load_codec(args.model))
+    if not _is_folder(args.input):
+        _compress_file(args, codec, args.input, args.output, args.segmentation)
+        return 0
+    from sic_jax.codec import side
+
+    outputs = folders.plan(args.input, images.find(args.input), args.output, ".sic")
+    if args.level:
+        container.check_level(args.level, codec().levels)
+    side.check_given(codec().model.arch, args.label, args.segmentation)
+
+    def convert(path: Path, output: Path) -> None:
+        labels = args.segmentation
+        if labels and _is_folder(labels):
+            labels = Path(labels, path.relative_to(args.input)).with_suffix(".png")
+        _compress_file(args, codec, path, output, labels)
+
+    return folders.run(outputs, convert)
+
+
+def _compress_file(
+    args: argparse.Namespace, codec: Callable[[], "Codec"], source: Name, output: Name, labels: Name | None
+) -> None:
+    from sic_jax import images
+
+    arguments.check_output(output, args.force, [source, args.model, labels])
+    pixels = images.decode(arguments.read_input(source), str(source))
+    data = codec().compress(pixels, args.level, label=args.label, segmentation=labels)
     budget = args.bytes if args.bpp is None else int(min(args.bpp * pixels.shape[0] * pixels.shape[1] / 8, 2**62))
-    arguments.write_output(args.output, container.truncate(data, max_bytes=budget))
+    arguments.write_output(output, container.truncate(data, max_bytes=budget))
 
 
-def _decompress(args: argparse.Namespace) -> None:
+def _decompress(args: argparse.Namespace) -> int:
+    codec = functools.cache(lambda: arguments.load_codec(args.model))
+    if not _is_folder(args.input):
+        _decompress_file(args, codec, args.input, args.output)
+        return 0
+    if args.side:
+        raise SicError("--side writes one file, so it needs one input and not a folder")
+    found = files.find(args.input, lambda path: path.suffix.lower() == ".sic")
+    if not found:
+        raise SicError(f"{args.input} holds no .sic files")
+    outputs = folders.plan(args.input, found, args.output, ".png")
+    codec().check_realism(args.realism)
+    return folders.run(outputs, functools.partial(_decompress_file, args, codec))
+
+
+def _decompress_file(args: argparse.Namespace, load: Callable[[], "Codec"], source: Name, output: Name) -> None:
     from sic_jax import images, label_maps
 
-    suffix = images.check_suffix(Path(args.output).suffix or ".png")
-    outputs = _sample_names(args.output, args.samples)
-    if args.side and Path(args.side).resolve() in [Path(output).resolve() for output in outputs]:
+    suffix = images.check_suffix(Path(output).suffix or ".png")
+    outputs = _sample_names(output, args.samples)
+    if args.side and Path(args.side).resolve() in [Path(name).resolve() for name in outputs]:
         raise SicError("--side and the picture need different files")
-    for output in [*outputs, *filter(None, [args.side])]:
-        arguments.check_output(output, args.force, [args.input, args.model])
-    data = arguments.read_input(args.input)
-    with arguments.naming(args.input):
+    for name in [*outputs, *filter(None, [args.side])]:
+        arguments.check_output(name, args.force, [source, args.model])
+    data = arguments.read_input(source)
+    with arguments.naming(source):
         container.parse(data, args.level)
-    codec = arguments.load_codec(args.model)
+    codec = load()
     realism = codec.check_realism(args.realism)
     if args.side and not codec.model.arch.side:
         raise SicError("this model's files hold no label or map for --side")
-    with arguments.naming(args.input):
+    with arguments.naming(source):
         decoded = codec.decode(data, args.level)
     if args.samples > 1 and not codec.is_random(decoded.level, realism):
         message = "nothing is random with this model at this level and realism, so the samples are the same"
         warnings.warn(message, SicWarning, stacklevel=1)
-    for seed, output in enumerate(outputs, args.seed):
-        arguments.write_output(output, images.encode(codec.render(decoded, seed=seed, realism=realism), suffix))
-    if args.side:
-        side = decoded.latents.side
+    for seed, name in enumerate(outputs, args.seed):
+        arguments.write_output(name, images.encode(codec.render(decoded, seed=seed, realism=realism), suffix))
+    if args.side and (side := decoded.latents.side) is not None:
         arguments.write_output(args.side, f"{side}\n".encode() if isinstance(side, int) else label_maps.encode(side))
+
+
+def _is_folder(name: str) -> bool:
+    return name not in ("-", "") and Path(name).is_dir()
 
 
 def _levels(args: argparse.Namespace) -> None:
@@ -103,7 +153,7 @@ def _levels(args: argparse.Namespace) -> None:
     arguments.write_output(args.output, images.encode(sheet, Path(args.output).suffix or ".png"))
 
 
-def _sample_names(output: str, count: int) -> list[str]:
+def _sample_names(output: Name, count: int) -> list[Name]:
     if count == 1:
         return [output]
     path = Path(output)

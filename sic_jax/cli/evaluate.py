@@ -1,13 +1,10 @@
 """`sic eval`."""
 
 import argparse
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sic_jax.cli import arguments, text
+from sic_jax.cli import arguments, progress, text
 from sic_jax.cli.arguments import positive_int
 from sic_jax.errors import SicError
 
@@ -81,7 +78,7 @@ def _evaluate(args: argparse.Namespace) -> None:
     if not args.force:
         evaluator.check_outputs(name)
 
-    with _progress(len(source)) as done:
+    with progress.bar(len(source)) as done:
         results = evaluator.run(source, name, done)
     for result in results:
         _print_means(result)
@@ -115,27 +112,6 @@ def _contender(args: argparse.Namespace, codec: "Codec") -> "Contender":
     if args.realism:
         raise SicError("--realism applies only to conditional models")
     return ModelContender(codec, args.name, args.levels, args.samples)
-
-
-@contextmanager
-def _progress(total: int) -> Iterator[Callable[[str], None]]:
-    """A bar on a terminal; elsewhere, a line for each picture, or about a hundred in all."""
-    from rich import progress
-    from rich.console import Console
-
-    console = Console(stderr=True)
-    live = console.is_terminal or console.is_jupyter
-    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn())
-    bar = progress.Progress(*columns, console=console, speed_estimate_period=3600, refresh_per_second=2)
-    task = bar.add_task("", total=total)
-
-    def done(name: str) -> None:
-        bar.advance(task)
-        if not live and bar.tasks[0].completed % max(total // 100, 1) == 0:
-            print(f"{bar.tasks[0].completed:.0f}/{total} {text.printable(name)}", file=sys.stderr, flush=True)
-
-    with bar if live else nullcontext():
-        yield done
 
 
 def _print_means(result: dict[str, Any]) -> None:

@@ -35,6 +35,7 @@ def _paired(args: argparse.Namespace) -> int:
     from sic_jax.training import config
     from sic_jax.training.paired import Experiment
 
+    compilation.keep_freed_memory()
     settings = config.override(config.load(args.config).config, args.overrides)
     seeds = range(settings.seed, settings.seed + args.seeds)
     experiment = Experiment(settings, args.lambdas, seeds, Path(args.workdir).expanduser(), args.shared_steps)

@@ -1,11 +1,17 @@
 """Text for the terminal."""
 
+import sys
 from collections.abc import Sequence
 
 
 def printable(message: object) -> str:
     """File names may hold line breaks and terminal escapes; this shows them as text, on one line."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(message))
+
+
+def report(kind: str, message: object) -> None:
+    """One line on standard error. `kind` is "error" or "warning"."""
+    print(f"sic: {kind}: {printable(message)}", file=sys.stderr)
 
 
 def table(rows: Sequence[Sequence[str]], left: int) -> str:

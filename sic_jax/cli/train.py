@@ -44,6 +44,7 @@ def _train(args: argparse.Namespace) -> int:
     from sic_jax.training import config, run
     from sic_jax.training.progress import say
 
+    compilation.keep_freed_memory()
     choice = config.load(args.config)
     settings = config.override(choice.config, args.overrides)
     workdir = args.workdir or f"runs/{choice.name}-{choice.preset}"

@@ -4,7 +4,8 @@ import dataclasses
 import functools
 import hashlib
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import jax
 import numpy as np
@@ -14,7 +15,7 @@ from sic_jax.bitstream import map_coding, prefix_codes
 from sic_jax.bitstream.prefix_codes import PrefixCode
 from sic_jax.codec.details import normal_noise
 from sic_jax.codec.fixed_point import Tensors
-from sic_jax.codec.runner import Runner
+from sic_jax.codec.runner import Runner, for_any_size
 from sic_jax.codec.scheme import Latents, Rendering, Side
 from sic_jax.codec.transform_schemes import TransformCoder
 from sic_jax.data import digits
@@ -33,16 +34,16 @@ _RAREST_BIT = 1e-4
 class _Decoders:
     """g₁, g₂, and the blend of their pictures."""
 
-    def __init__(self, arch: ConditionalArchitecture, params: Params, codec: Runner) -> None:
-        self._codec, self._noise = codec, arch.noise
-        self._generator = Runner(arch.generator(), params["generator"]) if arch.generative else None
+    def __init__(self, arch: ConditionalArchitecture, params: Params, runner: Callable[[Any, Params], Runner]) -> None:
+        self._codec, self._noise = runner(arch.codec(), params["codec"]), arch.noise
+        self._generator = runner(arch.generator(), params["generator"]) if arch.generative else None
 
-    def __call__(self, code: np.ndarray, side: np.ndarray, wanted: Rendering) -> np.ndarray:
+    def __call__(self, wanted: Rendering, code: np.ndarray, side: np.ndarray) -> np.ndarray:
         base = self._codec("synthesise", code, side)
         if self._generator is None or not wanted.realism:
-            return images.to_uint8(base)
+            return base
         sample = self._generator("__call__", code, side, base, normal_noise(wanted.seed, self._noise))
-        return images.to_uint8((1 - wanted.realism) * base.clip(0, 1) + wanted.realism * sample.clip(0, 1))
+        return (1 - wanted.realism) * base.clip(0, 1) + wanted.realism * sample.clip(0, 1)
 
 
 class LabelScheme:
@@ -50,7 +51,7 @@ class LabelScheme:
 
     def __init__(self, arch: LabelArchitecture, params: Params, tensors: Tensors) -> None:
         self._arch, self._tensors, self._run = arch, tensors, Runner(arch.codec(), params["codec"])
-        self._decoders = _Decoders(arch, params, self._run)
+        self._decoders = _Decoders(arch, params, Runner)
         self._one_hot = np.eye(arch.contexts, dtype=np.float32)
         self._code = functools.cache(self._build_code)
 
@@ -77,7 +78,7 @@ class LabelScheme:
         return Latents(y, y.astype(np.float32), used, label if self._arch.conditional else None)
 
     def render(self, latents: Latents, wanted: Rendering) -> np.ndarray:
-        grey = self._decoders(latents.y_hat, self._one_hot[int(latents.side or 0)], wanted)[..., 0]
+        grey = images.to_uint8(self._decoders(wanted, latents.y_hat, self._one_hot[int(latents.side or 0)]))[..., 0]
         return np.repeat(digits.rescale(grey, wanted.height, wanted.width)[..., None], 3, axis=-1)
 
     def estimate_bits(self, latents: Latents) -> None:
@@ -114,8 +115,8 @@ def _word_slices(arch: LabelArchitecture) -> list[slice]:
 
 class SegmentationScheme:
     def __init__(self, arch: SegmentationArchitecture, params: Params, tensors: Tensors) -> None:
-        self._arch, self._coder = arch, TransformCoder(arch.codec(), params["codec"]["params"], arch.entropy, tensors)
-        self._decoders = _Decoders(arch, params, self._coder.run)
+        self._arch, self._coder = arch, TransformCoder(arch.codec(), params["codec"]["params"], arch, tensors)
+        self._decoders = _Decoders(arch, params, for_any_size)
 
     def encode(self, rgb: np.ndarray, side: Side) -> Iterator[bytes]:
         one_hot = self._one_hot(side, *rgb.shape[:2])
@@ -135,7 +136,7 @@ class SegmentationScheme:
 
     def render(self, latents: Latents, wanted: Rendering) -> np.ndarray:
         one_hot = self._one_hot(latents.side, wanted.height, wanted.width)
-        return self._decoders(latents.y_hat, one_hot, wanted)[: wanted.height, : wanted.width]
+        return self._coder.draw(functools.partial(self._decoders, wanted), wanted, latents.y_hat, one_hot)
 
     def estimate_bits(self, latents: Latents) -> None:
         return None

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from sic_jax.codec.host_convolution import Convolution
 from sic_jax.errors import SicError
 
 FRACTION_BITS = 12
@@ -58,21 +59,13 @@ class Layer:
 
     def convolve(self, x: np.ndarray, padding: str) -> np.ndarray:
         """A centred convolution, [H, W, I] to [H, W, O]. `padding` is "constant" or "edge"."""
-        margin = [(len(self.weight) // 2,) * 2] * 2 + [(0, 0)]
-        padded = np.pad(x, margin, "edge") if padding == "edge" else np.pad(x, margin)
-        return settle(correlate(padded, self.weight) + self.bias)
+        return settle(Convolution(self.weight, self.bias, padding=padding)(x))
 
 
-def correlate(padded: np.ndarray, kernel: np.ndarray) -> np.ndarray:
-    """The raw sums of a kernel [K, K, I, O] over [H + K − 1, W + K − 1, I], as [H, W, O]."""
-    size, (rows, stride, channels) = len(kernel), padded.shape
-    height, width = rows - size + 1, stride - size + 1
-    # With the rows laid end to end, each tap reads one unbroken slice, so nothing is copied.
-    flat, count = padded.reshape(rows * stride, channels), (height - 1) * stride + width
-    total = np.zeros((height * stride, kernel.shape[-1]))
-    for row, column in np.ndindex(size, size):
-        total[:count] += flat[row * stride + column :][:count] @ kernel[row, column]
-    return total.reshape(height, stride, -1)[:, :width]
+def correlate(x: np.ndarray, kernel: np.ndarray) -> np.ndarray:
+    """The raw sums of a centred kernel [K, K, I, O] over [H, W, I] padded with zeros, as [H, W, O]."""
+    zeros = np.zeros(kernel.shape[-1])
+    return Convolution(kernel, zeros)(x) if kernel.size else np.broadcast_to(zeros, (*x.shape[:2], len(zeros)))
 
 
 def settle(sums: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Latents to chunks and back. A level is coded in wavefronts: W + 3(H − 1) steps, not H·W."""
 
+import contextlib
 import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
@@ -8,12 +9,16 @@ import numpy as np
 
 from sic_jax.bitstream import tables
 from sic_jax.bitstream.range_coding import Decoder, Encoder, Tables
+from sic_jax.codec import parallel
 from sic_jax.codec.exact_model import CAUSAL_TAPS, MARGIN, WINDOW, ExactModel, LevelModel
 from sic_jax.codec.fixed_point import ONE, correlate
 from sic_jax.entropy import hyperprior
 from sic_jax.errors import SicError
 
 LARGEST_LATENT = 1 << 30
+_INSIDE = (slice(MARGIN, -MARGIN),) * 2
+# Only layers of this size keep BLAS's own threads busy with one wavefront.
+_THREADED_WEIGHTS = 1 << 17
 
 # Gives one wavefront's integers [N·G], from its place in the coding order, their coding and their means [N, G].
 Choose = Callable[[slice, tables.Coding, np.ndarray], np.ndarray]
@@ -58,14 +63,16 @@ class LatentCoder:
         """z for latents of that height and width."""
         rows, columns = -(-height // hyperprior.STRIDE), -(-width // hyperprior.STRIDE)
         decoder, coding = Decoder(self._z_tables, chunk), self._z_row(columns)
-        return _checked(np.stack([decoder.read(coding) for _ in range(rows)]).reshape(rows, columns, -1))
+        z = np.stack([decoder.read(coding) for _ in range(rows)])
+        decoder.finish()
+        return _checked(z.reshape(rows, columns, -1))
 
     def encode_y(self, y: np.ndarray, hyper: np.ndarray) -> Iterator[bytes]:
         """Rounds y, and yields each level's chunk."""
         order, centred = Wavefront(*y.shape[:2]), self.model.layout.centred
         inputs = self._blank_inputs(hyper, self.model.levels)
         if not centred:
-            inputs[MARGIN:-MARGIN, MARGIN:-MARGIN] = self.model.context_inputs(rounded(y))
+            inputs[_INSIDE] = self.model.context_inputs(rounded(y))
         for level in self.model.levels:
             encoder = Encoder(self._y_tables)
             write = functools.partial(_write, encoder, order.gather(y[..., level.channels]), centred)
@@ -79,8 +86,9 @@ class LatentCoder:
         y = np.empty((*hyper.shape[:2], levels[-1].channels.stop), np.int32)
         y_hat, inputs = np.empty(y.shape, np.float32), self._blank_inputs(hyper, levels)
         for level, chunk in zip(levels, chunks, strict=True):
-            read = functools.partial(_read, Decoder(self._y_tables, chunk))
-            values, means = self._walk(level, order, hyper, inputs, read, serial=True)
+            decoder = Decoder(self._y_tables, chunk)
+            values, means = self._walk(level, order, hyper, inputs, functools.partial(_read, decoder), serial=True)
+            decoder.finish()
             place = order.rows, order.columns, level.channels
             y[place] = _checked(values)
             y_hat[place] = values + means / ONE if self.model.layout.centred else values
@@ -92,10 +100,13 @@ class LatentCoder:
         """One level's integers and means [h·w, G], in coding order. Unless `serial`, `inputs` hold the level."""
         predicted = order.gather(hyper[..., level.channels])
         if level.layers and serial:
-            return self._walk_serially(level, order, predicted, inputs, choose)
+            large = level.layers[1].weight.size >= _THREADED_WEIGHTS
+            with contextlib.nullcontext() if large else parallel.single_threaded():
+                return self._walk_serially(level, order, predicted, inputs, choose)
         if level.layers:
-            sums = correlate(inputs[..., : level.inputs.stop], _causal_kernel(level))
-            predicted = self.model.predict(level, predicted, order.gather(sums))
+            sums = correlate(inputs[_INSIDE][..., : level.inputs.stop], _causal_kernel(level))
+            with parallel.single_threaded():
+                predicted = self.model.predict(level, predicted, order.gather(sums))
         scales, means = np.split(predicted, 2, axis=1)
         coding = self.model.coding(scales, means)
         values = [
@@ -108,7 +119,7 @@ class LatentCoder:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Also adds the level to `inputs`."""
         earlier, kernel, stride = level.inputs.start, level.layers[0].weight, inputs.shape[1]
-        sums = order.gather(correlate(inputs[..., :earlier], kernel[:, :, :earlier]))
+        sums = order.gather(correlate(inputs[_INSIDE][..., :earlier], kernel[:, :, :earlier]))
         own_kernel = kernel[:, :, earlier:].reshape(WINDOW**2, -1, sums.shape[1])[:CAUSAL_TAPS]
         own_kernel = own_kernel.reshape(-1, sums.shape[1])
 

@@ -5,7 +5,6 @@ import functools
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy.special import expit
 
 from sic_jax import compilation
 from sic_jax.bitstream import tables
@@ -88,7 +87,7 @@ def _z_tables(layout: EntropyLayout, params: Params, medians: np.ndarray | None)
     logits = np.asarray(_compiled(_logits)(params, edges.astype(np.float32)), np.float64)
     tensors = {
         "z/centres": centres.astype(np.int32),
-        "z/frequencies": tables.frequencies(np.maximum.accumulate(expit(logits.T), axis=1)),
+        "z/frequencies": tables.frequencies(np.maximum.accumulate(0.5 + 0.5 * np.tanh(logits.T / 2), axis=1)),
     }
     return tensors | ({"z/offsets": offsets.astype(np.int32)} if layout.centred else {})
 

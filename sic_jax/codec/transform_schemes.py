@@ -1,6 +1,7 @@
 """The codecs that send z and then y under a Gaussian entropy model: SIC and the baselines."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import flax.linen as nn
 import numpy as np
@@ -10,9 +11,9 @@ from sic_jax.codec.details import sample_details
 from sic_jax.codec.exact_model import ExactModel
 from sic_jax.codec.fixed_point import ONE, Tensors
 from sic_jax.codec.latent_coding import LatentCoder, rounded
-from sic_jax.codec.runner import Runner
+from sic_jax.codec.runner import Runner, for_any_size
 from sic_jax.codec.scheme import Latents, Rendering, Side
-from sic_jax.entropy.layout import EntropyLayout
+from sic_jax.codec.tiling import tiled
 from sic_jax.models.architecture import STRIDE, Params, SicArchitecture
 from sic_jax.models.baseline import Baseline, BaselineArchitecture
 from sic_jax.models.sic import Sic
@@ -25,15 +26,28 @@ def latent_size(height: int, width: int) -> tuple[int, int]:
 class TransformCoder:
     """Pixels to chunks, chunks to latents, and latents to pixels, for a network and its exact entropy model."""
 
-    def __init__(self, network: nn.Module, params: Params, layout: EntropyLayout, tensors: Tensors) -> None:
-        self.run = Runner(network, {"params": params})
-        self.exact = ExactModel(layout, tensors)
+    def __init__(self, network: nn.Module, params: Params, arch: Any, tensors: Tensors) -> None:
+        self.run, self._compiled = for_any_size(network, {"params": params}), Runner(network, {"params": params})
+        self.exact, self._footprint = ExactModel(arch.entropy, tensors), arch.footprint
         self._coder = LatentCoder(self.exact)
 
     def analyse(self, rgb: np.ndarray, *condition: np.ndarray) -> np.ndarray:
         """y before rounding. The picture's edges are repeated up to a multiple of 16."""
         padding = [(0, -size % STRIDE) for size in rgb.shape[:2]] + [(0, 0)]
-        return self.run("analyse", np.pad(rgb, padding, "edge") / np.float32(255), *condition)
+
+        def transform(pixels: np.ndarray, *condition: np.ndarray) -> np.ndarray:
+            return self.run("analyse", pixels / np.float32(255), *condition)
+
+        return tiled(transform, self._footprint, latent_size(*rgb.shape[:2]), np.pad(rgb, padding, "edge"), *condition)
+
+    def draw(self, transform: Callable[..., np.ndarray], wanted: Rendering, *maps: np.ndarray) -> np.ndarray:
+        """uint8 pixels, from a transform of `maps` to float pixels."""
+        size = latent_size(wanted.height, wanted.width)
+        pixels = tiled(lambda *parts: images.to_uint8(transform(*parts)), self._footprint, size, *maps)
+        return pixels[: wanted.height, : wanted.width]
+
+    def estimate_bits(self, latents: Latents) -> np.ndarray:
+        return self._compiled("level_bits", latents.y_hat, latents.z_hat)
 
     def write(self, y: np.ndarray, hyper_side: np.ndarray | None = None) -> Iterator[bytes]:
         """Yields z's chunk, then each level's."""
@@ -62,20 +76,20 @@ class _WithoutSide:
         return self._coder.read(base, chunks, height, width)
 
     def estimate_bits(self, latents: Latents) -> np.ndarray:
-        return self._coder.run("level_bits", latents.y_hat, latents.z_hat)
+        return self._coder.estimate_bits(latents)
 
 
 class BaselineScheme(_WithoutSide):
     def __init__(self, arch: BaselineArchitecture, params: Params, tensors: Tensors) -> None:
-        self._coder = TransformCoder(Baseline(arch), params, arch.entropy, tensors)
+        self._coder = TransformCoder(Baseline(arch), params, arch, tensors)
 
     def render(self, latents: Latents, wanted: Rendering) -> np.ndarray:
-        return images.to_uint8(self._coder.run("synthesise", latents.y_hat)[: wanted.height, : wanted.width])
+        return self._coder.draw(lambda part: self._coder.run("synthesise", part), wanted, latents.y_hat)
 
 
 class SicScheme(_WithoutSide):
     def __init__(self, arch: SicArchitecture, params: Params, tensors: Tensors) -> None:
-        self._arch, self._coder = arch, TransformCoder(Sic(arch), params, arch.entropy, tensors)
+        self._arch, self._coder = arch, TransformCoder(Sic(arch), params, arch, tensors)
 
     def render(self, latents: Latents, wanted: Rendering) -> np.ndarray:
         """One member of the synset: the levels past the wanted one are sampled."""
@@ -83,8 +97,8 @@ class SicScheme(_WithoutSide):
         sent = self._arch.bounds[wanted.level]
         details = sample_details(self._coder.exact, self._arch.sampler, latents.hyper, sent, wanted.seed)
         y_hat = np.concatenate([latents.y_hat[..., :sent], details], axis=-1, dtype=np.float32)
-        pixels = self._coder.run("synthesise", y_hat, np.array(wanted.level, np.int32))
-        return images.to_uint8(pixels[: wanted.height, : wanted.width])
+        level = np.array(wanted.level, np.int32)
+        return self._coder.draw(lambda part: self._coder.run("synthesise", part, level), wanted, y_hat)
 
     def integers(self, rgb: np.ndarray) -> np.ndarray:
         """The y that `encode` would store."""

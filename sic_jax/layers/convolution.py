@@ -9,14 +9,18 @@ import itertools
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+import numpy as np
 
+from sic_jax.layers import winograd
 from sic_jax.layers.initializers import fan_in
-from sic_jax.layers.resampling import depth_to_space, space_to_depth, subpixel_kernel
+from sic_jax.layers.resampling import AnyArray, block_kernel, depth_to_space, space_to_depth, subpixel_kernel
 
 LEAKY_SLOPE = 0.01
 _PHASES = tuple(itertools.product(range(2), repeat=2))
 # With fewer channels, one convolution with some zero taps is faster than four exact ones.
 _FEW_CHANNELS = 16
+# On fewer positions, transforming the kernel costs what Winograd's method saves.
+_WINOGRAD_AREA = 2048
 
 
 def convolve(x: jax.Array, kernel: jax.Array, stride: int = 1, padding: str = "constant") -> jax.Array:
@@ -24,15 +28,15 @@ def convolve(x: jax.Array, kernel: jax.Array, stride: int = 1, padding: str = "c
     size, before = len(kernel), (len(kernel) - 1) // 2
     if size == 1:
         return x[:, ::stride, ::stride] @ kernel[0, 0].astype(x.dtype)
+    if size == 2 * stride + 1 and _suits_winograd(x, kernel, stride, padding):
+        return winograd.convolve(space_to_depth(x, stride), block_kernel(kernel) if stride > 1 else kernel)
     if stride == 1:
         return _plain(x, kernel, [(before, size - 1 - before)] * 2, padding)
     taps = -(-size // 2)
     margins = [(before, 2 * taps - 2 - before + side % 2) for side in x.shape[1:3]]
     x = jnp.pad(x, [(0, 0), *margins, (0, 0)], mode=padding)
     if size % 2 == 0 or x.shape[-1] <= _FEW_CHANNELS:
-        kernel = jnp.pad(kernel, [(0, size % 2)] * 2 + [(0, 0)] * 2)
-        kernel = kernel.reshape(taps, 2, taps, 2, *kernel.shape[2:]).swapaxes(1, 2)
-        return _plain(space_to_depth(x, 2), kernel.reshape(taps, taps, -1, kernel.shape[-1]))
+        return _plain(space_to_depth(x, 2), block_kernel(kernel))
     rows, columns = x.shape[1] // 2, x.shape[2] // 2
     x = x.reshape(len(x), rows, 2, columns, 2, -1)
     first, *others = (_plain(x[:, : rows - i, i, : columns - j, j], kernel[i::2, j::2]) for i, j in _PHASES)
@@ -45,10 +49,17 @@ def convolve_transposed(x: jax.Array, kernel: jax.Array, padding: str = "constan
         flipped = kernel.reshape(2, 2, 2, 2, *kernel.shape[2:])[::-1, :, ::-1].transpose(0, 2, 4, 1, 3, 5)
         phases = _plain(x, flipped.reshape(2, 2, kernel.shape[2], -1), [(1, 1)] * 2, padding)
         return depth_to_space(phases, 2)[:, 1:-1, 1:-1]
-    if kernel.shape[-1] <= _FEW_CHANNELS:
+    if kernel.shape[-1] <= _FEW_CHANNELS or _suits_winograd(x, kernel, 1, padding):
         return depth_to_space(convolve(x, subpixel_kernel(kernel), 1, padding), 2)
     parts = [_plain(x, kernel[i::2, j::2][::-1, ::-1], [(1 - i, 1), (1 - j, 1)], padding) for i, j in _PHASES]
     return depth_to_space(jnp.concatenate(parts, axis=-1), 2)
+
+
+def _suits_winograd(x: jax.Array, kernel: jax.Array, stride: int, padding: str) -> bool:
+    """Its gather crosses the batch, so it is only for a CPU that holds the whole batch."""
+    fits = all(side % (stride * winograd.TILE) == 0 for side in x.shape[1:3]) and padding == "constant"
+    large = min(kernel.shape[2:]) >= winograd.FEWEST_CHANNELS and x.size // x.shape[-1] >= _WINOGRAD_AREA * stride**2
+    return fits and large and x.dtype == jnp.float32 and jax.default_backend() == "cpu" and jax.device_count() == 1
 
 
 def _plain(
@@ -102,5 +113,8 @@ class UpConv(nn.Module):
         return rectify(convolve_transposed(x, kernel, self.padding) + bias, self.slope)
 
 
-def rectify(x: jax.Array, slope: float) -> jax.Array:
+def rectify(x: AnyArray, slope: float) -> AnyArray:
+    """Multiplies negative values by `slope`. NumPy arrays stay on the host."""
+    if isinstance(x, np.ndarray):
+        return np.maximum(x, slope * x)
     return x if slope == 1 else nn.leaky_relu(x, slope) if slope else nn.relu(x)

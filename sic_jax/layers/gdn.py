@@ -1,6 +1,8 @@
 """Generalised divisive normalisation (Ballé et al., 2016)."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import flax.linen as nn
 import jax
@@ -22,10 +24,12 @@ class Gdn(nn.Module):
         channels = x.shape[-1]
         beta = self.param("beta", nn.initializers.ones, (channels,))
         gamma = self.param("gamma", lambda _: jnp.sqrt(0.1 * jnp.eye(channels) + _PEDESTAL))
-        norm = (jnp.square(x) @ _at_least(gamma, 0).astype(x.dtype)) + _at_least(beta, _SMALLEST_BETA).astype(x.dtype)
+        beta, gamma = coefficients(beta, gamma, lower_bound)
+        norm = jnp.square(x) @ gamma.astype(x.dtype) + beta.astype(x.dtype)
         return x * (jnp.sqrt(norm) if self.inverse else jax.lax.rsqrt(norm))
 
 
-def _at_least(root: jax.Array, smallest: float) -> jax.Array:
-    # The pedestal keeps the root above zero, where its gradient would vanish.
-    return jnp.square(lower_bound(root, math.sqrt(smallest + _PEDESTAL))) - _PEDESTAL
+def coefficients(beta: Any, gamma: Any, at_least: Callable[[Any, float], Any]) -> tuple[Any, Any]:
+    """β and γ from their stored roots. The pedestal keeps a root above zero, where its gradient would vanish."""
+    beta, gamma = at_least(beta, math.sqrt(_SMALLEST_BETA + _PEDESTAL)), at_least(gamma, math.sqrt(_PEDESTAL))
+    return beta * beta - _PEDESTAL, gamma * gamma - _PEDESTAL

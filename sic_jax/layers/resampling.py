@@ -1,11 +1,17 @@
 """Moving values between space and channels."""
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 AnyArray = TypeVar("AnyArray", np.ndarray, jax.Array)
+
+
+def namespace(*arrays: Any) -> Any:
+    """`numpy` if no array is JAX's, else `jax.numpy`. Code between layers uses it, so that the host can run it."""
+    return jnp if any(isinstance(array, jax.Array) for array in arrays) else np
 
 
 def space_to_depth(x: AnyArray, factor: int) -> AnyArray:
@@ -28,9 +34,16 @@ def subpixel_kernel(kernel: AnyArray) -> AnyArray:
     Tap k of the transposed convolution carries input i to output 2i + k − 2. So output phase p at position
     i + d − 1 of the input takes tap 4 − 2d + p, and tap 5 does not exist.
     """
-    xp = kernel.__array_namespace__()
+    xp = namespace(kernel)
     taps = xp.pad(kernel, ((0, 1), (0, 1), (0, 0), (0, 0))).reshape(3, 2, 3, 2, *kernel.shape[2:])
     return taps[::-1, :, ::-1].transpose(0, 2, 4, 1, 3, 5).reshape(3, 3, kernel.shape[2], -1)
+
+
+def block_kernel(kernel: AnyArray) -> AnyArray:
+    """Rewrites a kernel [K, K, I, O] of stride 2 as one of stride 1 for 2×2 blocks, [⌈K/2⌉, ⌈K/2⌉, 4·I, O]."""
+    taps = -(-len(kernel) // 2)
+    even = namespace(kernel).pad(kernel, [(0, len(kernel) % 2)] * 2 + [(0, 0)] * 2)
+    return even.reshape(taps, 2, taps, 2, -1).swapaxes(1, 2).reshape(taps, taps, -1, kernel.shape[-1])
 
 
 def enlarge(x: AnyArray, factor: int) -> AnyArray:
@@ -40,4 +53,4 @@ def enlarge(x: AnyArray, factor: int) -> AnyArray:
 
 def join(*parts: AnyArray) -> AnyArray:
     """Concatenates channels. NumPy arrays stay on the host."""
-    return parts[0].__array_namespace__().concatenate(parts, axis=-1)
+    return namespace(*parts).concatenate(parts, axis=-1)

@@ -8,6 +8,7 @@ import jax
 from sic_jax.layers import convolution
 from sic_jax.layers.convolution import LEAKY_SLOPE
 from sic_jax.layers.gdn import Gdn
+from sic_jax.layers.resampling import namespace
 
 # PyTorch's starting gain. At a gain of 1, the sums of so many blocks would start far too large.
 Conv = functools.partial(convolution.Conv, variance=1 / 3)
@@ -59,7 +60,7 @@ class Attention(nn.Module):
             gate = _Bottleneck(self.width, name=f"gate_{index}")(gate)
         gate = Conv(self.width, 1, name=f"gate_{_UNITS}")(gate)
         # The sigmoid, in a form that NumPy has too.
-        return x + trunk * (0.5 + 0.5 * gate.__array_namespace__().tanh(0.5 * gate))
+        return x + trunk * (0.5 + 0.5 * namespace(gate).tanh(0.5 * gate))
 
 
 class _Bottleneck(nn.Module):

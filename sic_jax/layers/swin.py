@@ -11,7 +11,8 @@ from sic_jax.layers.initializers import Dense, normal
 from sic_jax.layers.resampling import depth_to_space, space_to_depth
 
 _MLP_RATIO = 4
-_MASKED = -1e9
+MASKED = -1e9
+EPSILON = 1e-5
 
 
 def relative_position_index(window: int) -> np.ndarray:
@@ -57,7 +58,7 @@ class WindowAttention(nn.Module):
         regions = window_regions(height, width, window, self.shift)
         if regions.any():
             labels = jnp.tile(regions, (batch, 1))[:, None]
-            logits = jnp.where(labels[..., None] == labels[..., None, :], logits, _MASKED)
+            logits = jnp.where(labels[..., None] == labels[..., None, :], logits, MASKED)
         mixed = jnp.einsum("whqk,whkd->whqd", jax.nn.softmax(logits).astype(self.dtype), value)
         out = Dense(channels, dtype=self.dtype, name="projection")(mixed.swapaxes(1, 2).reshape(-1, tokens, channels))
 
@@ -101,4 +102,4 @@ class SwinStage(nn.Module):
 
 def layer_norm(dtype: Any, name: str) -> nn.LayerNorm:
     """LayerNorm with Swin's epsilon."""
-    return nn.LayerNorm(epsilon=1e-5, dtype=dtype, name=name)
+    return nn.LayerNorm(epsilon=EPSILON, dtype=dtype, name=name)

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from sic_jax.entropy.layout import EntropyLayout, HyperLayer
 from sic_jax.errors import SicError
@@ -14,6 +14,14 @@ STRIDE = 16
 _LARGEST = 16_384
 PADDINGS = ("constant", "edge")
 SAMPLERS = ("uniform", "gaussian", "mean")
+
+
+class Footprint(NamedTuple):
+    """What tiling must know of a network's transforms. Lengths are in latents."""
+
+    reach: int  # How far a tile's border affects the results inside it.
+    alignment: int  # Tiles start at multiples of this.
+    values_per_pixel: float  # In the widest feature map.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,6 +81,7 @@ class SicArchitecture(Architecture):
             *self.groups, *self.widths, *self.depths, *self.hyper_widths,
             self.heads, self.window, self.hyper_channels, self.context_width, self.parameter_width,
         )  # fmt: skip
+        require(max(*self.depths, self.window, 0) <= 64, "model.depths and model.window must be at most 64")
         require(1 <= self.levels <= 255, "model.groups must list 1 to 255 levels")
         require(1 <= len(self.widths) <= 4, "model.widths must list 1 to 4 stages")
         require(len(self.depths) == len(self.widths), "model.depths must be as long as model.widths")
@@ -106,6 +115,25 @@ class SicArchitecture(Architecture):
     def patch(self) -> int:
         """The side, in pixels, of a token of the first stage."""
         return STRIDE >> (len(self.widths) - 1)
+
+    @property
+    def footprint(self) -> Footprint:
+        sides = [self.patch << index for index in range(len(self.widths))]
+        stages = list(zip(sides, self.depths, strict=True))
+        # g_s has a 3×3 convolution before its last stage and another after it.
+        before_last = self._spread(0, stages[:0:-1]) + self.patch * self.linear_path
+        pixels = max(self._spread(0, stages), self._spread(before_last, stages[:1]) + self.patch)
+        values = max(self.widths[0] / self.patch**2, 4 * self.output_width / self.patch**2, 3)
+        return Footprint(-(-pixels // STRIDE), self.window, values)
+
+    def _spread(self, pixels: int, stages: list[tuple[int, int]]) -> int:
+        """How many pixels from a tile's border are wrong after stages of these token sides and depths."""
+        for side, depth in stages:
+            for index in range(depth):
+                cell, shift = side * self.window, side * (index % 2 * (self.window // 2))
+                # A cell that holds a wrong token, or that the border cuts, is all wrong.
+                pixels = max(pixels + (edge - pixels) % cell for edge in (shift, -shift))
+        return pixels
 
     @property
     def entropy(self) -> EntropyLayout:

@@ -18,8 +18,16 @@ from sic_jax.entropy.gaussian import gaussian_bits
 from sic_jax.entropy.hyperprior import HyperAnalysis, HyperSynthesis
 from sic_jax.entropy.layout import EntropyLayout, HyperLayer
 from sic_jax.layers.gradients import add_noise
-from sic_jax.models.architecture import PADDINGS, STRIDE, Architecture, Params, require, require_sizes
-from sic_jax.models.convolutional import ChengAnalysis, ChengSynthesis, GdnAnalysis, GdnSynthesis, head_start
+from sic_jax.models.architecture import PADDINGS, STRIDE, Architecture, Footprint, Params, require, require_sizes
+from sic_jax.models.convolutional import (
+    CHENG_REACH,
+    GDN_REACH,
+    ChengAnalysis,
+    ChengSynthesis,
+    GdnAnalysis,
+    GdnSynthesis,
+    head_start,
+)
 
 FAMILIES = ("hyperprior", "autoregressive", "attention")
 
@@ -41,6 +49,10 @@ class BaselineArchitecture(Architecture):
         require(self.hyper_padding in PADDINGS, "model.hyper_padding must be constant or edge")
         if self.family == "attention":
             require(self.width == self.channels > 1, "attention needs model.channels equal to model.width, from 2 up")
+
+    @property
+    def footprint(self) -> Footprint:
+        return Footprint(CHENG_REACH if self.family == "attention" else GDN_REACH, 1, self.width / 4)
 
     @property
     def entropy(self) -> EntropyLayout:

@@ -10,6 +10,8 @@ from sic_jax.layers.resampling import join
 from sic_jax.layers.residual import Attention, Conv, Residual, ResidualDown, ResidualUp, UpConv
 from sic_jax.models.architecture import Params
 
+# How far, in latents, the convolutions of either transform reach in all.
+GDN_REACH, CHENG_REACH = 2, 11
 _MEAN_PIXEL = 0.45
 
 

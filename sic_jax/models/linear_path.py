@@ -4,11 +4,10 @@ import math
 
 import flax.linen as nn
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from sic_jax.layers.initializers import normal
-from sic_jax.layers.resampling import depth_to_space, space_to_depth
+from sic_jax.layers.resampling import depth_to_space, namespace, space_to_depth
 from sic_jax.models.architecture import STRIDE
 
 _BLOCK = 3 * STRIDE**2
@@ -34,19 +33,23 @@ class LinearPath(nn.Module):
 
     def spread(self) -> jax.Array:
         """[C]: the usual size of each latent channel. A block's mean is far larger than its fine detail."""
-        return jnp.exp(self.log_spread)
+        return _exp(self.log_spread)
 
     def analyse(self, pixels: jax.Array) -> jax.Array:
         """Pixels [B, 16h, 16w, 3], centred on zero, to latents [B, h, w, C]."""
-        return space_to_depth(pixels, STRIDE) @ self.analysis * (jnp.exp(-self.log_step) / _NORM)
+        return space_to_depth(pixels, STRIDE) @ self.analysis * (_exp(-self.log_step) / _NORM)
 
     def synthesise(self, latents: jax.Array) -> jax.Array:
         """The way back from `analyse`."""
-        return depth_to_space(latents * (jnp.exp(self.log_step) / _NORM) @ self.synthesis, STRIDE)
+        return depth_to_space(latents * (_exp(self.log_step) / _NORM) @ self.synthesis, STRIDE)
 
     def damp_details(self, latents: jax.Array, sent: jax.Array) -> jax.Array:
         """Scales the channels that were sampled. At full size, a linear path would show them as noise."""
-        return latents * jnp.where(sent, 1, self.detail_gain)
+        return latents * namespace(latents, sent, self.detail_gain).where(sent, 1, self.detail_gain)
+
+
+def _exp(x: jax.Array) -> jax.Array:
+    return namespace(x).exp(x)
 
 
 def principal_start(pixels: np.ndarray, channels: int) -> dict[str, np.ndarray]:

@@ -1,6 +1,7 @@
 """The codec for pictures with a segmentation map (Xu et al., Figure 9). Y is one-hot, [B, H/8, W/8, contexts]."""
 
 import dataclasses
+import math
 
 import flax.linen as nn
 import jax
@@ -12,11 +13,11 @@ from sic_jax.entropy.hyperprior import HyperAnalysis, HyperSynthesis
 from sic_jax.entropy.layout import EntropyLayout, HyperLayer
 from sic_jax.layers.gradients import add_noise, ste_round
 from sic_jax.layers.resampling import space_to_depth
-from sic_jax.models.architecture import PADDINGS, STRIDE, Params, require, require_sizes
+from sic_jax.models.architecture import PADDINGS, STRIDE, Footprint, Params, require, require_sizes
 from sic_jax.models.conditional import Coded, ConditionalArchitecture
 from sic_jax.models.conditional import init as init_conditional
-from sic_jax.models.convolutional import GdnAnalysis, GdnSynthesis, head_start
-from sic_jax.models.spade import SpadeGenerator
+from sic_jax.models.convolutional import GDN_REACH, GdnAnalysis, GdnSynthesis, head_start
+from sic_jax.models.spade import SpadeGenerator, reach
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,6 +38,12 @@ class SegmentationArchitecture(ConditionalArchitecture):
         require_sizes(self.width, self.channels, self.spade_width, *self.generator_widths)
         require(1 <= len(self.generator_widths) <= 16, "model.generator_widths must list 1 to 16 blocks")
         require(self.hyper_padding in PADDINGS, "model.hyper_padding must be constant or edge")
+
+    @property
+    def footprint(self) -> Footprint:
+        widths = self.generator_widths
+        values = max(*widths[-2:], self.spade_width, self.contexts + self.noise) / 4 ** max(5 - len(widths), 0)
+        return Footprint(GDN_REACH + math.ceil(reach(len(widths))), 1, max(values, self.width / 4))
 
     @property
     def entropy(self) -> EntropyLayout:

@@ -12,6 +12,7 @@ from sic_jax.entropy.factorized import FactorizedPrior
 from sic_jax.entropy.gaussian import SCALE_FLOOR, gaussian_bits
 from sic_jax.entropy.hyperprior import HyperAnalysis, HyperSynthesis
 from sic_jax.layers.gradients import ste_round
+from sic_jax.layers.resampling import namespace
 from sic_jax.models.architecture import STRIDE, Params, SicArchitecture
 from sic_jax.models.linear_path import LinearPath
 from sic_jax.models.transforms import SwinAnalysis, SwinSynthesis
@@ -75,7 +76,7 @@ class Sic(nn.Module):
 
     def summarise(self, y: jax.Array) -> jax.Array:
         """h_a."""
-        return self.h_a(jnp.log1p(jnp.abs(y)) if self.arch.magnitudes else y / self.spread())
+        return self.h_a(namespace(y).log1p(abs(y)) if self.arch.magnitudes else y / self.spread())
 
     def analyse(self, pixels: jax.Array) -> jax.Array:
         """g_a."""
@@ -133,11 +134,11 @@ class Sic(nn.Module):
     @nn.nowrap
     def sent(self, level: jax.Array | int) -> jax.Array:
         """[C], true for the channels of the first `level` groups. `level` may be traced, or [N, 1, 1, 1]."""
-        return jnp.asarray(np.repeat(np.arange(self.arch.levels), self.arch.groups)) < level
+        return namespace(level).asarray(np.repeat(np.arange(self.arch.levels), self.arch.groups)) < level
 
-    def spread(self) -> jax.Array:
+    def spread(self) -> Any:
         """[C]: the unit in which the networks read and predict each channel."""
-        return self.linear.spread() if self.arch.linear_path else jnp.ones(self.arch.channels)
+        return self.linear.spread() if self.arch.linear_path else np.ones(self.arch.channels, np.float32)
 
     def _gaussian(self, scale: jax.Array, mean: jax.Array) -> Gaussian:
         spread = self.spread()

@@ -2,10 +2,9 @@
 
 import flax.linen as nn
 import jax
-import jax.numpy as jnp
 
-from sic_jax.layers.convolution import Conv
-from sic_jax.layers.resampling import depth_to_space, enlarge, space_to_depth
+from sic_jax.layers.convolution import Conv, rectify
+from sic_jax.layers.resampling import depth_to_space, enlarge, join, namespace, space_to_depth
 from sic_jax.models.architecture import STRIDE
 from sic_jax.models.conditional import batch_norm
 
@@ -28,17 +27,24 @@ class SpadeGenerator(nn.Module):
         def guide(step: int) -> jax.Array:
             """Y, g₁'s picture and the noise, with a position for every `step` pixels."""
             classes = _mean_pool(side, 2) if step == STRIDE else enlarge(side, STRIDE // 2 // step)
-            tiled = jnp.broadcast_to(noise[:, None, None], (*classes.shape[:3], noise.shape[-1]))
-            return jnp.concatenate([classes, _mean_pool(4 * base - 2, step), tiled], axis=-1)
+            tiled = namespace(noise).broadcast_to(noise[:, None, None], (*classes.shape[:3], noise.shape[-1]))
+            return join(classes, _mean_pool(4 * base - 2, step), tiled)
 
         step = STRIDE
-        x = Conv(self.widths[0], 3, name="input")(jnp.concatenate([code, guide(step)], axis=-1))
+        x = Conv(self.widths[0], 3, name="input")(join(code, guide(step)))
         for index, width in enumerate(self.widths):
             if index >= max(len(self.widths) - _DOUBLINGS, 1):
                 x, step = enlarge(x, 2), step // 2
             x = _Block(width, self.spade_width, self.train, name=f"block_{index}")(x, guide(step))
-        change = Conv(3 * step**2, 3, variance=1e-3, name="output")(nn.leaky_relu(x, _LEAKY_SLOPE))
-        return base + 0.25 * jnp.tanh(depth_to_space(change, step))
+        change = Conv(3 * step**2, 3, variance=1e-3, name="output")(rectify(x, _LEAKY_SLOPE))
+        return base + 0.25 * namespace(change).tanh(depth_to_space(change, step))
+
+
+def reach(blocks: int) -> float:
+    """How far, in latents, an output depends on the inputs. A guide passes through four convolutions in a block."""
+    doublings = min(blocks - 1, _DOUBLINGS)
+    steps = [1.0] * (blocks - doublings) + [0.5**index for index in range(1, doublings + 1)]
+    return 2 + 2 * sum(steps) + steps[-1]
 
 
 class _Block(nn.Module):
@@ -50,15 +56,16 @@ class _Block(nn.Module):
     def __call__(self, x: jax.Array, guide: jax.Array) -> jax.Array:
         def spade(x: jax.Array, name: str) -> jax.Array:
             hidden = Conv(self.spade_width, 3, slope=0, name=f"{name}_hidden")(guide)
-            gain, shift = jnp.split(Conv(2 * x.shape[-1], 3, variance=0.1, name=f"{name}_affine")(hidden), 2, axis=-1)
+            both = Conv(2 * x.shape[-1], 3, variance=0.1, name=f"{name}_affine")(hidden)
+            gain, shift = namespace(both).split(both, 2, axis=-1)
             return batch_norm(self.train, f"{name}_norm", affine=False)(x) * (1 + gain) + shift
 
         inner = x
         for index, width in enumerate((min(x.shape[-1], self.width), self.width)):
-            inner = Conv(width, 3, name=f"layer_{index}")(nn.leaky_relu(spade(inner, f"spade_{index}"), _LEAKY_SLOPE))
+            inner = Conv(width, 3, name=f"layer_{index}")(rectify(spade(inner, f"spade_{index}"), _LEAKY_SLOPE))
         return inner + (x if x.shape[-1] == self.width else Conv(self.width, 1, name="skip")(spade(x, "spade_skip")))
 
 
 def _mean_pool(x: jax.Array, factor: int) -> jax.Array:
     blocks = space_to_depth(x, factor)
-    return jnp.mean(blocks.reshape(*blocks.shape[:3], factor**2, -1), axis=3)
+    return blocks.reshape(*blocks.shape[:3], factor**2, -1).mean(axis=3)

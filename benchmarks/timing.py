@@ -1,0 +1,67 @@
+"""What the speed benchmarks share: taking turns, and the process that runs CompressAI."""
+
+import json
+import statistics
+import subprocess
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from sic_jax.codec import parallel
+from sic_jax.data.sources import open_source
+
+# Returns the seconds that it took.
+Timed = Callable[[], float]
+
+
+def timed(work: Callable[[], object]) -> Timed:
+    def run() -> float:
+        start = time.perf_counter()
+        work()
+        return time.perf_counter() - start
+
+    return run
+
+
+def in_turns(contenders: Mapping[str, Timed], rounds: int) -> dict[str, float]:
+    """Median seconds after one round to warm up. Taking turns spreads a shared machine's noise over all of them."""
+    seconds: dict[str, list[float]] = {name: [] for name in contenders}
+    for _ in range(rounds + 1):
+        for name, run in contenders.items():
+            time.sleep(0.15)  # The threads of the one before spin for a moment before they sleep.
+            seconds[name].append(run())
+    return {name: statistics.median(found[1:]) for name, found in seconds.items()}
+
+
+def photo(width: int, height: int) -> np.ndarray:
+    """A bundled photo, mirrored out to a size."""
+    pixels = open_source("bundled:eval").read(0)
+    margins = (0, max(height - len(pixels), 0)), (0, max(width - pixels.shape[1], 0)), (0, 0)
+    return np.ascontiguousarray(np.pad(pixels, margins, "symmetric")[:height, :width])
+
+
+class CompressAI:
+    """`python` is the interpreter of an environment that has CompressAI. It gets as many threads as we use."""
+
+    def __init__(self, python: str) -> None:
+        command = [
+            python,
+            "-W",
+            "ignore",
+            str(Path(__file__).with_name("compressai_worker.py")),
+            str(parallel.threads()),
+        ]
+        self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+
+    def __call__(self, *request: object) -> float:
+        assert self._process.stdin and self._process.stdout
+        print(json.dumps(request), file=self._process.stdin, flush=True)
+        answer = self._process.stdout.readline()
+        if not answer:
+            raise SystemExit("CompressAI's process ended; `make .venv-compressai/.installed` makes its environment")
+        return float(answer)
+
+    def close(self) -> None:
+        self._process.communicate()

@@ -1,0 +1,89 @@
+"""Spreads NumPy work over the cores, with BLAS on one thread in each.
+
+BLAS's own threads would leave everything but the products on one core. They also spin while they wait, which makes
+many small products tens of times slower on a busy machine.
+"""
+
+import contextlib
+import functools
+import itertools
+import math
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import threadpoolctl
+
+_MOST_THREADS = 16
+_buffers = threading.local()
+
+
+class _Blas:
+    """The limit is the whole process's, so the first caller sets it and the last one lifts it."""
+
+    def __init__(self) -> None:
+        self._controller = threadpoolctl.ThreadpoolController().select(user_api="blas")
+        self._lock, self._users, self._restore = threading.Lock(), 0, contextlib.ExitStack()
+        # What the user has allowed BLAS, with OMP_NUM_THREADS or the like, is what this module takes.
+        allowed = [library["num_threads"] for library in self._controller.info()]
+        self.threads = min(*allowed, _MOST_THREADS, os.cpu_count() or 1)
+        self.pool = ThreadPoolExecutor(self.threads, "sic_jax")
+
+    @contextlib.contextmanager
+    def single_threaded(self) -> Iterator[None]:
+        with self._lock:
+            if not self._users:
+                self._restore.enter_context(self._controller.limit(limits=1))
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._restore.close()
+
+
+_blas = functools.cache(_Blas)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_blas.cache_clear)  # A child has none of the pool's threads.
+
+
+def threads() -> int:
+    return _blas().threads
+
+
+def single_threaded() -> contextlib.AbstractContextManager[None]:
+    """Holds BLAS to one thread."""
+    return _blas().single_threaded()
+
+
+def scratch(name: str, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """An array that this thread may use until it asks for the same name again.
+
+    A new one of several megabytes would come from the system each time, whose page faults cost more than the work.
+    """
+    size, buffers = math.prod(shape) * dtype.itemsize, vars(_buffers)
+    if name not in buffers or len(buffers[name]) < size:
+        buffers[name] = np.empty(size, np.uint8)
+    return buffers[name][:size].view(dtype).reshape(shape)
+
+
+def spans(length: int, longest: int, multiple: int = 1) -> list[slice]:
+    """Cuts a length into nearly equal parts of at most about `longest`, which start at multiples of `multiple`."""
+    units = -(-length // multiple)
+    count = min(-(-length // max(longest, 1)), units)
+    edges = [min(units * index // count * multiple, length) for index in range(count + 1)]
+    return [slice(*pair) for pair in itertools.pairwise(edges)]
+
+
+def over_blocks(work: Callable[[slice, slice], None], height: int, width: int, area: int, multiple: int = 1) -> None:
+    """Calls `work` with the rows and columns of blocks of about `area` that cover a grid. It must not call this."""
+    columns = spans(width, max(area // height, 2 * math.isqrt(area)), multiple)
+    rows = spans(height, max(area // columns[0].stop, multiple), multiple)
+    blocks = list(itertools.product(rows, columns))
+    with single_threaded():
+        run = _blas().pool.map if len(blocks) > 1 and threads() > 1 else map
+        list(run(lambda block: work(*block), blocks))

@@ -1,0 +1,65 @@
+"""Winograd's F(4×4, 3×3), which takes 36 products where 144 would be needed (Lavin and Gray, 2016).
+
+XLA has no such convolution on a CPU. Accelerators' libraries choose their own.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+TILE, SPAN = 4, 6
+# With fewer inputs or outputs, the transforms cost more than they save.
+FEWEST_CHANNELS = 64
+# With these points the error in float32 is several times smaller than with the usual 0, ±1 and ±2.
+_POINTS = np.array([0, 0.625, -0.625, 1.5, -1.5])
+
+
+def _powers(count: int) -> np.ndarray:
+    """[6, count]: evaluates a polynomial at the points, and at infinity."""
+    return np.vstack([_POINTS[:, None] ** np.arange(count), np.eye(count)[-1]])
+
+
+# [36, 36], [36, 9] and [16, 36], for tiles in row order.
+INPUT, KERNEL, OUTPUT = (
+    np.kron(matrix, matrix).astype(np.float32)
+    for matrix in (np.linalg.inv(_powers(SPAN)).T, _powers(3), _powers(TILE).T)
+)
+
+
+@jax.custom_vjp
+def convolve(x: jax.Array, kernel: jax.Array) -> jax.Array:
+    """A centred 3×3 convolution of [B, H, W, C] padded with zeros. H and W are multiples of 4."""
+    return _forward(x, kernel)[0]
+
+
+def _forward(x: jax.Array, kernel: jax.Array) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
+    spectrum = _spectrum(x)
+    weights = (KERNEL @ kernel.reshape(9, -1)).reshape(SPAN**2, *kernel.shape[2:])
+    sums = OUTPUT @ (spectrum @ weights).reshape(SPAN**2, -1)
+    blocks = sums.reshape(TILE, TILE, len(x), x.shape[1] // TILE, x.shape[2] // TILE, -1)
+    return blocks.transpose(2, 3, 0, 4, 1, 5).reshape(*x.shape[:3], -1), (x, kernel)
+
+
+def _backward(saved: tuple[jax.Array, jax.Array], slope: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Differentiating the overlapping tiles would scatter. The input's gradient is itself a convolution."""
+    (x, kernel), (batch, height, width, outputs) = saved, slope.shape
+    blocks = slope.reshape(batch, height // TILE, TILE, width // TILE, TILE, outputs).transpose(2, 4, 0, 1, 3, 5)
+    products = (OUTPUT.T @ blocks.reshape(TILE**2, -1)).reshape(SPAN**2, -1, outputs)
+    weights = jnp.einsum("tnc,tno->tco", _spectrum(x), products)
+    kernel_slope = (KERNEL.T @ weights.reshape(SPAN**2, -1)).reshape(kernel.shape)
+    return convolve(slope, kernel[::-1, ::-1].swapaxes(2, 3)), kernel_slope
+
+
+convolve.defvjp(_forward, _backward)
+
+
+def _spectrum(x: jax.Array) -> jax.Array:
+    """[36, tiles, C]."""
+    padded = jnp.pad(x, ((0, 0), (1, 1), (1, 1), (0, 0)))
+    batch, height, width, channels = padded.shape
+    row, column, picture, top, left = np.ix_(
+        range(SPAN), range(SPAN), range(batch), range(0, height - 2, TILE), range(0, width - 2, TILE)
+    )
+    places = ((picture * height + top + row) * width + left + column).ravel()
+    tiles = padded.reshape(-1, channels).at[places].get(mode="promise_in_bounds")
+    return (INPUT @ tiles.reshape(SPAN**2, -1)).reshape(SPAN**2, -1, channels)
