@@ -1,11 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
+CONSTRAINTS ?= constraints.txt
+FUZZ_SECONDS ?= 300
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PIP := $(BIN)/python -m pip install --quiet --constraint $(CONSTRAINTS)
 MODEL := demo/run/model.safetensors
 PHOTO := sic_jax/data/photos/eval/chelsea.png
 
-.PHONY: demo test lint tfc-fixtures inception-fixtures
+.PHONY: demo test lint golden fuzz tfc-fixtures inception-fixtures compressai-fixtures compressai-check
 
 # Trains briefly on the bundled photos, then codes one that the model has not seen.
 demo: $(VENV)/.installed
@@ -17,7 +19,7 @@ demo: $(VENV)/.installed
 	@echo "Open demo/levels.png to see each level with its size."
 
 test: lint
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .
@@ -25,6 +27,15 @@ lint: $(VENV)/.dev-installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/shellcheck --external-sources launch/*.sh .ci/run
+
+# For another JAX: make golden PYTHON=python3.13 VENV=.venv-new CONSTRAINTS=/dev/null
+golden: $(VENV)/.installed
+	$(BIN)/python -m tests.golden
+
+fuzz: $(VENV)/.installed
+	$(PIP) atheris
+	$(BIN)/python -m tests.fuzz container build/fuzz/container -max_total_time=$(FUZZ_SECONDS) -timeout=60
+	$(BIN)/python -m tests.fuzz model build/fuzz/model -max_total_time=$(FUZZ_SECONDS) -timeout=60
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -48,3 +59,19 @@ inception-fixtures:
 	$(PYTHON) -m venv .venv-torch
 	.venv-torch/bin/python -m pip install --quiet torch==2.14.1 torchvision==0.29.1 torch-fidelity==0.4.0
 	.venv-torch/bin/python -m tests.references.make_inception_fixtures tests/fixtures/inception.npz
+
+.venv-compressai/.installed:
+	$(PYTHON) -m venv .venv-compressai
+	.venv-compressai/bin/python -m pip install --quiet torch==2.14.1 torchvision==0.29.1
+	.venv-compressai/bin/python -m pip install --quiet --no-deps compressai==1.2.8
+	.venv-compressai/bin/python -m pip install --quiet tqdm einops scipy pandas matplotlib tomli pytorch-msssim \
+		torch-geometric safetensors
+	touch $@
+
+compressai-fixtures: .venv-compressai/.installed
+	.venv-compressai/bin/python tests/references/make_compressai_fixtures.py tests/fixtures/compressai
+
+# The same comparison at the sizes of CompressAI's quality 3, which are too large to commit.
+compressai-check: .venv-compressai/.installed $(VENV)/.dev-installed
+	.venv-compressai/bin/python tests/references/make_compressai_fixtures.py build/compressai --full
+	SIC_COMPRESSAI_FIXTURES=build/compressai $(BIN)/python -m pytest -s tests/codec/test_compressai.py

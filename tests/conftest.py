@@ -3,6 +3,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
+import filelock
 import hypothesis
 import pytest
 
@@ -42,8 +43,11 @@ def photo():
 @pytest.fixture(scope="session")
 def trained(tmp_path_factory):
     """The workdir of an undisturbed run of the tiny preset."""
-    workdir = tmp_path_factory.mktemp("trained")
-    assert app.main(["train", *runs.TINY, f"--workdir={workdir}"]) == 0
+    shared = tmp_path_factory.getbasetemp()
+    workdir = (shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared) / "trained"
+    with filelock.FileLock(workdir.with_suffix(".lock")):
+        if not (workdir / "model.safetensors").exists():
+            assert app.main(["train", *runs.TINY, f"--workdir={workdir}"]) == 0
     return workdir
 
 

@@ -45,6 +45,8 @@ def random_params(arch):
     rng = np.random.default_rng(0)
     params = jax.tree.map(lambda x: (x + rng.normal(0, 0.1, x.shape)).astype(np.float32), init_params(arch, 0))
     codec = params["codec"]["params"] if "codec" in params else params
+    if "g_a" in codec and "layer_7" in codec["g_a"]:  # Cheng's blocks would magnify the disturbance too much.
+        codec["g_s"]["layer_9"]["kernel"] *= 0.05
     if "h_a" in codec:
         codec["h_a"][max(codec["h_a"])]["bias"] += 2  # Otherwise z rounds to zero.
     return params

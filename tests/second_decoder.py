@@ -1,6 +1,7 @@
 """A decoder written from docs/format.md: plain integers, no constriction, and nothing from sic_jax."""
 
 import bisect
+import collections
 import hashlib
 import itertools
 import json
@@ -64,13 +65,52 @@ def clip(x):
     return np.clip(x, -(2**27), 2**27)
 
 
+def segmentation_map(data, height, width, classes):
+    end = 4 + 4 * struct.unpack_from("<I", data)[0]
+    decoder, counts, found = RangeDecoder(data[4:end]), collections.defaultdict(lambda: [1, 1]), {}
+
+    def answer(*context):
+        no, yes = counts[context]
+        result = decoder.symbol([0, 2**24 - 4096 * max(4096 * yes // (no + yes), 1), 2**24])
+        counts[context][result] += 2
+        return result
+
+    for r, c in np.ndindex(height, width):
+        w = found.get((r, c - 1), found.get((r - 1, c), 0))
+        n = found.get((r - 1, c), w)
+        ne, nw = found.get((r - 1, c + 1), n), found.get((r - 1, c - 1), n)
+        for rank, candidate in enumerate(dict.fromkeys([w, n, ne])):
+            if answer(w == n, n == ne, w == nw, n == nw, rank):
+                found[r, c] = candidate
+                break
+        else:
+            bits = ()
+            while 2 ** len(bits) < classes:
+                bits += (answer("class", bits),)
+            found[r, c] = int("".join(map(str, bits)), 2)
+    return np.reshape(list(found.values()), (height, width)), data[end:]
+
+
+def prefix_symbol(lengths, bits):
+    """Takes one word from an iterator over bits."""
+    value = first = 0
+    for length in itertools.count(1):
+        value, first = 2 * value + next(bits), 2 * first
+        symbols = np.flatnonzero(lengths == length)
+        if value - first < len(symbols):
+            return int(symbols[value - first])
+        first += len(symbols)
+    return None
+
+
 class SecondDecoder:
     def __init__(self, model_path):
         with safe_open(model_path, "numpy") as file:
-            self.arch = json.loads(file.metadata()["sic_jax"])["architecture"]
+            description = json.loads(file.metadata()["sic_jax"])
+            self.kind, self.arch, self.side = description["kind"], description["architecture"], None
             names = sorted(name for name in file.keys() if name.startswith("exact/"))  # noqa: SIM118
             stored = {name.removeprefix("exact/"): file.get_tensor(name) for name in names}
-        digest = hashlib.sha256(f"{self.arch['hyper_padding']}\n".encode())
+        digest = hashlib.sha256(f"{self.arch.get('hyper_padding', '')}\n".encode())
         for name, value in stored.items():
             digest.update(f"{name} {'x'.join(map(str, value.shape))}\n".encode() + value.tobytes())
         self.fingerprint = digest.digest()[:8]
@@ -81,19 +121,28 @@ class SecondDecoder:
         return clip((np.tensordot(x, weight, x.ndim) + bias) >> shift)
 
     def hyper(self, z):
-        x = clip(z * 4096)
-        for index in range(3):
+        x = clip(z * 4096 + self.tensors.get("z/offsets", 0))
+        factors = [1, 2, 1, 2, 1] if self.arch.get("family") == "attention" else [2, 2, 1]
+        for index, factor in enumerate([2, 2, 1, 1] if self.kind == "segmentation" else factors):
+            if index:
+                x = np.maximum(x, x * 655 >> 16 if self.kind == "baseline" else 0)
+            if index == 2 and self.kind == "segmentation":
+                x = np.dstack([x, self.side_features(*x.shape[:2])])
             rows, columns = x.shape[:2]
             padded = np.pad(x, ((1, 1), (1, 1), (0, 0)), self.arch["hyper_padding"])
             outputs = {
                 (r, c): self.layer(f"hyper/{index}", padded[r : r + 3, c : c + 3]) for r, c in np.ndindex(rows, columns)
             }
-            factor = 2 if index < 2 else 1
             x = np.zeros((factor * rows, factor * columns, len(outputs[0, 0]) // factor**2), np.int64)
             for (r, c), out in outputs.items():
                 x[factor * r :][:factor, factor * c :][:, :factor] = out.reshape(factor, factor, -1)
-            x = np.maximum(x, 0) if index < 2 else x
         return np.split(x, 2, axis=-1)
+
+    def side_features(self, rows, columns):
+        features, (height, width) = np.zeros((rows, columns, 2, 2, self.arch["classes"]), np.int64), self.side.shape
+        for r, c, i, j in np.ndindex(math.ceil(height / 2), math.ceil(width / 2), 2, 2):
+            features[r, c, i, j, self.side[min(2 * r + i, height - 1), min(2 * c + j, width - 1)]] = 4096
+        return features.reshape(rows, columns, -1)
 
     def coding(self, scale, mean):
         index = int(np.sum(self.tensors["scale_thresholds"] <= scale))
@@ -110,11 +159,17 @@ class SecondDecoder:
             payloads.append(data[position + 8 : position + 8 + length // 19])
             covered, position = covered + payloads[-1], position + 8 + length // 19
             assert zlib.crc32(covered) == checksum
-        return math.ceil(height / 16), math.ceil(width / 16), payloads
+        return height, width, payloads
 
     def latents(self, data, seed):
         """y with details in place of the levels that the file lacks."""
-        h, w, (base, *levels) = self.chunks(data)
+        height, width, (base, *levels) = self.chunks(data)
+        if self.kind == "label":
+            return self.label_code(levels[0])
+        if self.kind == "segmentation":
+            self.side, base = segmentation_map(base, math.ceil(height / 8), math.ceil(width / 8), self.arch["classes"])
+        h, w, centred = math.ceil(height / 16), math.ceil(width / 16), self.kind != "sic"
+        groups = self.arch.get("groups") or [self.arch["channels"]]
         decoder = RangeDecoder(base)
         row = [
             (running(f), int(c), 0)
@@ -123,25 +178,30 @@ class SecondDecoder:
         z = np.array([decoder.batch(row * math.ceil(w / 4)) for _ in range(math.ceil(h / 4))])
         scales, means = self.hyper(z.reshape(len(z), -1, len(row)))
 
-        padded, start = np.zeros((h + 4, w + 4, sum(self.arch["groups"])), np.int64), 0
-        y = padded[2:-2, 2:-2]
-        for level, (payload, group) in enumerate(zip(levels, self.arch["groups"], strict=False)):
+        padded, start = np.zeros((h + 4, w + 4, sum(groups)), np.int64), 0
+        y, offsets = padded[2:-2, 2:-2], np.zeros_like(padded)
+        for level, (payload, group) in enumerate(zip(levels, groups, strict=False)):
             decoder, own = RangeDecoder(payload), slice(start, start + group)
             for front in range(w + 3 * (h - 1)):
                 places = [(r, front - 3 * r) for r in range(h) if 0 <= front - 3 * r < w]
-                codings = []
+                codings, predicted = [], []
                 for r, c in places:
-                    window = padded[r : r + 5, c : c + 5, : own.stop].copy()
-                    window[2, 2:, own] = window[3:, :, own] = 0
-                    if self.arch["magnitudes"]:
-                        lengths = np.vectorize(lambda v: int(v).bit_length())(window)
-                        window = np.stack([window, lengths], -1).reshape(5, 5, -1)
-                    context = self.layer(f"level/{level}/context", clip(window * 4096))
-                    x = np.concatenate([scales[r, c, own], means[r, c, own], context])
-                    for index in range(3):
-                        x = self.layer(f"level/{level}/{index}", x)
-                        x = np.maximum(x, x * 655 >> 16) if index < 2 else x
-                    codings += map(self.coding, x[:group], x[group:])
+                    x = np.concatenate([scales[r, c, own], means[r, c, own]])
+                    if "level/0/context/bias" in self.tensors:
+                        window = padded[r : r + 5, c : c + 5, : own.stop].copy()
+                        window[2, 2:, own] = window[3:, :, own] = 0
+                        if self.arch.get("magnitudes"):
+                            lengths = np.vectorize(lambda v: int(v).bit_length())(window)
+                            window = np.stack([window, lengths], -1).reshape(5, 5, -1)
+                        window = clip(window * 4096 + (offsets[r : r + 5, c : c + 5] if centred else 0))
+                        x = np.concatenate([x, self.layer(f"level/{level}/context", window)])
+                        for index in range(3):
+                            x = self.layer(f"level/{level}/{index}", x)
+                            x = np.maximum(x, x * 655 >> 16) if index < 2 else x
+                    predicted.append(x[group:])
+                    codings += map(self.coding, x[:group], x[group:] * (not centred))
+                for (r, c), mean in zip(places, predicted, strict=True):
+                    offsets[r + 2, c + 2, own] = mean
                 for place, values in zip(places, np.reshape(decoder.batch(codings), (-1, group)), strict=True):
                     y[place][own] = values
             start = own.stop
@@ -149,6 +209,17 @@ class SecondDecoder:
             word = splitmix(splitmix(splitmix(splitmix(seed) ^ r) ^ c) ^ channel)
             y[r, c, channel] = self.detail(scales[r, c, channel], int(means[r, c, channel]), word)
         return y
+
+    def label_code(self, payload):
+        bits, code = iter(np.unpackbits(np.frombuffer(payload, np.uint8)).tolist()), ""
+        for index in range(math.ceil(self.arch["bits"] / 8)):
+            count, lengths = min(self.arch["bits"] - 8 * index, 8), self.tensors[f"lengths/{index}"]
+            if index:
+                value = prefix_symbol(lengths[self.side], bits)
+            else:
+                self.side, value = divmod(prefix_symbol(lengths.ravel(), bits), 2**count)
+            code += f"{value:0{count}b}"
+        return [1 if bit == "1" else -1 for bit in code]
 
     def detail(self, scale, mean, word):
         if self.arch["sampler"] == "mean":

@@ -7,7 +7,7 @@ from sic_jax.codec import parallel
 from sic_jax.layers.resampling import block_kernel, subpixel_kernel
 from sic_jax.layers.winograd import FEWEST_CHANNELS, INPUT, KERNEL, OUTPUT, SPAN, TILE
 
-_WINOGRAD_AREA = 768
+_WINOGRAD_AREA = 1536
 _BLOCK_VALUES = 1 << 19
 
 

@@ -17,7 +17,7 @@ def data(codec, photo):
 
 
 def test_each_level_is_a_prefix_that_holds_the_encoders_latents(codec, photo, data):
-    y, quality = codec.encode_latents(photo), []
+    y, quality = codec.scheme.integers(photo), []
     for level in range(1, codec.levels + 1):
         prefix = codec.compress(photo, level)
         assert data.startswith(prefix)
@@ -30,7 +30,7 @@ def test_each_level_is_a_prefix_that_holds_the_encoders_latents(codec, photo, da
 
 
 def test_payload_is_within_one_percent_of_the_float_estimate(codec, data):
-    parsed, estimates = container.parse(data), codec.estimate_bits(codec.decode(data))
+    parsed, estimates = container.parse(data), codec.scheme.estimate_bits(codec.decode(data).latents)
     payloads = 8 * (len(parsed.base) + np.cumsum([len(chunk) for chunk in parsed.levels]))
     flush = 64 * np.arange(2, codec.levels + 2)
     assert (0.99 * estimates <= payloads).all()
@@ -40,7 +40,7 @@ def test_payload_is_within_one_percent_of_the_float_estimate(codec, data):
 def test_untrained_paper_layout_round_trips(photo):
     codec, pixels = Codec(Model.export(PLAIN, random_params(PLAIN))), photo[:70, :90]
     data = codec.compress(pixels)
-    np.testing.assert_array_equal(codec.decode_latents(data), codec.encode_latents(pixels))
+    np.testing.assert_array_equal(codec.decode_latents(data), codec.scheme.integers(pixels))
     assert codec.decompress(data, level=1).shape == pixels.shape
 
 

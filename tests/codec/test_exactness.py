@@ -25,7 +25,7 @@ def untrained(arch):
 
 def coded(model, size, largest):
     """Random latents, from zero to `largest`, with their chunks."""
-    rng, exact = np.random.default_rng(0), ExactModel(model.arch, model.exact)
+    rng, exact = np.random.default_rng(0), ExactModel(model.arch.entropy, model.exact)
     shapes = (*size, model.arch.channels), (-(-size[0] // 4), -(-size[1] // 4), model.arch.hyper_channels)
     y, z = (np.rint(rng.uniform(-1, 1, s) * largest ** rng.random(s) ** 2).astype(np.int32) for s in shapes)
     y.flat[:2] = z.flat[:2] = largest, -largest
@@ -40,7 +40,7 @@ def test_decoded_latents_equal_the_encoders_at_every_level(arch, size, largest):
     coder, y, z, hyper, base, chunks = coded(untrained(arch), size, largest)
     assert (coder.decode_z(base, *size) == z).all()
     for level in range(1, arch.levels + 1):
-        np.testing.assert_array_equal(coder.decode_y(chunks[:level], hyper), y[..., : arch.bounds[level]])
+        np.testing.assert_array_equal(coder.decode_y(chunks[:level], hyper)[0], y[..., : arch.bounds[level]])
 
 
 @pytest.mark.parametrize(
@@ -53,7 +53,7 @@ def test_a_second_decoder_written_from_the_docs_agrees(arch, sampler, largest, t
     coder, y, _, hyper, base, chunks = coded(model, (5, 9), largest)
     data = container.Container(container.Header(130, 70, 3, 3, model.fingerprint), base, chunks[:2]).to_bytes()
     sent, seed = arch.bounds[2], 2**63 + 5
-    expected = np.dstack([y[..., :sent], sample_details(coder.model, hyper, sent, seed)])
+    expected = np.dstack([y[..., :sent], sample_details(coder.model, sampler, hyper, sent, seed)])
     np.testing.assert_array_equal(SecondDecoder(tmp_path / "model").latents(data, seed), expected)
 
 
@@ -82,10 +82,11 @@ def test_exported_model_predicts_what_the_float_model_does(arch):
     floats = y[None].astype(np.float32), z[None].astype(np.float32)
     full, alone = jax.jit(lambda p: Sic(arch).apply({"params": p}, *floats, method="predict"))(model.params)
     np.testing.assert_allclose(hyper[:, :, 1] / fixed_point.ONE, alone.mean[0], atol=0.01)
-    inputs = np.pad(coder.model.context_inputs(y), ((2, 2), (2, 2), (0, 0)))
+    inputs = coder.model.context_inputs(y)
     for level in coder.model.levels:
-        sums = fixed_point.correlate(inputs[..., : level.inputs.stop], level.context.weight)
-        coding = coder.model.predict(level, hyper[..., level.channels].reshape(30, -1), sums.reshape(30, -1))
+        sums = fixed_point.correlate(inputs[..., : level.inputs.stop], level.layers[0].weight)
+        predicted = coder.model.predict(level, hyper[..., level.channels].reshape(30, -1), sums.reshape(30, -1))
+        coding = coder.model.coding(*(part.ravel() for part in np.split(predicted, 2, axis=1)))
         mean, scale = (part[0, ..., level.channels].ravel() for part in full)
         narrow = coding.low_bits == 0
         assert narrow.mean() > 0.9

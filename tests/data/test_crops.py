@@ -24,7 +24,7 @@ class Numbered:
 
 def numbers(crops, first_step, batch_size, rows, steps):
     batches = itertools.islice(crops.batches(first_step, batch_size, rows), steps)
-    return [[int.from_bytes(crop[0, 0].tobytes()) for crop in batch] for batch in batches]
+    return [[int.from_bytes(crop[0, 0].tobytes()) for crop in batch["pixels"]] for batch in batches]
 
 
 def test_each_epoch_is_a_new_shuffle_of_every_picture():
@@ -36,7 +36,7 @@ def test_each_epoch_is_a_new_shuffle_of_every_picture():
 def test_hosts_and_resumed_runs_see_the_same_global_batches():
     def batches(first_step, rows, steps):
         crops = Crops(open_source("bundled:train"), 32, seed=0, resized=0.5)
-        return np.stack(list(itertools.islice(crops.batches(first_step, 4, rows), steps)))
+        return np.stack([batch["pixels"] for batch in itertools.islice(crops.batches(first_step, 4, rows), steps)])
 
     np.testing.assert_array_equal(batches(2, [1, 3], 2), batches(0, range(4), 4)[2:, [1, 3]])
 

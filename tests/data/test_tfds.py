@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from sic_jax import SicError, images
+from sic_jax.data.labelled import open_labelled
 from sic_jax.data.sources import open_source
 from tests import runs
 
@@ -27,6 +28,7 @@ def pictures(tmp_path_factory, photo):
             features = {
                 "hr": tfds.features.Image(),
                 "label": np.int64,
+                "segmentation_label": tfds.features.Image(shape=(None, None, 1)),
                 "objects": tfds.features.Sequence({"box": tfds.features.BBoxFeature()}),
                 "name": tfds.features.Text(),
             }
@@ -42,6 +44,7 @@ def pictures(tmp_path_factory, photo):
                     {
                         "hr": io.BytesIO(images.encode(images.read(pixels))),
                         "label": index,
+                        "segmentation_label": io.BytesIO(images.encode(pixels[..., 0] // 32)),
                         "objects": [{"box": tfds.features.BBox(0.0, 0.0, 1.0, 1.0)}] * index,
                         "name": "a",
                     },
@@ -61,6 +64,13 @@ def test_reads_a_prepared_data_set_without_tensorflow(pictures):
     assert len(open_source("tfds:sic_photos:test")) == 1
     assert len(open_source("tfds:sic_photos:1.0.0:train[:2]")) == 2
     assert "tensorflow" not in sys.modules
+
+
+def test_labels_and_maps_come_with_their_pictures(pictures):
+    labelled, mapped = (open_labelled("tfds:sic_photos", task, 8, "train") for task in ("label", "segmentation"))
+    for index in range(3):
+        assert labelled.read(index).mean() == pytest.approx(pictures[labelled.truth(index)].mean(), abs=1)
+        np.testing.assert_array_equal(mapped.truth(index), mapped.read(index)[..., 0] // 32)
 
 
 @pytest.mark.parametrize(("spec", "message"), [("tfds:sic_photos:other", "its splits"), ("tfds:clic", "tfds build")])

@@ -1,11 +1,12 @@
 import jax
 import numpy as np
 
-from sic_jax.models.discriminator import STATISTICS, Discriminator, SpectralConv
+from sic_jax.layers.spectral import STATISTICS, SpectralConv
+from sic_jax.models.discriminator import Discriminator
 
 
 def test_spectral_norm_divides_by_the_largest_singular_value():
-    layer, x = SpectralConv(3), np.random.default_rng(0).normal(size=(1, 4, 4, 2)).astype(np.float32)
+    layer, x = SpectralConv(3, 4, 2), np.random.default_rng(0).normal(size=(1, 4, 4, 2)).astype(np.float32)
     variables, apply = (
         jax.jit(layer.init)(jax.random.key(0), x),
         jax.jit(lambda v: layer.apply(v, x, mutable=STATISTICS)),

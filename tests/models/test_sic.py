@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from sic_jax import SicError, compilation
-from sic_jax.models.sic import Gaussian, Sic, param_shapes
+from sic_jax.models.catalogue import param_shapes
+from sic_jax.models.sic import Gaussian, Sic
 from sic_jax.training import config
 from tests.networks import LINEAR, PLAIN, random_params
 

@@ -48,7 +48,7 @@ def test_flat_and_noise_batches_train_from_a_parent_with_one_compilation(codec):
     jax.tree.map(np.testing.assert_array_equal, state["codec"].weights.params, codec.model.params)
     batches = np.zeros(shape), np.full(shape, 255), np.random.default_rng(0).integers(0, 256, shape)
     for step, batch in enumerate(batches * 3):
-        state, metrics = trainer.step(state, batch.astype(np.uint8), step)
+        state, metrics = trainer.step(state, {"pixels": batch.astype(np.uint8)}, step)
         assert np.isfinite(list(metrics.values())).all()
     assert metrics["skipped_steps"] == 0
     assert trainer.steps[0]._cache_size() == 1

@@ -26,7 +26,7 @@ def after(batches, accumulate=1):
     state = trainer.initial_state(None)
     for step, batch in enumerate(batches):
         given = state["fit"].weights.params
-        state, metrics = trainer.step(state, batch, step)
+        state, metrics = trainer.step(state, {"pixels": batch}, step)
         assert given.is_deleted()
     assert trainer.steps[0]._cache_size() == 1
     return jax.device_get((state["fit"], metrics))
@@ -42,7 +42,7 @@ def test_the_step_is_clipped_adamw_with_a_moving_average(accumulate):
         params = params + updates
         average = decay * average + (1 - decay) * params
     found, metrics = after([BATCH] * 3, accumulate)
-    np.testing.assert_allclose([found.weights.params, found.exported], [params, average], rtol=1e-5)
+    np.testing.assert_allclose([found.weights.params, found.exported.params], [params, average], rtol=1e-5)
     np.testing.assert_allclose([metrics["loss"], metrics["gradient_norm"]], [loss, np.linalg.norm(grads)], rtol=1e-5)
 
 
@@ -59,7 +59,7 @@ def test_several_in_a_row_stop_the_run_and_none_reaches_a_checkpoint(tmp_path):
         skipped = 0
 
         def batches(self, start, size, rows):
-            yield from [BATCH] + [POISON] * 99
+            yield from [{"pixels": BATCH}] + [{"pixels": POISON}] * 99
 
     settings, workdir = (
         Settings(num_steps=50, checkpoint_every=1, log_every=1, max_skipped_in_a_row=3),

@@ -1,0 +1,82 @@
+"""What must hold for every codec, on the golden models."""
+
+import os
+import platform
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from sic_jax import SicError, images
+from sic_jax.bitstream import container
+from tests import golden, runs
+from tests.second_decoder import SecondDecoder
+
+every_kind = pytest.mark.parametrize("name", golden.NAMES)
+X86 = platform.machine() in ("x86_64", "AMD64")
+
+
+@pytest.mark.parametrize(
+    "machine",
+    [
+        {"OPENBLAS_NUM_THREADS": "2", "OPENBLAS_CORETYPE": "Sandybridge", "XLA_FLAGS": "--xla_cpu_max_isa=AVX"},
+        {
+            "OPENBLAS_NUM_THREADS": "1",
+            "OPENBLAS_CORETYPE": "Nehalem",
+            "XLA_FLAGS": "--xla_cpu_max_isa=SSE4_2",
+            "NPY_DISABLE_CPU_FEATURES": "X86_V3 X86_V4",
+        },
+    ],
+    ids=["avx-2-threads", "sse-1-thread"],
+)
+@pytest.mark.skipif(not X86, reason="names x86 instruction sets")
+def test_golden_files_decode_alike_in_a_process_like_another_machines(machine):
+    report = "import threadpoolctl as t; print(t.threadpool_info())"
+    program = f"import runpy; runpy.run_module('tests.golden', run_name='__main__'); {report}"
+    result = subprocess.run(
+        [sys.executable, "-c", program], cwd=runs.ROOT, env=os.environ | machine, stdout=subprocess.PIPE, text=True
+    )
+    assert "All 6 golden files" in result.stdout
+    assert "openblas" not in result.stdout or f"'{machine['OPENBLAS_CORETYPE']}'" in result.stdout
+
+
+@every_kind
+def test_golden_files_decode_and_a_second_decoder_agrees(name):
+    golden.check(name)
+    expected = golden.decoded(name)
+    assert len(np.unique(expected["y"])) > 1
+    assert expected["pixels"].std() > 1
+    second = SecondDecoder(golden.FOLDER / f"{name}.safetensors")
+    np.testing.assert_array_equal(second.latents(golden.data(name), 0), expected["y"])
+    np.testing.assert_array_equal(second.side, expected.get("side"))
+
+
+@every_kind
+@pytest.mark.parametrize("shape", [(1, 1, 3), (63, 65), (1, 4096, 2), (513, 513, 4)])
+def test_any_size_and_mode_comes_back(name, shape):
+    codec, pixels = golden.codec(name), np.random.default_rng(0).integers(0, 256, shape, np.uint8)
+    decoded = codec.decompress(codec.compress(pixels, **golden.side(name, *shape[:2])))
+    assert (decoded.shape, decoded.dtype) == (shape, np.uint8)
+    np.testing.assert_array_equal(images.split_alpha(decoded)[1], images.split_alpha(pixels)[1])
+
+
+@every_kind
+def test_damage_and_other_models_are_named(name):
+    codec, data = golden.codec(name), golden.data(name)
+    with pytest.raises(SicError, match=f"damaged in level {codec.levels}"):
+        codec.decompress(data[:-1] + bytes([data[-1] ^ 4]))
+    with pytest.raises(SicError, match="another model"):
+        codec.decompress(golden.data(golden.NAMES[golden.NAMES.index(name) - 1]))
+    parsed = container.parse(data)
+    padded = container.Container(parsed.header, parsed.base, (*parsed.levels[:-1], parsed.levels[-1] + b"\1" * 12))
+    with pytest.raises(SicError, match="checksums match"):
+        codec.decompress(padded.to_bytes())
+
+
+def test_one_codec_serves_several_threads(photo):
+    codec, pictures = golden.codec("sic"), [photo[offset:] for offset in range(4)]
+    expected = [codec.decompress(codec.compress(picture)).tobytes() for picture in pictures]
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(lambda picture: codec.decompress(codec.compress(picture)).tobytes(), pictures)) == expected

@@ -1,0 +1,69 @@
+"""The golden files: a tiny model of each kind, a file made with it, and what that file decodes to.
+
+python -m tests.golden           checks them in this interpreter
+python -m tests.golden --write   adds those that are missing. A released one must never be written again
+"""
+
+import functools
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from sic_jax import Codec
+from sic_jax.data.sources import open_source
+
+FOLDER = Path(__file__).parent / "fixtures" / "golden"
+NAMES = ("sic", "hyperprior", "autoregressive", "attention", "label", "segmentation")
+HEIGHT, WIDTH = 70, 100
+
+
+@functools.cache
+def codec(name):
+    return Codec.load(FOLDER / f"{name}.safetensors")
+
+
+def data(name):
+    return (FOLDER / f"{name}.sic").read_bytes()
+
+
+def side(name, height=HEIGHT, width=WIDTH):
+    """The side information that a codec needs, as keyword arguments."""
+    stripes = np.add.outer(np.arange(height) // 20, np.arange(width) // 30) % 5
+    return {"label": {"label": 7}, "segmentation": {"segmentation": stripes}}.get(name, {})
+
+
+def decoded(name):
+    found = codec(name).decode(data(name))
+    arrays = {"y": found.latents.y, "y_hat": found.latents.y_hat, "pixels": codec(name).render(found, 1, seed=3)}
+    return arrays | ({} if found.latents.side is None else {"side": found.latents.side})
+
+
+def check(name):
+    expected, found = np.load(FOLDER / f"{name}.npz"), decoded(name)
+    assert sorted(found) == sorted(expected)
+    for key, value in found.items():
+        np.testing.assert_allclose(1.0 * value, expected[key], rtol=0, atol=key == "pixels", err_msg=f"{name} {key}")
+
+
+def write(name):
+    import dataclasses
+
+    from sic_jax.codec.model_file import Model
+    from tests import networks
+
+    sic = dataclasses.replace(networks.LINEAR, widths=(8, 16, 16), depths=(1, 1, 2))
+    arch = (networks.BASELINES | {"sic": sic, "label": networks.LABEL, "segmentation": networks.SEGMENTATION})[name]
+    FOLDER.mkdir(exist_ok=True)
+    (FOLDER / f"{name}.safetensors").write_bytes(Model.export(arch, networks.random_params(arch)).to_bytes())
+    pixels = open_source("bundled:eval").read(0)[80:, 120:][:HEIGHT, :WIDTH]
+    (FOLDER / f"{name}.sic").write_bytes(codec(name).compress(pixels, **side(name)))
+    np.savez_compressed(FOLDER / f"{name}.npz", **decoded(name))
+
+
+if __name__ == "__main__":
+    for each in NAMES:
+        if "--write" in sys.argv and not (FOLDER / f"{each}.sic").exists():
+            write(each)
+        check(each)
+    print(f"All {len(NAMES)} golden files decode as they must.")

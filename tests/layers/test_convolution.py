@@ -1,0 +1,54 @@
+"""Each rewritten convolution against XLA's own strided or transposed one."""
+
+import jax
+import numpy as np
+import pytest
+
+from sic_jax import compilation
+from sic_jax.layers import convolution, winograd
+
+RNG = np.random.default_rng(0)
+AXES = ("NHWC", "HWIO", "NHWC")
+
+
+def arrays(*shapes):
+    return [RNG.standard_normal(shape, np.float32) for shape in shapes]
+
+
+@pytest.mark.parametrize(("size", "channels"), [(1, 3), (3, 3), (3, 20), (4, 3), (5, 3), (5, 20)])
+def test_stride_two(size, channels):
+    x, kernel = arrays((2, 7, 10, channels), (size, size, channels, 2))
+    expected = jax.lax.conv_general_dilated(
+        x, kernel, (2, 2), [((size - 1) // 2, size // 2)] * 2, dimension_numbers=AXES
+    )
+    found = compilation.jit(lambda *inputs: convolution.convolve(*inputs, 2), quick=True)(x, kernel)
+    np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(("size", "outputs"), [(4, 3), (5, 3), (5, 20)])
+def test_a_transposed_convolution_stamps_its_kernel(size, outputs):
+    x, kernel = arrays((3, 4, 2), (size, size, 2, outputs))
+    stamped, start = np.zeros((6 + size, 8 + size, outputs)), (size - 1) // 2
+    for row, column in np.ndindex(3, 4):
+        stamped[2 * row : 2 * row + size, 2 * column : 2 * column + size] += x[row, column] @ kernel
+    found = compilation.jit(convolution.convolve_transposed, quick=True)(x[None], kernel)
+    np.testing.assert_allclose(found[0], stamped[start : start + 6, start : start + 8], atol=1e-5)
+
+
+@pytest.mark.parametrize(("size", "stride"), [(3, 1), (5, 2)])
+def test_winograds_method_and_its_gradients(size, stride, monkeypatch):
+    monkeypatch.setattr(winograd, "FEWEST_CHANNELS", 1)
+    monkeypatch.setattr(convolution, "_WINOGRAD_AREA", 1)
+    monkeypatch.setattr(convolution, "_plain", None)
+    x, kernel, slope = arrays((2, 8, 16, 3), (size, size, 3, 5), (2, 8 // stride, 16 // stride, 5))
+
+    def run(function):
+        out, back = jax.vjp(function, x, kernel)
+        return out, *back(slope)
+
+    def plain(x, kernel):
+        return jax.lax.conv_general_dilated(x, kernel, (stride,) * 2, [(size // 2,) * 2] * 2, dimension_numbers=AXES)
+
+    found = compilation.jit(lambda: run(lambda *inputs: convolution.convolve(*inputs, stride)), quick=True)()
+    for ours, theirs in zip(found, run(plain), strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=2e-4)
