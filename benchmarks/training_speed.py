@@ -26,10 +26,13 @@ PRESETS = {
 }
 
 
-def training_step(spec: str, batch_size: int, *flags: str) -> Timed:
-    """One whole step of a config on noise, with every update that it has."""
+def make_trainer(spec: str, *flags: str) -> Trainer:
     settings = config.override(config.load(spec).config, flags)
-    trainer = Trainer(run.make_objective(settings, None), settings, Layout())
+    return Trainer(run.make_objective(settings, None), settings, Layout())
+
+
+def training_step(trainer: Trainer, batch_size: int) -> Timed:
+    """One whole step on noise, with every update that the trainer has."""
     rows = {"pixels": np.random.default_rng(0).integers(0, 256, (batch_size, SIDE, SIDE, 3), np.uint8)}
     state, steps = trainer.initial_state(None), itertools.count()  # type: ignore[arg-type]
 
@@ -52,10 +55,12 @@ def main() -> None:
     with contextlib.closing(CompressAI(args.compressai)) as theirs:
         for preset in args.presets:
             name, published = PRESETS[preset]
-            contenders = {
-                "plain": training_step(f"regularizer:{preset}", BATCH_SIZE, "--config.regularizer.alpha=0"),
+            contenders: dict[str, Timed] = {
+                "plain": training_step(
+                    make_trainer(f"regularizer:{preset}", "--config.regularizer.alpha=0"), BATCH_SIZE
+                ),
                 "theirs": functools.partial(theirs, "train", name, BATCH_SIZE, SIDE),
-                "regularized": training_step(f"regularizer:{preset}", BATCH_SIZE),
+                "regularized": training_step(make_trainer(f"regularizer:{preset}"), BATCH_SIZE),
             }
             plain, other, regularized = in_turns(contenders, args.rounds).values()
             print(

@@ -41,15 +41,15 @@ _CLASSIFIER = {
 }
 _CHANGES = {
     "small": {
-        "num_steps": 4_000,
+        "num_steps": 5_000,
         "batch_size": 64,
         "checkpoint_every": 1_000,
         "log_every": 100,
         "eval_every": 1_000,
-        "model": {"widths": (8, 16, 32, 64)},
-        "gan": {"widths": (8, 16, 32, 64), "codec_share": 0.25, "matching_share": 0.05},
+        "model": {"widths": (12, 24, 48, 64)},
+        "gan": {"widths": (16, 32, 64, 64), "codec_share": 0.12, "matching_share": 0.05},
         "optimizer": {"learning_rate": 3e-3, "b1": 0.9, "schedule": "cosine"},
-        "generator_optimizer": {"learning_rate": 2e-3, "b1": 0.5, "schedule": "linear"},
+        "generator_optimizer": {"learning_rate": 2e-3, "b1": 0.5, "schedule": "linear", "ema_decay": 0.99},
         "discriminator_optimizer": {"learning_rate": 2e-3, "b1": 0.5, "schedule": "linear", "final_fraction": 0.3},
     },
     "tiny": {

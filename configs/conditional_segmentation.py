@@ -33,7 +33,7 @@ _PAPER = {
 }
 _SEGMENTER = {
     "objective": "judge",
-    "num_steps": 2_000,
+    "num_steps": 1_500,
     "batch_size": 4,
     "log_every": 100,
     "data": _DATA | _SMALL_DATA | {"crop_size": 128},
@@ -42,7 +42,7 @@ _SEGMENTER = {
 }
 _CHANGES = {
     "small": {
-        "num_steps": 4_000,
+        "num_steps": 2_500,
         "batch_size": 4,
         "checkpoint_every": 1_000,
         "log_every": 100,
@@ -58,7 +58,7 @@ _CHANGES = {
             "spade_width": 8,
         },
         "loss": {"lmbda": 0.0025},
-        "gan": {"widths": (16, 32, 32), "codec_share": 0.75},
+        "gan": {"widths": (16, 32, 32), "codec_share": 0.8},
         "optimizer": {"learning_rate": 2e-3, "schedule": "cosine", "warmup_steps": 50, "b2": 0.99},
         "generator_optimizer": {"schedule": "linear", "b2": 0.99, "ema_decay": 0.98},
         "discriminator_optimizer": {"b2": 0.99},

@@ -40,7 +40,7 @@ _CHANGES = {
         "eval_every": 1_000,
         "data": {"crop_size": 128, "eval_images": 4, "cache_mb": 384, "threads": 1},
         "model": {"width": 32, "channels": 48, "hyper_padding": "edge"},
-        "regularizer": {"alpha": 0.1, "width": 8},
+        "regularizer": {"alpha": 1.0, "width": 8},
         "optimizer": {"learning_rate": 1e-3, "schedule": "cosine", "warmup_steps": 50, "b2": 0.99},
     },
     "tiny": {

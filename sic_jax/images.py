@@ -32,6 +32,9 @@ _SAVE_OPTIONS: dict[str, dict[str, int]] = {
     "AVIF": {"quality": 95},
 }
 
+# Pillow multiplies shallow grey by these.
+GREY_STRETCH = {"L;2": 85, "L;4": 17}
+
 ImageLike = np.ndarray | Image.Image | files.PathLike
 
 
@@ -78,6 +81,15 @@ def open_picture(data: bytes, name: str) -> Image.Image:
         raise SicError(f"{name} is not a picture in a known format ({', '.join(_FORMATS)})") from error
     except Exception as error:  # Pillow's plugins raise many kinds of error on damaged files.
         raise SicError(f"{name} is damaged: {error}") from error
+
+
+def raw_mode(picture: Image.Image) -> str:
+    """How the file stores its pixels, in Pillow's notation, which only tells before they are loaded."""
+    for tile in getattr(picture, "tile", ()):
+        arguments = tile.args if isinstance(tile.args, tuple) else (tile.args,)
+        deep_ppm = tile.codec_name.startswith("ppm") and isinstance(arguments[-1], int) and arguments[-1] > 255
+        return f"{next(iter(arguments), '')}{';16B' * deep_ppm}"
+    return ""
 
 
 def find(folder: files.PathLike) -> list[Path]:
@@ -160,31 +172,30 @@ def _from_pillow(picture: Image.Image, name: str) -> np.ndarray:
     try:
         if getattr(picture, "is_animated", False):
             _warn(f"{name} has several frames; the first is used")
-        # Pillow reduces 16-bit colour while loading, so only the file's raw mode tells of it.
-        deep = any(re.search(r";16[BLN]|^I;16", str(tile.args)) for tile in getattr(picture, "tile", ()))
-        deep |= any(tile.codec_name.startswith("ppm") and _deep_ppm(tile.args) for tile in getattr(picture, "tile", ()))
+        stored = raw_mode(picture)
         upright = ImageOps.exif_transpose(picture)
     except Exception as error:  # As in `decode`: this is where the pixels are read.
         raise SicError(f"{name} is damaged: {error}") from error
     if upright.mode == "F":
         raise SicError(f"{name} has floating-point pixels; convert it to 8 or 16 bits first")
-    if deep or upright.mode.startswith("I"):
+    if re.search(r";16[BLN]", stored) or upright.mode.startswith("I"):
         _warn(f"{name} was reduced from 16 to 8 bits")
     if upright.mode.startswith("I"):
         upright = _scale_to_8_bits(upright, name)
 
-    grey = upright.mode in ("1", "L", "LA", "La")
+    grey = upright.mode in ("1", "L", "LA", "La") or stored.startswith("LA")
+    # Pillow brings the pixels to 8 bits, but not the value that marks the transparent ones.
+    if (key := upright.info.get("transparency")) is not None:
+        if stored in GREY_STRETCH:
+            upright.info["transparency"] = key * GREY_STRETCH[stored]
+        elif stored == "RGB;16B":
+            upright.info["transparency"] = tuple(value >> 8 for value in key)
     alpha = None
     if upright.has_transparency_data:
         upright = upright.convert("LA" if grey else "RGBA")
         alpha = np.asarray(upright.getchannel("A"))
     colour = np.asarray(_to_srgb(upright, picture.info.get("icc_profile"), grey, name))
     return colour if alpha is None else np.dstack([colour, alpha])
-
-
-def _deep_ppm(arguments: object) -> bool:
-    """Whether a PPM decoder's arguments end in a largest value above 255."""
-    return isinstance(arguments, tuple) and isinstance(arguments[-1], int) and arguments[-1] > 255
 
 
 def _scale_to_8_bits(picture: Image.Image, name: str) -> Image.Image:

@@ -10,8 +10,6 @@ from sic_jax import files, images
 from sic_jax.errors import SicError
 
 FACTOR = 8
-# Pillow stretches shallow grey to 8 bits.
-_STRETCH = {"L;2": 85, "L;4": 17}
 
 
 def read(source: images.ImageLike, classes: int, name: str = "the segmentation map") -> np.ndarray:
@@ -79,7 +77,7 @@ def _from_pillow(picture: Image.Image, name: str) -> np.ndarray:
     if picture.format in ("JPEG", "MPO"):
         raise SicError(f"{name} is a JPEG, whose loss changes class numbers; use a PNG")
     try:
-        stretch = next((_STRETCH.get(str(tile.args), 1) for tile in getattr(picture, "tile", ())), 1)
+        stretch = images.GREY_STRETCH.get(images.raw_mode(picture), 1)
         values = np.asarray(ImageOps.exif_transpose(picture))
     except Exception as error:  # Pillow's plugins raise many kinds of error on damaged files.
         raise SicError(f"{name} is damaged: {error}") from error

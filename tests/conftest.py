@@ -13,7 +13,10 @@ os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
 _CACHE = tempfile.mkdtemp(prefix="sic-tests-")
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", _CACHE)
 
-hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+# Shrinking a failure of a whole codec would take minutes.
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=50, database=None, phases=[hypothesis.Phase.generate]
+)
 hypothesis.settings.load_profile("seeded")
 
 from sic_jax import Codec  # noqa: E402

@@ -24,7 +24,7 @@ def add_commands(commands: arguments.Commands) -> None:
     )
     parser.add_argument("--seeds", type=positive_int, default=3, metavar="N", help="from the config's on (default: 3)")
     parser.add_argument(
-        "--shared-steps", type=positive_int, default=0, metavar="N", help="start a seed's runs from one plain run"
+        "--shared-steps", type=positive_int, default=0, metavar="N", help="start all runs from one plain run"
     )
     parser.set_defaults(run=_paired, overrides=[])
 

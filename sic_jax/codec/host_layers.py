@@ -66,8 +66,7 @@ def _gelu(x: np.ndarray) -> np.ndarray:
         inner *= gain * 0.044715
         inner += gain
         inner *= part
-        with np.errstate(over="ignore"):
-            np.exp(inner, out=inner)
+        np.exp(inner, out=inner)  # It may overflow, which gives the right result of 0.
         inner += 1
         part /= inner
     return x

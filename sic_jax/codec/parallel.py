@@ -5,6 +5,7 @@ many small products tens of times slower on a busy machine.
 """
 
 import contextlib
+import contextvars
 import functools
 import itertools
 import math
@@ -86,4 +87,5 @@ def over_blocks(work: Callable[[slice, slice], None], height: int, width: int, a
     blocks = list(itertools.product(rows, columns))
     with single_threaded():
         run = _blas().pool.map if len(blocks) > 1 and threads() > 1 else map
-        list(run(lambda block: work(*block), blocks))
+        context = contextvars.copy_context()  # It holds the caller's `np.errstate`.
+        list(run(lambda block: context.copy().run(work, *block), blocks))

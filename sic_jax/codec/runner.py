@@ -47,7 +47,8 @@ class HostRunner(Runner):
         self._layers: dict[tuple[str, ...], HostLayer] = {}
 
     def _apply(self, method: str, inputs: tuple[Any, ...]) -> Any:
-        with nn.intercept_methods(self._intercept), parallel.single_threaded():
+        # Like XLA, say nothing of overflow: the outputs are checked.
+        with nn.intercept_methods(self._intercept), parallel.single_threaded(), np.errstate(all="ignore"):
             return _unbatched(self._network, method, self._variables, *inputs)
 
     def _intercept(self, original: Callable[..., Any], args: Any, kwargs: Any, context: Any) -> Any:

@@ -27,7 +27,7 @@ def scene(index: int, split: str) -> tuple[np.ndarray, np.ndarray]:
     rng, (width, height) = np.random.default_rng([split == "train", index]), _SCENE_SIZE
     canvas = Image.new("L", _SCENE_SIZE)
     pen = ImageDraw.Draw(canvas)
-    pen.rectangle((0, rng.integers(height // 3, 2 * height // 3), width, height), 1)
+    pen.rectangle((0, int(rng.integers(height // 3, 2 * height // 3)), width, height), 1)
     for label in rng.integers(2, 4, 5).tolist():
         corner = rng.integers(0, (width - 20, height - 20))
         (pen.rectangle if label == 2 else pen.ellipse)([*corner, *(corner + rng.integers(16, 56, 2))], label)

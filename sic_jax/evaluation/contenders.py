@@ -123,7 +123,8 @@ class ConditionalContender:
 
     def run(self, original: np.ndarray, settings: Sequence[Any], truth: np.ndarray | None = None) -> Iterator[Point]:
         codec = self._codec
-        data = codec.compress(original, **({codec.model.arch.side: truth} if codec.model.arch.side else {}))
+        side: dict[str, Any] = {codec.model.arch.side: truth} if codec.model.arch.side else {}
+        data = codec.compress(original, **side)
         decoded = codec.decode(data)
         rates = {"payload_bits": decoded.latents.payload_bits}
         if decoded.latents.side_bits is not None:

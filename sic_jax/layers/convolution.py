@@ -35,7 +35,9 @@ def convolve(x: jax.Array, kernel: jax.Array, stride: int = 1, padding: str = "c
     taps = -(-size // 2)
     margins = [(before, 2 * taps - 2 - before + side % 2) for side in x.shape[1:3]]
     x = jnp.pad(x, [(0, 0), *margins, (0, 0)], mode=padding)
-    if size % 2 == 0 or x.shape[-1] <= _FEW_CHANNELS:
+    if size == 4:
+        return _two_by_two(space_to_depth(x, 2), block_kernel(kernel).astype(x.dtype))
+    if x.shape[-1] <= _FEW_CHANNELS:
         return _plain(space_to_depth(x, 2), block_kernel(kernel))
     rows, columns = x.shape[1] // 2, x.shape[2] // 2
     x = x.reshape(len(x), rows, 2, columns, 2, -1)
@@ -47,12 +49,35 @@ def convolve_transposed(x: jax.Array, kernel: jax.Array, padding: str = "constan
     """Doubles the resolution with a kernel of 4 or 5 taps. Tap k carries input i to output 2i + k − (taps − 1) // 2."""
     if len(kernel) == 4:
         flipped = kernel.reshape(2, 2, 2, 2, *kernel.shape[2:])[::-1, :, ::-1].transpose(0, 2, 4, 1, 3, 5)
-        phases = _plain(x, flipped.reshape(2, 2, kernel.shape[2], -1), [(1, 1)] * 2, padding)
+        phases = _two_by_two(_bordered(x, padding), flipped.reshape(2, 2, kernel.shape[2], -1).astype(x.dtype))
         return depth_to_space(phases, 2)[:, 1:-1, 1:-1]
     if kernel.shape[-1] <= _FEW_CHANNELS or _suits_winograd(x, kernel, 1, padding):
         return depth_to_space(convolve(x, subpixel_kernel(kernel), 1, padding), 2)
     parts = [_plain(x, kernel[i::2, j::2][::-1, ::-1], [(1 - i, 1), (1 - j, 1)], padding) for i, j in _PHASES]
     return depth_to_space(jnp.concatenate(parts, axis=-1), 2)
+
+
+@jax.custom_vjp
+def _two_by_two(x: jax.Array, kernel: jax.Array) -> jax.Array:
+    """An unpadded 2×2 convolution whose derivatives of every order are unpadded too.
+
+    If a convolution's output is larger than its input, XLA finds the kernel's gradient in a loop 30 times slower.
+    """
+    return _plain(x, kernel)
+
+
+def _two_by_two_backward(saved: tuple[jax.Array, jax.Array], slope: jax.Array) -> tuple[jax.Array, jax.Array]:
+    x, kernel = saved
+    (kernel_slope,) = jax.linear_transpose(lambda weights: _plain(x, weights), kernel)(slope)
+    return _two_by_two(_bordered(slope, "constant"), kernel[::-1, ::-1].swapaxes(2, 3)), kernel_slope
+
+
+_two_by_two.defvjp(lambda x, kernel: (_two_by_two(x, kernel), (x, kernel)), _two_by_two_backward)
+
+
+def _bordered(x: jax.Array, padding: str) -> jax.Array:
+    # The barrier keeps XLA from folding the padding back into the convolution.
+    return jax.lax.optimization_barrier(jnp.pad(x, ((0, 0), (1, 1), (1, 1), (0, 0)), mode=padding))
 
 
 def _suits_winograd(x: jax.Array, kernel: jax.Array, stride: int, padding: str) -> bool:

@@ -3,6 +3,8 @@
 XLA has no such convolution on a CPU. Accelerators' libraries choose their own.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -20,6 +22,9 @@ def _powers(count: int) -> np.ndarray:
 
 
 # [36, 36], [36, 9] and [16, 36], for tiles in row order.
+INPUT: Any
+KERNEL: Any
+OUTPUT: Any
 INPUT, KERNEL, OUTPUT = (
     np.kron(matrix, matrix).astype(np.float32)
     for matrix in (np.linalg.inv(_powers(SPAN)).T, _powers(3), _powers(TILE).T)

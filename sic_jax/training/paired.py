@@ -1,6 +1,7 @@
 """The regulariser's paired experiment: each seed trains every λ with and without the term, on the same data."""
 
 import dataclasses
+import itertools
 import json
 import statistics
 from collections.abc import Mapping, Sequence
@@ -21,11 +22,13 @@ from sic_jax.training.progress import say
 from sic_jax.training.settings import Settings
 
 ARMS = ("plain", "regularized")
+# The share of the learning rate for runs from a shared start. The full rate would undo much of that start.
+_CONTINUED_RATE = 0.3
 
 
 @dataclasses.dataclass(frozen=True)
 class Experiment:
-    """With `shared_steps`, a seed's runs all start from one plain run of that length at the highest λ."""
+    """With `shared_steps`, all runs start from one plain run of that length at the highest λ."""
 
     settings: Settings
     lambdas: Sequence[float]
@@ -61,17 +64,15 @@ class Experiment:
         return summary
 
     def _runs(self) -> dict[Path, Settings]:
-        runs = {}
-        for seed in self.seeds:
-            start = dataclasses.replace(self.settings, seed=seed)
-            if self.shared_steps:
-                shared = self.folder / f"seed-{seed}" / "shared"
-                runs[shared] = _variant(
-                    dataclasses.replace(start, num_steps=self.shared_steps), ARMS[0], max(self.lambdas)
-                )
-                start = dataclasses.replace(start, init_from=str(shared.resolve()))
-            for lmbda in self.lambdas:
-                runs |= {self._workdir(seed, arm, lmbda): _variant(start, arm, lmbda) for arm in ARMS}
+        runs, start = {}, self.settings
+        if self.shared_steps:
+            shared = self.folder / f"seed-{start.seed}" / "shared"
+            runs[shared] = _variant(dataclasses.replace(start, num_steps=self.shared_steps), ARMS[0], max(self.lambdas))
+            rate = _CONTINUED_RATE * start.optimizer.learning_rate
+            optimizer = dataclasses.replace(start.optimizer, learning_rate=rate)
+            start = dataclasses.replace(start, init_from=str(shared.resolve()), optimizer=optimizer)
+        for seed, lmbda, arm in itertools.product(self.seeds, self.lambdas, ARMS):
+            runs[self._workdir(seed, arm, lmbda)] = _variant(dataclasses.replace(start, seed=seed), arm, lmbda)
         return runs
 
     def _workdir(self, seed: int, arm: str, lmbda: float) -> Path:

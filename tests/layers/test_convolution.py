@@ -52,3 +52,16 @@ def test_winograds_method_and_its_gradients(size, stride, monkeypatch):
     found = compilation.jit(lambda: run(lambda *inputs: convolution.convolve(*inputs, stride)), quick=True)()
     for ours, theirs in zip(found, run(plain), strict=True):
         np.testing.assert_allclose(ours, theirs, atol=2e-4)
+
+
+def test_a_gradient_penalty_through_a_four_by_four_convolution():
+    x, kernel = arrays((2, 4, 6, 2), (4, 4, 2, 3))
+
+    def slopes(function):
+        def penalty(kernel):
+            return (jax.grad(lambda x: jax.numpy.tanh(0.2 * function(x, kernel)).sum())(x) ** 2).sum()
+
+        return compilation.jit(jax.grad(penalty), quick=True)(kernel)
+
+    expected = slopes(lambda x, k: jax.lax.conv_general_dilated(x, k, (2, 2), [(1, 1)] * 2, dimension_numbers=AXES))
+    np.testing.assert_allclose(slopes(lambda x, k: convolution.convolve(x, k, 2)), expected, atol=1e-4)

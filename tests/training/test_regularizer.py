@@ -61,7 +61,7 @@ def test_the_runs_of_a_pair_differ_only_by_the_term(experiment, sic):
     assert regularized[0]["loss"] == pytest.approx(plain[0]["loss"] - regularized[0]["source_model/loss"] / 100)
     assert regularized[-1]["mse"] != plain[-1]["mse"]
     assert (regularized[0]["learning_rate"], regularized[0]["source_model/learning_rate"]) == pytest.approx(
-        (5e-3, 1e-3)
+        (1.5e-3, 1e-3)
     )
 
     (found,) = json.loads((folder / "summary.json").read_text()).values()
