@@ -45,7 +45,8 @@ def _with_noise(parent: str, bits: int, noise: int) -> Run:
 _RANDOMNESS = {}
 for _bits in (1, 28):
     _RANDOMNESS[f"bits-{_bits}"] = Run((f"model.bits={_bits}", "model.generative=false", "num_steps=600"), (0,))
-    for _noise in (0, 42):
+    # 42 values have the 1,105 bits that Theorem 4 asks for.
+    for _noise in (0, 1, 4, 42):
         _RANDOMNESS[f"bits-{_bits}-noise-{_noise}"] = _with_noise(f"bits-{_bits}", _bits, _noise)
 
 STUDIES = {
@@ -100,6 +101,8 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", metavar="RUN")
     args = parser.parse_args()
     study, folder = STUDIES[args.study], args.workdir / args.study
+    if unknown := set(args.only or ()) - set(study.runs):
+        parser.error(f"no run is called {min(unknown)}: choose from {', '.join(study.runs)}")
     judge = train(f"{study.config}:{study.judge}", args.data, args.workdir / study.judge)
     models, lines = [], []
     for name, run in study.runs.items():
@@ -107,8 +110,9 @@ def main() -> None:
             continue
         start = (f"init_from={folder / run.parent}",) if run.parent else ()
         models.append(train(study.config, args.data, folder / name, run.changes + start))
-        if not (path := result_path(folder / "results", name)).exists():
-            options = ("--judge", judge, "--name", name, "--output", path.parent, "--realism", *run.realism)
+        path = result_path(folder / "results", name)
+        if not path.exists() or path.stat().st_mtime < max(judge.stat().st_mtime, models[-1].stat().st_mtime):
+            options = ("--force", "--judge", judge, "--name", name, "--output", path.parent, "--realism", *run.realism)
             sic("eval", args.data, "--model", models[-1], *options)
         result = json.loads(path.read_bytes())
         header = ["run", *result["results"]]

@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageCms, ImageOps
+from PIL import ExifTags, Image, ImageCms
 
 from sic_jax import files
 from sic_jax.errors import SicError, SicWarning
@@ -32,6 +32,15 @@ _SAVE_OPTIONS: dict[str, dict[str, int]] = {
     "AVIF": {"quality": 95},
 }
 
+_TURNS = {
+    2: Image.Transpose.FLIP_LEFT_RIGHT,
+    3: Image.Transpose.ROTATE_180,
+    4: Image.Transpose.FLIP_TOP_BOTTOM,
+    5: Image.Transpose.TRANSPOSE,
+    6: Image.Transpose.ROTATE_270,
+    7: Image.Transpose.TRANSVERSE,
+    8: Image.Transpose.ROTATE_90,
+}
 # Pillow multiplies shallow grey by these.
 GREY_STRETCH = {"L;2": 85, "L;4": 17}
 
@@ -92,6 +101,17 @@ def raw_mode(picture: Image.Image) -> str:
     return ""
 
 
+def turned_upright(picture: Image.Image, name: str) -> Image.Image:
+    """A loaded copy. Pillow's `exif_transpose` also rewrites the other tags, and fails if any of them is sloppy."""
+    picture.load()
+    try:
+        turn = _TURNS.get(picture.getexif().get(ExifTags.Base.Orientation, 1))
+    except Exception:  # The pixels are intact whatever is wrong here.
+        _warn(f"{name} has EXIF data that cannot be read; its orientation is taken as upright")
+        turn = None
+    return picture.copy() if turn is None else picture.transpose(turn)
+
+
 def find(folder: files.PathLike) -> list[Path]:
     """Lists the files in a folder and below it that have a picture's suffix or its first bytes, sorted."""
     paths = files.find(folder, lambda path: path.suffix.lower() in _READ_SUFFIXES or _starts_like_a_picture(path))
@@ -133,8 +153,8 @@ def check_suffix(suffix: str) -> str:
 def encode(pixels: np.ndarray, suffix: str = ".png") -> bytes:
     """Returns the content of a picture file of the type that `suffix` names."""
     kind = Image.registered_extensions()[check_suffix(suffix)]
-    if kind in ("JPEG", "PPM", "BMP", "GIF") and pixels.shape[2:] in ((2,), (4,)):
-        raise SicError(f"{kind} would lose this picture's transparency: write a .png")
+    if kind in ("JPEG", "PPM", "BMP", "GIF", "AVIF") and pixels.shape[2:] in ((2,), (4,)):
+        raise SicError(f"{kind} would lose or change this picture's transparency: write a .png")
     buffer = io.BytesIO()
     try:
         Image.fromarray(pixels).save(buffer, kind, **_SAVE_OPTIONS.get(kind, {}))
@@ -173,9 +193,22 @@ def _from_pillow(picture: Image.Image, name: str) -> np.ndarray:
         if getattr(picture, "is_animated", False):
             _warn(f"{name} has several frames; the first is used")
         stored = raw_mode(picture)
-        upright = ImageOps.exif_transpose(picture)
+        upright = turned_upright(picture, name)
     except Exception as error:  # As in `decode`: this is where the pixels are read.
         raise SicError(f"{name} is damaged: {error}") from error
+    try:
+        return _to_array(upright, stored, name)
+    except ValueError as error:
+        raise SicError(f"{name} has pixels of the kind {upright.mode}, which cannot be converted: {error}") from error
+
+
+def _to_array(upright: Image.Image, stored: str, name: str) -> np.ndarray:
+    profile = upright.info.get("icc_profile")
+    if upright.mode == "LAB":
+        profiles = ImageCms.createProfile("LAB"), ImageCms.createProfile("sRGB")
+        return np.asarray(ImageCms.profileToProfile(upright, *profiles, outputMode="RGB"))
+    if upright.mode == "I" and ";16" not in stored and np.max(upright) < 256:
+        raise SicError(f"{name} has 32-bit pixels, all below 256, whose range is unclear; convert it to 8 bits first")
     if upright.mode == "F":
         raise SicError(f"{name} has floating-point pixels; convert it to 8 or 16 bits first")
     if re.search(r";16[BLN]", stored) or upright.mode.startswith("I"):
@@ -190,11 +223,13 @@ def _from_pillow(picture: Image.Image, name: str) -> np.ndarray:
             upright.info["transparency"] = key * GREY_STRETCH[stored]
         elif stored == "RGB;16B":
             upright.info["transparency"] = tuple(value >> 8 for value in key)
-    alpha = None
+    alpha, palette = None, upright.mode in ("P", "PA")
     if upright.has_transparency_data:
         upright = upright.convert("LA" if grey else "RGBA")
         alpha = np.asarray(upright.getchannel("A"))
-    colour = np.asarray(_to_srgb(upright, picture.info.get("icc_profile"), grey, name))
+    colour = np.asarray(_to_srgb(upright, profile, grey, name))
+    if palette and (colour == colour[..., :1]).all():
+        colour = colour[..., 0]  # GIF has no other way to store grey.
     return colour if alpha is None else np.dstack([colour, alpha])
 
 

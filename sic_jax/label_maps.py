@@ -4,7 +4,7 @@ import io
 import os
 
 import numpy as np
-from PIL import Image, ImageOps
+from PIL import Image
 
 from sic_jax import files, images
 from sic_jax.errors import SicError
@@ -16,6 +16,8 @@ def read(source: images.ImageLike, classes: int, name: str = "the segmentation m
     """A map from a path, a PIL image or an integer array. A pixel's class is its palette index or its grey value."""
     if isinstance(source, str | os.PathLike):
         return decode(files.read_bytes(source), classes, os.fspath(source))
+    if not isinstance(source, Image.Image) and not hasattr(source, "__array__"):
+        raise SicError(f"{name} must be a path, a PIL image or an integer array; got {type(source).__name__}")
     values = _from_pillow(source, name) if isinstance(source, Image.Image) else np.asarray(source)
     if values.ndim == 3 and values.shape[2] in (1, 3) and (values == values[..., :1]).all():
         values = values[..., 0]
@@ -74,11 +76,11 @@ def reduce(labels: np.ndarray) -> np.ndarray:
 
 def _from_pillow(picture: Image.Image, name: str) -> np.ndarray:
     images.check_size(picture.width, picture.height, name)
-    if picture.format in ("JPEG", "MPO"):
-        raise SicError(f"{name} is a JPEG, whose loss changes class numbers; use a PNG")
+    if picture.format not in (None, "PNG", "TIFF", "BMP", "GIF"):
+        raise SicError(f"{name} is a {picture.format}, which may not keep class numbers as they are; use a PNG")
     try:
         stretch = images.GREY_STRETCH.get(images.raw_mode(picture), 1)
-        values = np.asarray(ImageOps.exif_transpose(picture))
+        values = np.asarray(images.turned_upright(picture, name))
     except Exception as error:  # Pillow's plugins raise many kinds of error on damaged files.
         raise SicError(f"{name} is damaged: {error}") from error
     return values // stretch if stretch > 1 else values

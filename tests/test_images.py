@@ -84,6 +84,7 @@ def test_every_png_has_the_pixels_that_another_reader_finds(real_data):
         values, deep = np.array(list(rows), int).reshape(height, width, -1), about["bitdepth"] == 16
         if about["planes"] == 1 and not about["greyscale"]:
             expected = np.array(about["palette"])[values[..., 0]]
+            expected = expected[..., 2:] if (expected[..., :3] == expected[..., :1]).all() else expected
         else:
             expected = values * 255 / (2 ** about["bitdepth"] - 1)
             if "transparent" in about:
@@ -121,7 +122,30 @@ def test_the_first_of_several_frames_is_used(kind):
     np.testing.assert_allclose(pixels[4, 4, :3], (255, 0, 0), atol=3)
 
 
-def test_cmyk_and_one_bit():
+def test_sloppy_exif_does_not_spoil_a_picture():
+    # Orientation 6, and a resolution stored as text.
+    tags = b"\x01\x12\0\x03\0\0\0\x01\0\x06\0\0" + b"\x01\x1a\0\x02\0\0\0\x0372\0\0"
+    exif = b"Exif\0\0MM\0*\0\0\0\x08\0\x02" + tags + bytes(4)
+    assert images.decode(saved(Image.new("L", (4, 2)), "JPEG", exif=exif), "turned").shape == (4, 2)
+    with pytest.warns(SicWarning, match="EXIF"):
+        assert images.decode(saved(Image.new("L", (4, 2)), "PNG", exif=b"Exif\0\0junkjunk"), "junk").shape == (2, 4)
+
+
+@pytest.mark.parametrize("kind", ["TIFF", "WEBP", "AVIF", "PNG"])
+def test_orientation_is_applied_once_in_every_format(kind):
+    exif, picture = Image.Exif(), Image.new("RGB", (32, 16))
+    exif[0x0112] = 6
+    picture.paste("white", (0, 0, 8, 8))
+    found = images.decode(saved(picture, kind, exif=exif), kind)
+    assert found.shape == (32, 16, 3)
+    assert found[2, -2, 0] > 200
+
+
+def test_cmyk_lab_grey_gif_and_one_bit():
+    assert images.decode(saved(Image.new("L", (2, 1), 77), "GIF"), "grey").tolist() == [[77, 77]]
+    np.testing.assert_allclose(
+        images.decode(saved(Image.new("LAB", (1, 1), (255, 128, 128)), "TIFF"), "lab"), 255, atol=2
+    )
     cyan = images.decode(saved(Image.new("CMYK", (8, 8), (255, 0, 0, 0)), "JPEG"), "cyan")
     np.testing.assert_allclose(cyan[4, 4], (0, 255, 255), atol=2)
     assert images.decode(saved(Image.new("1", (2, 1), 1), "TIFF"), "white").tolist() == [[255, 255]]

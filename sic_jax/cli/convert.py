@@ -1,6 +1,7 @@
 """`sic import`."""
 
 import argparse
+import sys
 
 from sic_jax import files
 from sic_jax.cli import arguments, text
@@ -20,9 +21,10 @@ def _import(args: argparse.Namespace) -> None:
     from sic_jax.codec import compressai
 
     model = compressai.convert(compressai.read_checkpoint(data, args.checkpoint), args.checkpoint)
-    files.write_bytes(args.output, model.to_bytes())
+    arguments.write_output(args.output, model.to_bytes())
     arch = model.arch
     print(
         f"Wrote {text.printable(args.output)}: {arch.family}, N = {arch.width}, M = {arch.channels}; "
-        f"its fingerprint is {model.fingerprint.hex()}."
+        f"its fingerprint is {model.fingerprint.hex()}.",
+        file=sys.stderr if args.output == "-" else sys.stdout,
     )

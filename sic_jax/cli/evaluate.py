@@ -108,6 +108,8 @@ def _contender(args: argparse.Namespace, codec: "Codec") -> "Contender":
     from sic_jax.evaluation.contenders import ConditionalContender, ModelContender
 
     if hasattr(codec.model.arch, "task"):
+        if set(args.levels or ()) - {1}:
+            raise SicError("a conditional model has one level; --realism chooses its rows")
         return ConditionalContender(codec, args.name, args.realism)
     if args.realism:
         raise SicError("--realism applies only to conditional models")

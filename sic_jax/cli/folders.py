@@ -1,11 +1,11 @@
 """Coding every file in a folder in one process."""
 
+import errno
 import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from sic_jax import files
 from sic_jax.cli import progress, text
 from sic_jax.errors import SicError, SicWarning
 
@@ -36,9 +36,9 @@ def run(outputs: dict[Path, Path], convert: Callable[[Path, Path], None]) -> int
                     taken.add(output)
                     output.parent.mkdir(parents=True, exist_ok=True)
                     convert(path, output)
-                except files.WriteError:
-                    raise
-                except (SicError, MemoryError) as error:
+                except (SicError, OSError, MemoryError) as error:
+                    if getattr(error.__cause__ or error, "errno", None) == errno.ENOSPC:
+                        raise  # Every other file would fail too.
                     failed += 1
                     text.report("error", _about(path, str(error) or "out of memory"))
             for note in notes:

@@ -6,6 +6,7 @@ from typing import Any
 
 from sic_jax.cli import arguments, text, train
 from sic_jax.cli.arguments import positive_float, positive_int
+from sic_jax.errors import SicError
 
 _PAPER_LAMBDAS = (0.0018, 0.0035, 0.0067, 0.0130)
 
@@ -35,6 +36,8 @@ def _paired(args: argparse.Namespace) -> int:
     from sic_jax.training import config
     from sic_jax.training.paired import Experiment
 
+    if "://" in args.workdir:
+        raise SicError("the paired experiment needs a local --workdir")
     compilation.keep_freed_memory()
     settings = config.override(config.load(args.config).config, args.overrides)
     seeds = range(settings.seed, settings.seed + args.seeds)

@@ -4,8 +4,8 @@ import argparse
 import atexit
 import logging
 import os
+import sys
 
-from sic_jax import files
 from sic_jax.cli import arguments
 from sic_jax.errors import SicError
 
@@ -74,8 +74,11 @@ def _export(args: argparse.Namespace) -> None:
 
     quieten_libraries()
     model, step = run.export(args.workdir)
-    files.write_bytes(args.output, model.to_bytes())
-    print(f"Wrote {args.output} from step {step}; its fingerprint is {model.fingerprint.hex()}.")
+    arguments.write_output(args.output, model.to_bytes())
+    print(
+        f"Wrote {args.output} from step {step}; its fingerprint is {model.fingerprint.hex()}.",
+        file=sys.stderr if args.output == "-" else sys.stdout,
+    )
 
 
 def quieten_libraries() -> None:

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import hashlib
 import itertools
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -19,7 +20,7 @@ from sic_jax.codec.runner import Runner, for_any_size
 from sic_jax.codec.scheme import Latents, Rendering, Side
 from sic_jax.codec.transform_schemes import TransformCoder
 from sic_jax.data import digits
-from sic_jax.errors import SicError
+from sic_jax.errors import SicError, SicWarning
 from sic_jax.layers.resampling import space_to_depth
 from sic_jax.models.architecture import Params
 from sic_jax.models.conditional import ConditionalArchitecture
@@ -56,6 +57,10 @@ class LabelScheme:
         self._code = functools.cache(self._build_code)
 
     def encode(self, rgb: np.ndarray, side: Side) -> Iterator[bytes]:
+        if max(rgb.shape[:2]) > digits.SIDE or (rgb != rgb[..., :1]).any():
+            warnings.warn(
+                "this model codes digits: it reduces the picture to 32×32 grey pixels", SicWarning, stacklevel=3
+            )
         label = int(side or 0)
         ones = self._run("analyse", digits.to_digit(rgb)[..., None] / np.float32(255), self._one_hot[label]) > 0
         words = []

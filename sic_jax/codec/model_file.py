@@ -83,7 +83,9 @@ def _open(data: bytes, name: str) -> tuple[dict[str, Any], dict[str, np.ndarray]
     except (struct.error, ValueError, KeyError, TypeError, RecursionError) as error:
         raise SicError(f"{name} is not a sic_jax model file, or its header is damaged") from error
     if newer:
-        raise SicError(f"the model file {name} is of a newer version or kind: upgrade sic_jax")
+        raise SicError(
+            f"the model file {name} is of a newer version or kind, or its header is damaged: upgrade sic_jax"
+        )
     try:
         tensors = safetensors.numpy.load(data)
         intact = description["sha256"] == _checksum(dict(description["architecture"]), tensors)

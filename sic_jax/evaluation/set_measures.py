@@ -95,7 +95,14 @@ class Judge:
             raise SicError(f"{path} must define predict, TASK and CLASSES: {type(error).__name__}: {error}") from error
         if task not in networks.TASKS:
             raise SicError(f"TASK in {path} must be one of {', '.join(networks.TASKS)}, got {task!r}")
-        return cls(predict, task, classes, module.get("IGNORED", ()), f"{Path(path).name}, SHA-256 {digest}…")
+
+        def guarded(rgb: np.ndarray) -> Any:
+            try:
+                return predict(rgb)
+            except Exception as error:
+                raise SicError(f"predict in {path} failed: {type(error).__name__}: {error}") from error
+
+        return cls(guarded, task, classes, module.get("IGNORED", ()), f"{Path(path).name}, SHA-256 {digest}…")
 
     @classmethod
     def from_model(cls, model: Model, origin: str = "") -> Self:

@@ -22,6 +22,13 @@ class AdversarySettings:
     penalty: float = 10.0
     codec_share: float = 0.5
     matching_share: float = 0.0
+    staged_steps: int = 0
+
+    def borders(self, num_steps: int) -> tuple[int, int]:
+        """The steps at which the codec's stage ends and g₂'s begins."""
+        total = self.staged_steps or num_steps
+        codec = round(self.codec_share * total)
+        return codec, codec + int(self.matching_share * (total - codec))
 
 
 class Condition(NamedTuple):

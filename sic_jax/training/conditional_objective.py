@@ -36,10 +36,10 @@ class ConditionalObjective:
         self._adversary: Adversary = (
             WassersteinCritic(gan) if arch.task == "label" else PixelDiscriminator(gan, arch.contexts)
         )
-        self._codec_steps = round(gan.codec_share * total) if arch.generative and not self._joint else total
+        staged = arch.generative and not self._joint
+        self._codec_steps, self._generator_start = gan.borders(total) if staged else (total, total)
         if not self._codec_steps and parent is None:
             raise SicError("gan.codec_share leaves the codec no step to train in, and there is no init_from")
-        self._generator_start = self._codec_steps + int(gan.matching_share * (total - self._codec_steps))
         self.updates = self._updates()
 
     def _updates(self) -> list[Update]:

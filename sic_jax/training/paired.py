@@ -20,6 +20,7 @@ from sic_jax.evaluation.evaluator import Evaluator
 from sic_jax.training import run
 from sic_jax.training.progress import say
 from sic_jax.training.settings import Settings
+from sic_jax.training.workdir import Workdir
 
 ARMS = ("plain", "regularized")
 # The share of the learning rate for runs from a shared start. The full rate would undo much of that start.
@@ -47,6 +48,14 @@ class Experiment:
     def train(self) -> int:
         """Runs or resumes every run. Returns 0, or the signal that stopped one early."""
         runs = self._runs()
+        for workdir, settings in runs.items():
+            earlier = Workdir(workdir).read_settings()
+            if earlier is not None and earlier.num_steps != settings.num_steps:
+                # Runs that were continued and runs that were not would have had different schedules or parents.
+                raise SicError(
+                    f"{workdir} is a run of {earlier.num_steps:,} steps, not {settings.num_steps:,}: "
+                    "choose another --workdir"
+                )
         for number, (workdir, settings) in enumerate(runs.items(), 1):
             say(f"\nRun {number} of {len(runs)}: {workdir}")
             if signal := run.train(settings, workdir):

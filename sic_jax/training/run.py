@@ -40,6 +40,7 @@ def train(settings: Settings, path: files.PathLike) -> int:
     if settings.batch_size % (devices * parts):
         divisor = f"the {devices} devices" if parts == 1 else f"{devices} device(s) × compute.accumulate of {parts}"
         raise SicError(f"batch_size is {settings.batch_size}, which cannot be divided among {divisor}")
+    settings = workdir.continued(settings)
     changes = workdir.changes(settings)
     parent = _parent(settings, workdir)
     objective = make_objective(settings, parent)

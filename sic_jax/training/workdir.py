@@ -1,6 +1,7 @@
 """The files of a run. The workdir may be in a bucket, so each file is written whole and never appended to."""
 
 import contextlib
+import dataclasses
 import json
 import os
 import sys
@@ -14,10 +15,19 @@ from etils import epath
 from sic_jax import files
 from sic_jax.codec.model_file import Model
 from sic_jax.errors import SicError
+from sic_jax.training.adversaries import AdversarySettings
 from sic_jax.training.settings import Settings
 
 _ELSEWHERE = "choose another --workdir"
-_FIXED = ("objective", "gan.widths", "gan.condition_channels", "regularizer.form", "regularizer.width")
+_FIXED = (
+    "objective",
+    "gan.widths",
+    "gan.condition_channels",
+    "gan.codec_share",
+    "gan.matching_share",
+    "regularizer.form",
+    "regularizer.width",
+)
 
 
 def locate(path: files.PathLike) -> epath.Path:
@@ -107,6 +117,20 @@ class Workdir:
         """The step of the last whole checkpoint, or 0."""
         return max(ocp.utils.checkpoint_steps(self.checkpoints), default=0) if self.checkpoints.is_dir() else 0
 
+    def continued(self, settings: Settings) -> Settings:
+        """`settings`, such that more steps go to the last stage and never thaw a codec that is frozen here."""
+        earlier, step = self.read_settings(), self.latest_step()
+        if earlier is None or not all(isinstance(each.gan, AdversarySettings) for each in (earlier, settings)):
+            return settings
+        longer = settings.num_steps > step and settings.num_steps != earlier.num_steps
+        frozen = earlier.model.generative and step > earlier.gan.borders(earlier.num_steps)[0]
+        total = earlier.gan.staged_steps or earlier.num_steps * (longer and frozen)
+        return (
+            dataclasses.replace(settings, gan=dataclasses.replace(settings.gan, staged_steps=total))
+            if total
+            else settings
+        )
+
     def changes(self, settings: Settings) -> list[str]:
         """Describes how `settings` differ from the run that is here, and refuses what would lose or break it."""
         earlier, step = self.read_settings(), self.latest_step()
@@ -131,7 +155,9 @@ class Workdir:
             if key in ("regularizer.alpha", "regularizer.monitor"):
                 switched = earlier.regularizer.enabled != settings.regularizer.enabled
             if fixed or switched:
-                raise SicError(f"{self.path} holds a run of a different architecture: {difference}; {_ELSEWHERE}")
+                raise SicError(
+                    f"{self.path} holds a run of a different architecture or plan: {difference}; {_ELSEWHERE}"
+                )
             if key == "init_from":
                 raise SicError(f"{self.path} holds a run with another start: {difference}; {_ELSEWHERE}")
             if step >= settings.num_steps and key != "num_steps":

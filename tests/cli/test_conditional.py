@@ -21,7 +21,8 @@ def model(name):
 
 @pytest.mark.parametrize(("name", "side"), [("label", "--label=7"), ("segmentation", "--segmentation=map.png")])
 def test_one_file_gives_both_decoders_their_blend_and_y(name, side, sic, tmp_path):
-    assert sic("compress", "in.png", "out.sic", model(name), side) == (0, "", "")
+    status, _, note = sic("compress", "in.png", "out.sic", model(name), side)
+    assert (status, "32×32 grey" in note) == (0, name == "label")
     pictures = []
     for flags in (["--realism=0"], ["--realism=0.25"], ["--side=y"], ["--seed=1"]):
         assert sic("decompress", "out.sic", "out.png", "--force", model(name), *flags) == (0, "", "")

@@ -54,6 +54,7 @@ def test_golden_files_decode_and_a_second_decoder_agrees(name):
 
 
 @every_kind
+@pytest.mark.filterwarnings("ignore:this model codes digits")
 @pytest.mark.parametrize("shape", [(1, 1, 3), (63, 65), (1, 4096, 2), (513, 513, 4)])
 def test_any_size_and_mode_comes_back(name, shape):
     codec, pixels = golden.codec(name), np.random.default_rng(0).integers(0, 256, shape, np.uint8)

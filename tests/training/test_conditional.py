@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import jax
 import jax.numpy as jnp
@@ -145,3 +146,13 @@ def test_rare_classes_weigh_as_much_as_common_ones_and_label_mix_follows_them():
     assert (mask[:, :8] == mask[:, :1, :1]).all()
     assert (mask[:, 8:, 8:] == mask[:, -1:, -1:]).all()
     assert 0 < np.mean(mask[:, 0, 0] != mask[:, -1, -1]) < 1
+
+
+def test_more_steps_go_to_the_generator_and_leave_the_codec_frozen(digit_run, sic, refused, tmp_path):
+    workdir = shutil.copytree(digit_run, tmp_path / "run")
+    longer = ("train", *DIGITS, "--config.checkpoint_every=5", "--config.num_steps=30", f"--workdir={workdir}")
+    refused("gan.codec_share is 0.5, not 0.0", *longer, "--config.gan.codec_share=0")
+    assert sic(*longer)[0] == 0
+    assert all("adversarial" in line for line in runs.logged(workdir)[10:])
+    assert len({Codec.load(folder / "model.safetensors").model.fingerprint for folder in (workdir, digit_run)}) == 1
+    assert "already at step 30" in sic(*longer)[1]

@@ -96,6 +96,7 @@ def test_the_spread_over_seeds(tmp_path, monkeypatch, photo):
 def test_turning_the_term_on_in_a_workdir_is_refused(experiment, refused, tmp_path):
     workdir = shutil.copytree(experiment[0] / "seed-1/shared", tmp_path / "run")
     refused("regularizer.alpha is 0.0, not 1.0", "train", *TINY, "--config.num_steps=9", f"--workdir={workdir}")
+    refused("a run of 6 steps, not 9", *experiment[1], "--shared-steps=9")
     refused("would be the same", "paired", "bundled:eval", *TINY, "--config.regularizer.alpha=0")
     refused("one-rate codecs", "paired", "bundled:eval", "--config=sic:tiny")
 
@@ -107,10 +108,9 @@ def test_each_update_changes_only_its_own_network_and_q_reuses_the_reconstructio
 
     def watched(step, index):
         def call(state, others, constants, batch, clock):
-            before = jax.tree.map(np.array, (state.weights, others))
             # The other network's rate is zero, so whatever changes in it would have come from this update.
             result = step(state, others, constants, batch, Clock(*clock[:2], clock.learning_rate * (index == active)))
-            given.append((before, batch, result[2]))
+            given.append((batch, result[2]))
             return result
 
         return call
@@ -122,7 +122,7 @@ def test_each_update_changes_only_its_own_network_and_q_reuses_the_reconstructio
         state, _ = trainer.step(state, rows, 0)
         same = {key: jax.tree.all(jax.tree.map(np.array_equal, start[key], state[key].weights)) for key in start}
         assert [key for key, unchanged in same.items() if not unchanged] == [name]
-    assert given[1][1]["reconstruction"] is given[0][2]["reconstruction"]
+    assert given[1][0]["reconstruction"] is given[0][1]["reconstruction"]
 
 
 def test_the_term_is_eq_12_and_its_logged_share_is_the_ratio_of_gradients():
