@@ -1,4 +1,4 @@
-"""Whole processes: time and peak memory at 2.4 and 24 megapixels, and the start-up of `sic decompress`.
+"""Time and peak memory at 2.4 and 24 megapixels, and the start-up of `sic decompress`.
 
 python -m benchmarks.large_pictures SMALL.safetensors
 """
@@ -10,10 +10,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Sequence
+from functools import partial
 
 from PIL import Image
 
-from benchmarks.timing import in_turns, photo
+from benchmarks.timing import in_turns, photo, timed
 from sic_jax import Codec, files
 
 SIC = (sys.executable, "-c", "import sys; from sic_jax.cli import app; sys.exit(app.main())")
@@ -47,21 +48,29 @@ def start_up(model: str, folder: str) -> None:
     )
 
 
+def sizes(model: str, folder: str) -> None:
+    """Times are within a warm process, where start-up cannot flatter their ratio. Memory is the command's peak."""
+    codec = Codec.load(model)
+    codec.decompress(codec.compress(photo(768, 512)))
+    print("| Size | Compress, s | GB | Decompress, s | GB |   Targets: under 3 GB, and at most 12 times the time")
+    for width, height in SIZES:
+        Image.fromarray(pixels := photo(width, height)).save(f"{folder}/in.ppm")
+        peaks = [
+            measure([*SIC, verb, f"{folder}/{source}", f"{folder}/{target}", "-f", "--model", model])[1]
+            for verb, source, target in (("compress", "in.ppm", "in.sic"), ("decompress", "in.sic", "out.ppm"))
+        ]
+        jobs = partial(codec.compress, pixels), partial(codec.decompress, files.read_bytes(f"{folder}/in.sic"))
+        cells = (f"{timed(job)():.2f} | {peak:.2f}" for job, peak in zip(jobs, peaks, strict=True))
+        print(f"| {width}×{height} | {' | '.join(cells)} |", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     parser.add_argument("small")
     model = parser.parse_args().small
     with tempfile.TemporaryDirectory() as folder:
         start_up(model, folder)
-        print("| Size | Compress, s | GB | Decompress, s | GB |   Targets: under 3 GB, and at most 12 times the time")
-        for width, height in SIZES:
-            Image.fromarray(photo(width, height)).save(f"{folder}/in.ppm")
-            cells = [
-                value
-                for verb, source, target in (("compress", "in.ppm", "in.sic"), ("decompress", "in.sic", "out.ppm"))
-                for value in measure([*SIC, verb, f"{folder}/{source}", f"{folder}/{target}", "-f", "--model", model])
-            ]
-            print(f"| {width}×{height} | " + " | ".join(f"{cell:.2f}" for cell in cells) + " |", flush=True)
+        sizes(model, folder)
 
 
 if __name__ == "__main__":

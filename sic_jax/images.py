@@ -140,7 +140,9 @@ def split_alpha(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
 
 def to_uint8(pixels: np.ndarray) -> np.ndarray:
     """Rounds float pixels in [0, 1] to 8 bits."""
-    return np.rint(np.clip(pixels, 0, 1) * 255).astype(np.uint8)
+    scaled = np.clip(np.asarray(pixels), 0.0, 1.0)
+    scaled *= 255
+    return np.rint(scaled, out=scaled).astype(np.uint8)
 
 
 def check_suffix(suffix: str) -> str:

@@ -17,6 +17,8 @@ from sic_jax.errors import SicError
 
 LARGEST_LATENT = 1 << 30
 _INSIDE = (slice(MARGIN, -MARGIN),) * 2
+# Positions that are worked on at once, so that the temporaries stay in the cache.
+_BLOCK = 512
 # Only layers of this size keep BLAS's own threads busy with one wavefront.
 _THREADED_WEIGHTS = 1 << 17
 
@@ -72,7 +74,11 @@ class LatentCoder:
         order, centred = Wavefront(*y.shape[:2]), self.model.layout.centred
         inputs = self._blank_inputs(hyper, self.model.levels)
         if not centred:
-            inputs[_INSIDE] = self.model.context_inputs(rounded(y))
+
+            def fill(rows: slice, columns: slice) -> None:
+                inputs[_INSIDE][rows, columns] = self.model.context_inputs(rounded(y[rows, columns]))
+
+            parallel.over_blocks(fill, y.shape[0], y.shape[1], _BLOCK)
         for level in self.model.levels:
             encoder = Encoder(self._y_tables)
             write = functools.partial(_write, encoder, order.gather(y[..., level.channels]), centred)
@@ -104,9 +110,12 @@ class LatentCoder:
             with contextlib.nullcontext() if large else parallel.single_threaded():
                 return self._walk_serially(level, order, predicted, inputs, choose)
         if level.layers:
-            sums = correlate(inputs[_INSIDE][..., : level.inputs.stop], _causal_kernel(level))
-            with parallel.single_threaded():
-                predicted = self.model.predict(level, predicted, order.gather(sums))
+            sums = order.gather(correlate(inputs[_INSIDE][..., : level.inputs.stop], _causal_kernel(level)))
+
+            def predict(rows: slice, _: slice) -> None:
+                predicted[rows] = self.model.predict(level, predicted[rows], sums[rows])
+
+            parallel.over_blocks(predict, len(sums), 1, _BLOCK)
         scales, means = np.split(predicted, 2, axis=1)
         coding = self.model.coding(scales, means)
         values = [
