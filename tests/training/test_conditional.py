@@ -113,6 +113,7 @@ def test_joint_training_sends_the_adversarys_gradient_to_the_encoder():
     slope, terms = compilation.jit(jax.grad(adversarial, has_aux=True), quick=True)(weights["joint"].params)
     assert np.any(slope["codec"]["encoder"]["output"]["kernel"])
     assert not np.any(slope["codec"]["decoder"]["input"]["kernel"])
+    terms = jax.tree.map(float, terms)
     distortion = 0.0006 * 255**2 * (terms["mse"] + terms["generator_mse"])
     assert terms["loss"] == pytest.approx(terms["bpp_estimate"] + distortion + 2 * terms["adversarial"], rel=1e-5)
     assert objective.export(weights, 1).arch.generative

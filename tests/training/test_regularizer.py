@@ -181,23 +181,27 @@ def test_the_context_sees_exactly_the_twelve_pixels_before():
 def test_q_recovers_a_known_conditional_entropy(context):
     """Along a row the errors are a Markov chain, so the context can lower the entropy by a known amount."""
     rng, deviation, correlation = np.random.default_rng(0), 4.0, 0.8
-    errors = deviation * rng.standard_normal((16, 8, 16, 3), np.float32)
-    for column in range(1, 16):
-        errors[:, :, column] = (
-            correlation * errors[:, :, column - 1] + (1 - correlation**2) ** 0.5 * errors[:, :, column]
-        )
-    picture = rng.uniform(0.3, 0.7, errors.shape).astype(np.float32)
-    model, optimizer = SourceModel(context, 8), optax.adam(optax.cosine_decay_schedule(0.02, 300))
-    variables = on_host(lambda key: model.init(key, picture, picture), 0)
 
-    def step(variables, state):
-        bits, slope = jax.value_and_grad(model.apply)(variables, picture + errors / 255, picture)
+    def draw():
+        errors = deviation * rng.standard_normal((8, 8, 16, 3), np.float32)
+        for column in range(1, 16):
+            errors[:, :, column] *= (1 - correlation**2) ** 0.5
+            errors[:, :, column] += correlation * errors[:, :, column - 1]
+        picture = rng.uniform(0.3, 0.7, errors.shape).astype(np.float32)
+        return picture + errors / 255, picture
+
+    model, optimizer = SourceModel(context, 8), optax.adam(optax.cosine_decay_schedule(0.02, 400))
+    variables, history = on_host(lambda key: model.init(key, *draw()), 0), []
+
+    def step(variables, state, batch):
+        bits, slope = jax.value_and_grad(model.apply)(variables, *batch)
         change, state = optimizer.update(slope, state)
         return optax.apply_updates(variables, change), state, bits
 
     step, state = compilation.jit(step, quick=True), optimizer.init(variables)
-    for _ in range(300):
-        variables, state, bits = step(variables, state)
+    for _ in range(400):
+        variables, state, bits = step(variables, state, draw())
+        history.append(float(bits))
     expected = 1.5 * math.log2(2 * math.pi * math.e * deviation**2)
     expected += context * 1.5 * math.log2(1 - correlation**2) * 15 / 16
-    assert bits == pytest.approx(expected, abs=0.4)  # The two cases are 2.1 bits apart.
+    assert np.mean(history[-30:]) == pytest.approx(expected, abs=0.15)  # The two cases are 2.1 bits apart.
