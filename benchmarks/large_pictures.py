@@ -25,7 +25,7 @@ ROUNDS = 5
 def measure(command: Sequence[str]) -> tuple[float, float]:
     """A process's seconds and peak gigabytes. It needs Linux."""
     start = time.perf_counter()
-    _, status, usage = os.wait4(os.posix_spawn(command[0], command, os.environ), 0)
+    _, status, usage = os.wait4(os.posix_spawn(command[0], list(command), os.environ), 0)
     if status:
         raise SystemExit(f"failed: {command}")
     return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9
@@ -59,8 +59,9 @@ def sizes(model: str, folder: str) -> None:
             measure([*SIC, verb, f"{folder}/{source}", f"{folder}/{target}", "-f", "--model", model])[1]
             for verb, source, target in (("compress", "in.ppm", "in.sic"), ("decompress", "in.sic", "out.ppm"))
         ]
-        jobs = partial(codec.compress, pixels), partial(codec.decompress, files.read_bytes(f"{folder}/in.sic"))
-        cells = (f"{timed(job)():.2f} | {peak:.2f}" for job, peak in zip(jobs, peaks, strict=True))
+        data = files.read_bytes(f"{folder}/in.sic")
+        jobs = timed(partial(codec.compress, pixels)), timed(partial(codec.decompress, data))
+        cells = (f"{job():.2f} | {peak:.2f}" for job, peak in zip(jobs, peaks, strict=True))
         print(f"| {width}×{height} | {' | '.join(cells)} |", flush=True)
 
 

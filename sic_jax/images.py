@@ -209,7 +209,7 @@ def _to_array(upright: Image.Image, stored: str, name: str) -> np.ndarray:
     if upright.mode == "LAB":
         profiles = ImageCms.createProfile("LAB"), ImageCms.createProfile("sRGB")
         return np.asarray(ImageCms.profileToProfile(upright, *profiles, outputMode="RGB"))
-    if upright.mode == "I" and ";16" not in stored and np.max(upright) < 256:
+    if upright.mode == "I" and ";16" not in stored and np.asarray(upright).max() < 256:
         raise SicError(f"{name} has 32-bit pixels, all below 256, whose range is unclear; convert it to 8 bits first")
     if upright.mode == "F":
         raise SicError(f"{name} has floating-point pixels; convert it to 8 or 16 bits first")

@@ -37,7 +37,8 @@ class ConditionalObjective:
             WassersteinCritic(gan) if arch.task == "label" else PixelDiscriminator(gan, arch.contexts)
         )
         staged = arch.generative and not self._joint
-        self._codec_steps, self._generator_start = gan.borders(total) if staged else (total, total)
+        borders: tuple[int, int] = gan.borders(total) if staged else (total, total)
+        self._codec_steps, self._generator_start = borders
         if not self._codec_steps and parent is None:
             raise SicError("gan.codec_share leaves the codec no step to train in, and there is no init_from")
         self.updates = self._updates()
