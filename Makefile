@@ -19,7 +19,7 @@ demo: $(VENV)/.installed
 	@echo "Open demo/levels.png to see each level with its size."
 
 test: lint
-	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile
+	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .

@@ -25,6 +25,12 @@ from sic_jax.data.sources import open_source  # noqa: E402
 from tests import runs  # noqa: E402
 
 
+def pytest_collection_modifyitems(items):
+    """Long files go first, so that neither worker is left alone with one. The second does not wait for `trained`."""
+    first = ["test_devices", "test_regularizer", "test_faults", "test_runs", "test_sic_loss", "test_install"]
+    items.sort(key=lambda item: first.index(item.path.stem) if item.path.stem in first else len(first))
+
+
 def pytest_unconfigure():
     shutil.rmtree(_CACHE, ignore_errors=True)
 

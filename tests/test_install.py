@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from sic_jax import images
+from tests import golden
 from tests.runs import ROOT
 
 
@@ -30,6 +31,11 @@ def test_training_and_the_codec_work_outside_the_checkout(source, photo, tmp_pat
         assert (tmp_path / "site/sic_jax" / data_file).exists()
 
     sic, model = tmp_path / "site/bin/sic", ("--model", "runs/sic-tiny/model.safetensors")
+    if source == "git":  # It has the wheel's files, so training once is enough.
+        (tmp_path / "in.sic").write_bytes(golden.data("sic"))
+        run(sic, "decompress", "in.sic", "out.png", "--model", golden.FOLDER / "sic.safetensors")
+        assert (images.read(tmp_path / "out.png") == golden.codec("sic").decompress(golden.data("sic"))).all()
+        return
     first_lines = run(sic, "train", "--config=sic:tiny", "--config.num_steps=1", "--config.data.eval=").splitlines()[:2]
     assert "Preset:  tiny" in first_lines[0]
     assert "--config.data.train" in first_lines[1]

@@ -1,12 +1,13 @@
 """The NumPy twins of the layers, and tiling, against the Flax networks on whole pictures."""
 
 import dataclasses
+import functools
 
 import jax
 import numpy as np
 import pytest
 
-from sic_jax import Codec
+from sic_jax import Codec, compilation
 from sic_jax.codec import tiling
 from sic_jax.codec.model_file import Model
 from sic_jax.codec.runner import HostRunner, Runner
@@ -20,6 +21,11 @@ RNG = np.random.default_rng(0)
 DEEP = dataclasses.replace(LINEAR, widths=(8, 32), depths=(2, 3), window=3)
 # In `PLAIN`, LayerNorm over two channels would magnify rounding errors.
 WIDE = dataclasses.replace(PLAIN, groups=(16, 16), widths=(32,), depths=(1,))
+
+
+@pytest.fixture(autouse=True)
+def quick_compilation(monkeypatch):
+    monkeypatch.setattr(compilation, "jit", functools.partial(compilation.jit, quick=True))
 
 
 def close(ours, theirs):

@@ -6,7 +6,7 @@ import pytest
 
 from sic_jax import SicError, images, metrics
 from sic_jax.data.sources import open_source
-from sic_jax.evaluation import evaluator
+from sic_jax.evaluation import evaluator, set_measures
 from sic_jax.evaluation.classical import CODECS, Classical
 from sic_jax.evaluation.contenders import ClassicalContender
 from sic_jax.evaluation.scoring import Scorer
@@ -32,7 +32,7 @@ def test_a_model_is_scored_from_real_files(sic, codec, model_file, folder, tmp_p
     status, _, errors = sic(
         "eval", folder, "--model", model_file, "--metrics", "psnr", "ms_ssim", "lpips", "-o", tmp_path
     )
-    assert (status, len(encodings)) == (0, 2)
+    assert (status, len(encodings)) == (0, 3)  # Once for each picture, and once to warm up.
     assert "skipped b.png" in errors
     assert "a.png is too small for ms_ssim" in errors
     result = json.loads((tmp_path / "sic.json").read_text())
@@ -119,7 +119,7 @@ def test_set_metrics_pool_the_features_of_all_pictures(folder, tmp_path, monkeyp
             return pixels.reshape(-1, 3).astype(np.float32)
 
     (folder / "b.png").unlink()
-    monkeypatch.setitem(evaluator._FEWEST_PATCHES, "fid", 0)
+    monkeypatch.setitem(set_measures._FEWEST_PATCHES, "fid", 0)
     jpeg, source = CODECS["jpeg"], open_source(str(folder))
     (result,) = evaluator.Evaluator([ClassicalContender(jpeg, [5])], ["fid"], tmp_path, Colours()).run(source, "in")
     originals = [source.read(0), source.read(1)]

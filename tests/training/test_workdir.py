@@ -31,8 +31,8 @@ def test_a_bucket_gets_whole_objects_and_no_appends(monkeypatch):
     workdir = Workdir("/bucket/run")
     workdir.remote = True
     with workdir.claim():
-        workdir.write_settings(Settings(seed=3))
-    assert workdir.read_settings() == Settings(seed=3)
+        workdir.write_settings(Settings.from_dict({"seed": 3}))
+    assert workdir.read_settings() == Settings.from_dict({"seed": 3})
     for start, steps in ((0, [1, 2, 3]), (2, [3, 4])):
         with Logs(workdir, start) as logs:
             for step in steps:
