@@ -4,6 +4,7 @@ For each model this writes NAME.safetensors, its state dictionary, and NAME.npz,
 and disturbed so that none keeps a trivial value. `--full` uses the sizes of quality 3, and adds NAME.pth.tar.
 """
 
+import copy
 import sys
 from pathlib import Path
 
@@ -32,13 +33,16 @@ def disturb(net, x):
     net.h_a[-1].weight *= 2 / net.h_a(net.g_a(x)).std()
     output = getattr(net, "entropy_parameters", net.h_s)[-1]
     output.weight *= 3
-    output.bias[: len(output.bias) // 2] += 4
+    output.bias[: len(output.bias) // 2] += 1 + net.g_a(x).square().mean(dim=(0, 2, 3)).sqrt()
 
 
 def outputs(net, x):
-    y = net.g_a(x)
-    z = net.h_a(y)
-    forward, packed = net(x), net.compress(x)
+    # In float64, because at full size PyTorch's own rounding in float32 is as large as the tolerance.
+    precise = copy.deepcopy(net).double()
+    y = precise.g_a(x.double())
+    z = precise.h_a(y)
+    print(f"CompressAI's y in float32 is within {(net.g_a(x) - y).abs().max():.2e} of its y in float64")
+    forward, packed = precise(x.double()), net.compress(x)
     tensors = {
         "y": y,
         "z": z,
@@ -47,7 +51,7 @@ def outputs(net, x):
         "x_hat": forward["x_hat"],
     }
     decoded = net.decompress(packed["strings"], packed["shape"])["x_hat"]
-    arrays = {name: value[0].permute(1, 2, 0).numpy() for name, value in tensors.items()}
+    arrays = {name: value[0].permute(1, 2, 0).float().numpy() for name, value in tensors.items()}
     arrays["decoded"] = (decoded[0].permute(1, 2, 0) * 255).round().byte().numpy()
     arrays["bytes"] = sum(len(strings[0]) for strings in packed["strings"])
     return arrays | {"parameters": sum(value.numel() for value in net.parameters())}
