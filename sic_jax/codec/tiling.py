@@ -20,7 +20,9 @@ def tiled(
     """`size` is the latents'. Each of `maps`, and the result, has a whole number of positions for each latent."""
     margin = -(-footprint.reach // footprint.alignment) * footprint.alignment
     side = min(max(math.isqrt(int(TILE_VALUES / footprint.values_per_pixel)) // STRIDE, 2 * margin), LARGEST_TILE)
-    tiles = list(itertools.product(*(spans(length, side, footprint.alignment) for length in size)))
+    # A side that is no longer than a tile with its overlap gains nothing from being cut.
+    cuts = (spans(length, side if length > side + 2 * margin else length, footprint.alignment) for length in size)
+    tiles = list(itertools.product(*cuts))
     if len(tiles) == 1:
         return transform(*maps)
     out = None

@@ -86,7 +86,10 @@ def test_tiles_give_the_result_of_the_whole_picture(arch, photo, monkeypatch):
     expected = codec.render(whole, 1).astype(int)
     assert expected.std() > 5
 
-    monkeypatch.setattr(tiling, "LARGEST_TILE", 12)
+    monkeypatch.setattr(tiling, "LARGEST_TILE", 9)
+    assert (
+        len(whole.latents.y) > 9 + 2 * -(-arch.footprint.reach // arch.footprint.alignment) * arch.footprint.alignment
+    )
     assert np.mean(codec.decode_latents(codec.compress(pixels, **side)) != whole.latents.y) < 1e-4
     difference = np.abs(codec.render(whole, 1) - expected)
     assert difference.max() <= 1
