@@ -138,6 +138,11 @@ def split_alpha(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
     return rgb, planes[..., -1] if count in (2, 4) else None
 
 
+def to_grey(rgb: np.ndarray) -> np.ndarray:
+    """The rounded mean of the colours of uint8 [H, W, 3]."""
+    return ((rgb.sum(axis=-1, dtype=np.uint16) + 1) // 3).astype(np.uint8)
+
+
 def to_uint8(pixels: np.ndarray) -> np.ndarray:
     """Rounds float pixels in [0, 1] to 8 bits."""
     scaled = np.clip(np.asarray(pixels), 0.0, 1.0)

@@ -119,7 +119,7 @@ class Codec:
         wanted = Rendering(header.height, header.width, level, int(seed), self.check_realism(realism))
         pixels = self.scheme.render(decoded.latents, wanted)
         if header.planes <= 2:
-            pixels = ((pixels.sum(axis=-1, dtype=np.uint16) + 1) // 3).astype(np.uint8)
+            pixels = images.to_grey(pixels)
         return np.ascontiguousarray(pixels if decoded.alpha is None else np.dstack([pixels, decoded.alpha]))
 
     def is_random(self, level: int, realism: float) -> bool:

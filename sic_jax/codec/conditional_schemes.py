@@ -35,8 +35,10 @@ _RAREST_BIT = 1e-4
 class _Decoders:
     """g₁, g₂, and the blend of their pictures."""
 
-    def __init__(self, arch: ConditionalArchitecture, params: Params, runner: Callable[[Any, Params], Runner]) -> None:
-        self._codec, self._noise = runner(arch.codec(), params["codec"]), arch.noise
+    def __init__(
+        self, arch: ConditionalArchitecture, params: Params, codec: Runner, runner: Callable[[Any, Params], Runner]
+    ) -> None:
+        self._codec, self._noise = codec, arch.noise
         self._generator = runner(arch.generator(), params["generator"]) if arch.generative else None
 
     def __call__(self, wanted: Rendering, code: np.ndarray, side: np.ndarray) -> np.ndarray:
@@ -52,7 +54,7 @@ class LabelScheme:
 
     def __init__(self, arch: LabelArchitecture, params: Params, tensors: Tensors) -> None:
         self._arch, self._tensors, self._run = arch, tensors, Runner(arch.codec(), params["codec"])
-        self._decoders = _Decoders(arch, params, Runner)
+        self._decoders = _Decoders(arch, params, self._run, Runner)
         self._one_hot = np.eye(arch.contexts, dtype=np.float32)
         self._code = functools.cache(self._build_code)
 
@@ -121,7 +123,7 @@ def _word_slices(arch: LabelArchitecture) -> list[slice]:
 class SegmentationScheme:
     def __init__(self, arch: SegmentationArchitecture, params: Params, tensors: Tensors) -> None:
         self._arch, self._coder = arch, TransformCoder(arch.codec(), params["codec"]["params"], arch, tensors)
-        self._decoders = _Decoders(arch, params, for_any_size)
+        self._decoders = _Decoders(arch, params, self._coder.run, for_any_size)
 
     def encode(self, rgb: np.ndarray, side: Side) -> Iterator[bytes]:
         one_hot = self._one_hot(side, *rgb.shape[:2])

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from sic_jax import files
+from sic_jax import files, images
 from sic_jax.data import drawings
 from sic_jax.data.sources import TfdsSource
 from sic_jax.data.stream import Rows
@@ -23,7 +23,7 @@ _UNSIGNED_BYTES = b"\x00\x00\x08"
 
 def to_digit(rgb: np.ndarray) -> np.ndarray:
     """uint8 [H, W, 3] as the grey [32, 32] that the networks read."""
-    return rescale(((rgb.sum(axis=-1, dtype=np.uint16) + 1) // 3).astype(np.uint8), SIDE, SIDE)
+    return rescale(images.to_grey(rgb), SIDE, SIDE)
 
 
 def rescale(grey: np.ndarray, height: int, width: int) -> np.ndarray:
