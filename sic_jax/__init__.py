@@ -8,8 +8,18 @@ from sic_jax.errors import SicError, SicWarning
 if TYPE_CHECKING:
     from sic_jax.codec.codec import Codec
 
-__all__ = ["Codec", "SicError", "SicWarning"]
+__all__ = ["Codec", "SicError", "SicWarning", "run"]
 __version__ = "0.1.0"
+
+
+def run(*arguments: object) -> None:
+    """Runs a `sic` command in this process, as in `run("train", "--config=sic:small")`. Raises if it fails."""
+    try:
+        status = importlib.import_module("sic_jax.cli.app").main([str(argument) for argument in arguments])
+    except SystemExit as stop:  # How argparse reports a mistake, or ends after --help.
+        status = stop.code
+    if status:
+        raise SicError(f"the command ended with status {status}; its last message has the cause")
 
 
 def __getattr__(name: str) -> Any:

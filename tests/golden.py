@@ -1,4 +1,4 @@
-"""The golden files: a tiny model of each kind, a file made with it, and what that file decodes to.
+"""The golden files: a file, and what it decodes to, for each bundled model and for a tiny model of each kind.
 
 python -m tests.golden           checks them in this interpreter
 python -m tests.golden --write   adds those that are missing. A released one must never be written again
@@ -11,16 +11,18 @@ from pathlib import Path
 import numpy as np
 
 from sic_jax import Codec
+from sic_jax.codec import bundled
 from sic_jax.data.sources import open_source
 
 FOLDER = Path(__file__).parent / "fixtures" / "golden"
-NAMES = ("sic", "hyperprior", "autoregressive", "attention", "label", "segmentation")
+NAMES = ("sic", "bitplane", "hyperprior", "autoregressive", "attention", "label", "segmentation")
+BUNDLED = tuple(bundled.FINGERPRINTS)
 HEIGHT, WIDTH = 70, 100
 
 
 @functools.cache
 def codec(name):
-    return Codec.load(FOLDER / f"{name}.safetensors")
+    return Codec.load(f"bundled:{name}" if name in BUNDLED else FOLDER / f"{name}.safetensors")
 
 
 def data(name):
@@ -35,7 +37,7 @@ def side(name, height=HEIGHT, width=WIDTH):
 
 def decoded(name):
     found = codec(name).decode(data(name))
-    arrays = {"y": found.latents.y, "y_hat": found.latents.y_hat, "pixels": codec(name).render(found, 1, seed=3)}
+    arrays = {"y": found.latents.stored(), "y_hat": found.latents.y_hat, "pixels": codec(name).render(found, 1, seed=3)}
     return arrays | ({} if found.latents.side is None else {"side": found.latents.side})
 
 
@@ -46,24 +48,30 @@ def check(name):
         np.testing.assert_allclose(1.0 * value, expected[key], rtol=0, atol=key == "pixels", err_msg=f"{name} {key}")
 
 
-def write(name):
+def write_model(name):
     import dataclasses
 
     from sic_jax.codec.model_file import Model
     from tests import networks
 
     sic = dataclasses.replace(networks.LINEAR, widths=(8, 16, 16), depths=(1, 1, 2))
-    arch = (networks.BASELINES | {"sic": sic, "label": networks.LABEL, "segmentation": networks.SEGMENTATION})[name]
+    others = {"sic": sic, "bitplane": networks.BITPLANE, "label": networks.LABEL, "segmentation": networks.SEGMENTATION}
+    arch = (networks.BASELINES | others)[name]
     FOLDER.mkdir(exist_ok=True)
     (FOLDER / f"{name}.safetensors").write_bytes(Model.export(arch, networks.random_params(arch)).to_bytes())
+
+
+def write(name):
+    if name in NAMES:
+        write_model(name)
     pixels = open_source("bundled:eval").read(0)[80:, 120:][:HEIGHT, :WIDTH]
     (FOLDER / f"{name}.sic").write_bytes(codec(name).compress(pixels, **side(name)))
     np.savez_compressed(FOLDER / f"{name}.npz", **decoded(name))
 
 
 if __name__ == "__main__":
-    for each in NAMES:
+    for each in NAMES + BUNDLED:
         if "--write" in sys.argv and not (FOLDER / f"{each}.sic").exists():
             write(each)
         check(each)
-    print(f"All {len(NAMES)} golden files decode as they must.")
+    print(f"All {len(NAMES + BUNDLED)} golden files decode as they must.")

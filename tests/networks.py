@@ -8,6 +8,7 @@ import numpy as np
 
 from sic_jax.models.architecture import SicArchitecture
 from sic_jax.models.baseline import BaselineArchitecture
+from sic_jax.models.bitplane import BitplaneArchitecture
 from sic_jax.models.catalogue import init_params
 from sic_jax.models.label_codec import LabelArchitecture
 from sic_jax.models.segmentation_codec import SegmentationArchitecture
@@ -28,6 +29,7 @@ PLAIN = SicArchitecture(
 LINEAR = dataclasses.replace(
     PLAIN, widths=(8,), depths=(1,), output_width=0, hyper_padding="edge", linear_path=True, magnitudes=True
 )
+BITPLANE = BitplaneArchitecture((4, 9), 6, width=8, filter_width=4, filter_depth=2, context_width=8)
 BASELINES = {
     "hyperprior": BaselineArchitecture("hyperprior", 4, 6),
     "autoregressive": BaselineArchitecture("autoregressive", 4, 6),

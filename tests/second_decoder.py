@@ -65,6 +65,9 @@ def clip(x):
     return np.clip(x, -(2**27), 2**27)
 
 
+bit_length = np.vectorize(lambda value: int(value).bit_length())
+
+
 def segmentation_map(data, height, width, classes):
     end = 4 + 4 * struct.unpack_from("<I", data)[0]
     decoder, counts, found = RangeDecoder(data[4:end]), collections.defaultdict(lambda: [1, 1]), {}
@@ -168,8 +171,11 @@ class SecondDecoder:
             return self.label_code(levels[0])
         if self.kind == "segmentation":
             self.side, base = segmentation_map(base, math.ceil(height / 8), math.ceil(width / 8), self.arch["classes"])
-        h, w, centred = math.ceil(height / 16), math.ceil(width / 16), self.kind != "sic"
-        groups = self.arch.get("groups") or [self.arch["channels"]]
+        h, w = math.ceil(height / 16), math.ceil(width / 16)
+        if self.kind == "bitplane":
+            nothing = np.zeros((h, w, 0), np.int64)
+            first, _ = self.gaussian_levels(levels[:1], [13], h, w, nothing, nothing)
+            return np.dstack([first, *self.later_levels(first, levels[1:])])
         decoder = RangeDecoder(base)
         row = [
             (running(f), int(c), 0)
@@ -177,7 +183,15 @@ class SecondDecoder:
         ]
         z = np.array([decoder.batch(row * math.ceil(w / 4)) for _ in range(math.ceil(h / 4))])
         scales, means = self.hyper(z.reshape(len(z), -1, len(row)))
+        y, start = self.gaussian_levels(levels, self.arch.get("groups") or [self.arch["channels"]], h, w, scales, means)
+        for r, c, channel in itertools.product(range(h), range(w), range(start, y.shape[-1])):
+            word = splitmix(splitmix(splitmix(splitmix(seed) ^ r) ^ c) ^ channel)
+            y[r, c, channel] = self.detail(scales[r, c, channel], int(means[r, c, channel]), word)
+        return y
 
+    def gaussian_levels(self, levels, groups, h, w, scales, means):
+        """y, and how many of its channels the levels hold."""
+        centred = self.kind not in ("sic", "bitplane")
         padded, start = np.zeros((h + 4, w + 4, sum(groups)), np.int64), 0
         y, offsets = padded[2:-2, 2:-2], np.zeros_like(padded)
         for level, (payload, group) in enumerate(zip(levels, groups, strict=False)):
@@ -190,8 +204,8 @@ class SecondDecoder:
                     if "level/0/context/bias" in self.tensors:
                         window = padded[r : r + 5, c : c + 5, : own.stop].copy()
                         window[2, 2:, own] = window[3:, :, own] = 0
-                        if self.arch.get("magnitudes"):
-                            lengths = np.vectorize(lambda v: int(v).bit_length())(window)
+                        if self.arch.get("magnitudes", self.kind == "bitplane"):
+                            lengths = bit_length(window)
                             window = np.stack([window, lengths], -1).reshape(5, 5, -1)
                         window = clip(window * 4096 + (offsets[r : r + 5, c : c + 5] if centred else 0))
                         x = np.concatenate([x, self.layer(f"level/{level}/context", window)])
@@ -205,10 +219,54 @@ class SecondDecoder:
                 for place, values in zip(places, np.reshape(decoder.batch(codings), (-1, group)), strict=True):
                     y[place][own] = values
             start = own.stop
-        for r, c, channel in itertools.product(range(h), range(w), range(start, y.shape[-1])):
-            word = splitmix(splitmix(splitmix(splitmix(seed) ^ r) ^ c) ^ channel)
-            y[r, c, channel] = self.detail(scales[r, c, channel], int(means[r, c, channel]), word)
-        return y
+        return y, start
+
+    def later_levels(self, first, payloads):
+        """What each later level of bit-plane SIC adds, in 2×2 cells."""
+        (h, w, _), entry = first.shape, [i for i, count in enumerate([3, *self.arch["groups"]]) for _ in range(count)]
+        q = np.zeros((2 * h, 2 * w, len(entry)), np.int64)
+        q[..., :3] = first[..., :12].reshape(h, w, 2, 2, 3).swapaxes(1, 2).reshape(2 * h, 2 * w, 3)
+        for index, payload in enumerate(payloads, 1):
+            refined = [self.arch["refine"] and (index - k) % 3 == 0 for k in range(len(entry))]
+            coded = [k for k, enters in enumerate(entry) if enters == index or (enters < index and refined[k])]
+            decoder, tables, before = RangeDecoder(payload), self.flag_tables(index, q, first[..., 12], coded), q.copy()
+            for top in range(0, 2 * h, 32):
+                places = list(itertools.product(range(top, min(top + 32, 2 * h)), range(2 * w), coded))
+                self.flag_batch(decoder, q, places, tables, lambda k, index=index: entry[k] == index)
+            yield (q - 2 * before)[..., coded].reshape(h, 2, w, 2, -1).swapaxes(1, 2).reshape(h, w, -1)
+
+    def flag_tables(self, index, q, activity, coded):
+        name, lengths, tables = f"level/{index}", bit_length(q), {}
+        here = np.zeros((*q.shape[:2], self.arch["context_width"]), np.int64)
+        for r, c in np.ndindex(q.shape[:2]):
+            place = [2 * (r % 2) + c % 2 == k for k in range(4)]
+            x = np.array([*lengths[r, c], *place, min(max(activity[r // 2, c // 2], -3), 12)], np.int64)
+            here[r, c] = np.maximum(self.layer(f"{name}/0", 4096 * x), 0)
+        padded, near = np.pad(here, ((1, 1), (1, 1), (0, 0)), "edge"), np.pad(np.minimum(lengths, 2), 1)[..., 1:-1]
+        for r, c in np.ndindex(q.shape[:2]):
+            around = np.maximum(self.layer(f"{name}/1", padded[r : r + 3, c : c + 3]), 0)
+            x = self.layer(f"{name}/3", np.maximum(self.layer(f"{name}/2", np.concatenate([here[r, c], around])), 0))
+            for j, k in enumerate(coded):
+                sums = near[r, c + 1, k] + near[r + 2, c + 1, k], near[r + 1, c, k] + near[r + 1, c + 2, k]
+                logits = x[j] + np.dot(self.tensors[f"{name}/neighbours"][:, j], sums), x[len(coded) + j]
+                tables[r, c, k] = [min(max(((logit + 128) >> 8) + 192, 0), 384) for logit in logits]
+        return tables
+
+    def flag_batch(self, decoder, q, places, tables, entering):
+        def flag(table):
+            return decoder.symbol([0, 2**24 - int(self.tensors["flag_frequencies"][table]), 2**24])
+
+        size = {p: 2 * abs(q[p]) + flag(tables[p][abs(q[p])] if abs(q[p]) < 2 else 192) for p in places}
+        born = [p for p in places if size[p] == 1]
+        negative = {p: q[p] < 0 for p in places} | {p: flag(192) for p in born}
+        rounds = [[p for p in born if entering(p[2])]]
+        for _ in range(15):
+            rounds.append([p for p in rounds[-1] if flag(tables[p][1])])
+        for longer in rounds[:0:-1]:
+            for p in longer:
+                size[p] = 2 * size[p] + flag(192)
+        for p in places:
+            q[p] = -size[p] if negative[p] else size[p]
 
     def label_code(self, payload):
         bits, code = iter(np.unpackbits(np.frombuffer(payload, np.uint8)).tolist()), ""

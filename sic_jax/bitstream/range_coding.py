@@ -15,9 +15,9 @@ _PIECE_BITS = 16
 
 
 class Tables:
-    """Frequency tables [N, 64] in the form that makes constriction use them unchanged.
+    """Frequency tables [N, S] in the form that makes constriction use them unchanged.
 
-    It scales its weights to total 2²⁴ − 64, then adds one to each. These already have that total, and every
+    It scales its weights to total 2²⁴ − S, then adds one to each. These already have that total, and every
     partial sum is an integer that float32 holds exactly, so nothing is rounded.
     """
 
@@ -46,6 +46,11 @@ class Encoder:
             self._write_bits(excess, np.minimum(length, _PIECE_BITS))
             self._write_bits(excess >> _PIECE_BITS, length - _PIECE_BITS)
         self._write_bits(values, coding.low_bits)
+
+    def write_flags(self, flags: np.ndarray, rows: np.ndarray) -> None:
+        """Appends booleans [N], each under its row of tables of two symbols."""
+        if len(flags):
+            self._coder.encode(flags.astype(np.int32), _CATEGORICAL, self._weights.take(rows, axis=0))
 
     def finish(self) -> bytes:
         return self._coder.get_compressed().astype(_WORD).tobytes()
@@ -76,6 +81,10 @@ class Decoder:
             excess |= self._read_bits(length - _PIECE_BITS) << _PIECE_BITS
             distance[escaped] = (excess + RADIUS) * (1 - 2 * negative)
         return (distance + coding.centre) << coding.low_bits | self._read_bits(coding.low_bits)
+
+    def read_flags(self, rows: np.ndarray) -> np.ndarray:
+        """Returns booleans [N]."""
+        return self._decode(_CATEGORICAL, self._weights.take(rows, axis=0)) > 0 if len(rows) else np.zeros(0, bool)
 
     def finish(self) -> None:
         """Refuses a chunk that holds more than was read."""

@@ -31,7 +31,9 @@ def positive_float(text: str) -> float:
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--model", metavar="FILE", help="a model.safetensors from training")
+    parser.add_argument(
+        "--model", metavar="FILE", help="a model.safetensors from training (default: the bundled model)"
+    )
 
 
 def add_force(parser: argparse.ArgumentParser) -> None:

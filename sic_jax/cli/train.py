@@ -22,7 +22,8 @@ def add_commands(commands: arguments.Commands) -> None:
         "--config",
         default="sic",
         metavar="CONFIG[:PRESET]",
-        help="a .py file, or sic (default), sic_gan, regularizer, conditional_mnist or conditional_segmentation",
+        help="a .py file, or sic (default), sic_gan, sic_bitplane, regularizer, conditional_mnist or "
+        "conditional_segmentation",
     )
     parser.add_argument("--workdir", metavar="DIR", help="a folder or gs:// path (default: runs/CONFIG-PRESET)")
     hosts = parser.add_argument_group("several processes")

@@ -1,6 +1,7 @@
 """`Codec`: pictures to `.sic` bytes and back."""
 
 import dataclasses
+import functools
 import itertools
 import numbers
 from typing import Self
@@ -10,9 +11,10 @@ import numpy as np
 from sic_jax import files, images
 from sic_jax.bitstream import alpha as alpha_plane
 from sic_jax.bitstream import container
+from sic_jax.codec import bundled
 from sic_jax.codec.kinds import KINDS
 from sic_jax.codec.model_file import Model
-from sic_jax.codec.scheme import Latents, Rendering, Side
+from sic_jax.codec.scheme import Latents, Rendering, Scheme, Side
 from sic_jax.codec.side import checked_side
 from sic_jax.errors import SicError
 
@@ -30,19 +32,20 @@ class Decoded:
 class Codec:
     """A trained model, ready to compress and decompress. Make one with `Codec.load`."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, *, with_bundled: bool = False) -> None:
+        """`with_bundled` also lets it decode the files of every bundled model."""
+        self.model, self._with_bundled = model, with_bundled
         self.scheme = KINDS[model.arch.kind].scheme(model.arch, model.params, model.exact)
 
     @classmethod
     def load(cls, path: files.PathLike | None = None) -> Self:
-        """Opens a `model.safetensors` file."""
+        """Opens a `model.safetensors` file, or `bundled:NAME`.
+
+        Without a path, it compresses with the newest bundled model, and decodes with the one that a file names.
+        """
         if path is None:
-            raise SicError(
-                "no model was named, and this version bundles none: train one with `sic train "
-                "--config=sic:small`, then name its model.safetensors with --model or in Codec.load"
-            )
-        return cls(Model.load(path))
+            return cls(bundled.load(), with_bundled=True)
+        return cls(bundled.load(path) if isinstance(path, str) and bundled.names_one(path) else Model.load(path))
 
     @property
     def levels(self) -> int:
@@ -84,7 +87,7 @@ class Codec:
 
     def decode_latents(self, data: bytes) -> np.ndarray:
         """Returns the int32 latents y that the file holds: [⌈H/16⌉, ⌈W/16⌉, channels], or a digit's code of ±1."""
-        return self.decode(data).latents.y
+        return self.decode(data).latents.stored()
 
     def decode_side(self, data: bytes) -> Side:
         """Returns the file's label, its map as uint8 [⌈H/8⌉, ⌈W/8⌉], or None if the model sends neither."""
@@ -94,17 +97,13 @@ class Codec:
         """The exact half of decompressing."""
         parsed = container.parse(data, level)
         header = parsed.header
-        if header.fingerprint != self.model.fingerprint or header.levels != self.levels:
-            raise SicError(
-                f"the file was made with another model: it needs {header.fingerprint.hex()}, "
-                f"and this one is {self.model.fingerprint.hex()}"
-            )
+        scheme = self._scheme_for(header)
         images.check_size(header.width, header.height, "the file's picture")
         container.warn_if_cut(parsed)
         alpha, base = None, parsed.base
         if header.planes in (2, 4):
             alpha, base = alpha_plane.unpack(parsed.base, header.height, header.width)
-        latents = self.scheme.decode(base, parsed.levels, header.height, header.width)
+        latents = scheme.decode(base, parsed.levels, header.height, header.width)
         return Decoded(header, len(parsed.levels), latents, alpha)
 
     def render(
@@ -117,10 +116,27 @@ class Codec:
             raise SicError(f"the seed must be a whole number from 0 to 2^64 - 1, got {seed!r}")
         header = decoded.header
         wanted = Rendering(header.height, header.width, level, int(seed), self.check_realism(realism))
-        pixels = self.scheme.render(decoded.latents, wanted)
+        pixels = self._scheme_for(header).render(decoded.latents, wanted)
         if header.planes <= 2:
             pixels = images.to_grey(pixels)
         return np.ascontiguousarray(pixels if decoded.alpha is None else np.dstack([pixels, decoded.alpha]))
+
+    def _scheme_for(self, header: container.Header) -> Scheme:
+        if (header.fingerprint, header.levels) == (self.model.fingerprint, self.levels):
+            return self.scheme
+        other = bundled.find(header.fingerprint)
+        if other is None or other.arch.levels != header.levels:
+            advice = (
+                "name that model's file with --model or in Codec.load, or upgrade sic_jax if a newer one bundles it"
+            )
+        elif self._with_bundled:
+            return _codec_of(other).scheme
+        else:
+            advice = "that one is bundled, so name no model"
+        raise SicError(
+            f"the file was made with another model: it needs {header.fingerprint.hex()}, "
+            f"and this one is {self.model.fingerprint.hex()}; {advice}"
+        )
 
     def is_random(self, level: int, realism: float) -> bool:
         """Whether the seed affects the picture."""
@@ -136,3 +152,6 @@ class Codec:
         if realism and not self.model.arch.has_generator:
             raise SicError("the realism must be 0: this model has no second, generative decoder to blend with")
         return float(realism)
+
+
+_codec_of = functools.cache(Codec)

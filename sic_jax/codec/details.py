@@ -14,10 +14,13 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 def random_words(seed: int, height: int, width: int, channels: np.ndarray) -> np.ndarray:
     """uint64 [height, width, len(channels)]: a word for each seed, row, column and channel."""
-    state = _splitmix(np.array([seed], np.uint64))
-    for counter in (np.arange(height), np.arange(width), channels):
-        state = _splitmix(state[..., None] ^ counter.astype(np.uint64))
-    return state[0]
+    return _words(seed, np.arange(height), np.arange(width), channels)
+
+
+def uniform_noise(seed: int, rows: np.ndarray, columns: np.ndarray, channels: int) -> np.ndarray:
+    """float32 [rows, columns, channels] in ±1: bit-plane SIC's details. Each byte of a word gives one."""
+    words = _words(seed, rows, columns, np.arange(-(-channels // 8))).astype("<u8")
+    return (words.view(np.uint8)[..., :channels] - np.float32(127.5)) / np.float32(128)
 
 
 def normal_noise(seed: int, count: int) -> np.ndarray:
@@ -42,6 +45,13 @@ def sample_details(model: ExactModel, sampler: str, hyper: np.ndarray, first: in
     symbol = found % tables.ALPHABET
     distance = np.where(symbol == tables.ESCAPE, 0, symbol - tables.RADIUS)
     return (distance + coding.centre) << coding.low_bits | words.astype(np.int64) & (1 << coding.low_bits) - 1
+
+
+def _words(seed: int, *counters: np.ndarray) -> np.ndarray:
+    state = _splitmix(np.array([seed], np.uint64))
+    for counter in counters:
+        state = _splitmix(state[..., None] ^ counter.astype(np.uint64))
+    return state[0]
 
 
 @functools.cache

@@ -28,11 +28,11 @@ class ExactModel:
 
     def __init__(self, layout: EntropyLayout, tensors: Tensors) -> None:
         self.layout = layout
-        self.z_centres = tensors["z/centres"].astype(np.int64)
-        self.z_frequencies = tensors["z/frequencies"]
+        self.z_centres = tensors.get("z/centres", np.zeros(0)).astype(np.int64)
+        self.z_frequencies = tensors.get("z/frequencies", np.zeros((0, tables.ALPHABET)))
         self.z_offsets = tensors["z/offsets"].astype(np.float64) if layout.centred else np.zeros(())
         self._thresholds = tensors["scale_thresholds"].astype(np.float64)
-        if self.z_frequencies.min() < 1 or (self.z_frequencies.sum(-1) != 1 << tables.PRECISION).any():
+        if (self.z_frequencies < 1).any() or (self.z_frequencies.sum(-1) != 1 << tables.PRECISION).any():
             raise SicError("the model's tables for z are not probability distributions")
         self._hyper = [Layer(tensors, f"hyper/{index}") for index in range(len(layout.hyper_layers))]
         per_channel, names = 1 + layout.magnitudes, ("context", 0, 1, 2) if layout.context_width else ()
@@ -80,11 +80,9 @@ class ExactModel:
 
 def tensor_shapes(layout: EntropyLayout) -> dict[str, tuple[int, ...]]:
     """The name and shape of every tensor that `ExactModel` needs."""
-    shapes: dict[str, tuple[int, ...]] = {
-        "z/centres": (layout.hyper_channels,),
-        "z/frequencies": (layout.hyper_channels, tables.ALPHABET),
-        "scale_thresholds": (tables.SCALES - 1,),
-    }
+    shapes: dict[str, tuple[int, ...]] = {"scale_thresholds": (tables.SCALES - 1,)}
+    if layout.hyper_channels:
+        shapes |= {"z/centres": (layout.hyper_channels,), "z/frequencies": (layout.hyper_channels, tables.ALPHABET)}
     if layout.centred:
         shapes["z/offsets"] = (layout.hyper_channels,)
     for name, shape in _weight_shapes(layout):
@@ -103,6 +101,6 @@ def _weight_shapes(layout: EntropyLayout) -> Iterator[tuple[str, tuple[int, ...]
     for level, channels in enumerate(layout.level_channels if layout.context_width else ()):
         group, seen = channels.stop - channels.start, channels.stop * (1 + layout.magnitudes)
         yield f"level/{level}/context", (WINDOW, WINDOW, seen, layout.context_width)
-        yield f"level/{level}/0", (2 * group + layout.context_width, first)
+        yield f"level/{level}/0", (2 * group * bool(layout.hyper_channels) + layout.context_width, first)
         yield f"level/{level}/1", (first, second)
         yield f"level/{level}/2", (second, 2 * group)

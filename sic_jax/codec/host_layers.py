@@ -72,6 +72,11 @@ def _gelu(x: np.ndarray) -> np.ndarray:
     return x
 
 
+def _conv(module: Conv, params: Params) -> HostLayer:
+    bias = params.get("bias", np.zeros(module.features, np.float32))
+    return Convolution(params["kernel"], bias, module.stride, 1, module.padding, module.slope)
+
+
 def _gdn(module: gdn.Gdn, params: Params) -> HostLayer:
     beta, gamma = gdn.coefficients(params["beta"], params["gamma"], np.maximum)
     gamma[gamma < 1e-20] = 0  # Products with denormal results are very slow.
@@ -137,7 +142,7 @@ class _SwinBlock:
 
 
 BUILDERS: dict[type[nn.Module], Callable[[Any, Params], HostLayer]] = {
-    Conv: lambda m, p: Convolution(p["kernel"], p["bias"], m.stride, 1, m.padding, m.slope),
+    Conv: _conv,
     UpConv: lambda m, p: Convolution(p["kernel"], p["bias"], 1, 2, m.padding, m.slope),
     nn.Dense: lambda m, p: _pointwise(functools.partial(_dense, p), m.features),
     nn.LayerNorm: lambda m, p: _pointwise(functools.partial(_layer_norm, p), len(p["scale"])),

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sic_jax.codec import exact_model
+from sic_jax.codec import bitplane_scheme, exact_model
 from sic_jax.codec.conditional_schemes import LabelScheme, SegmentationScheme, export_label, label_shapes
 from sic_jax.codec.fixed_point import Tensors
 from sic_jax.codec.quantisation import quantise_entropy_model
@@ -37,6 +37,7 @@ def _no_scheme(arch: Any, params: Params, tensors: Tensors) -> Scheme:
 
 KINDS = {
     "sic": Kind(SicScheme, _quantise, _shapes),
+    "bitplane": Kind(bitplane_scheme.BitplaneScheme, bitplane_scheme.export, bitplane_scheme.tensor_shapes),
     "baseline": Kind(BaselineScheme, _quantise, _shapes),
     "label": Kind(LabelScheme, export_label, label_shapes),
     "segmentation": Kind(SegmentationScheme, lambda arch, p: _quantise(arch, p["codec"]["params"]), _shapes),

@@ -104,16 +104,17 @@ class LatentCoder:
         self, level: LevelModel, order: Wavefront, hyper: np.ndarray, inputs: np.ndarray, choose: Choose, serial: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """One level's integers and means [h·w, G], in coding order. Unless `serial`, `inputs` hold the level."""
-        predicted = order.gather(hyper[..., level.channels])
+        predicted = features = order.gather(hyper[..., level.channels])
         if level.layers and serial:
             large = level.layers[1].weight.size >= _THREADED_WEIGHTS
             with contextlib.nullcontext() if large else parallel.single_threaded():
-                return self._walk_serially(level, order, predicted, inputs, choose)
+                return self._walk_serially(level, order, features, inputs, choose)
         if level.layers:
             sums = order.gather(correlate(inputs[_INSIDE][..., : level.inputs.stop], _causal_kernel(level)))
+            predicted = np.empty((len(sums), len(level.layers[-1].bias)))
 
             def predict(rows: slice, _: slice) -> None:
-                predicted[rows] = self.model.predict(level, predicted[rows], sums[rows])
+                predicted[rows] = self.model.predict(level, features[rows], sums[rows])
 
             parallel.over_blocks(predict, len(sums), 1, _BLOCK)
         scales, means = np.split(predicted, 2, axis=1)
@@ -136,7 +137,7 @@ class LatentCoder:
         tap_rows, tap_columns = np.divmod(np.arange(CAUSAL_TAPS + 1), WINDOW)
         taps = (order.rows[:, None] + tap_rows) * stride + order.columns[:, None] + tap_columns
         before, centre = np.ascontiguousarray(taps[:, :-1]), taps[:, -1]
-        group = features.shape[1] // 2
+        group = level.channels.stop - level.channels.start
         values, means = np.empty((len(taps), group), np.int64), np.empty((len(taps), group))
         for step in order.steps:
             count = step.stop - step.start

@@ -20,12 +20,16 @@ _BISECTIONS = 24
 
 
 def quantise_entropy_model(
-    layout: EntropyLayout, params: Params, medians: np.ndarray | None = None
+    layout: EntropyLayout, params: Params, medians: np.ndarray | None = None, spread: np.ndarray | None = None
 ) -> dict[str, np.ndarray]:
-    """The tensors that `ExactModel` runs on. A centred z is rounded about `medians`; by default, the prior's."""
-    tensors = _z_tables(layout, params["prior"], medians)
+    """The tensors that `ExactModel` runs on. A centred z is rounded about `medians`; by default, the prior's.
+
+    `spread` is the unit in which the float networks read and predict each channel; by default, the linear path's.
+    """
+    tensors = _z_tables(layout, params["prior"], medians) if layout.hyper_channels else {}
     params = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), params)
-    spread = np.exp(params["linear"]["log_spread"]) if "linear" in params else np.ones(layout.channels)
+    if spread is None:
+        spread = np.exp(params["linear"]["log_spread"]) if "linear" in params else np.ones(layout.channels)
 
     for index, shape in enumerate(layout.hyper_layers):
         kernel, bias = (params["h_s"][f"layer_{index}"][part] for part in ("kernel", "bias"))
@@ -43,9 +47,10 @@ def quantise_entropy_model(
         tensors |= quantise(f"{name}/context", *_level_context(layout, params, spread, level))
         gain, offset = _output_units(layout, spread[channels])
         first, second, third = (layers[f"layer_{index}"] for index in range(3))
-        hyper_rows = first["kernel"][: len(gain)] / gain[:, None]
-        kernel = np.concatenate([hyper_rows, first["kernel"][len(gain) :]])
-        tensors |= quantise(f"{name}/0", kernel, first["bias"] - offset @ hyper_rows)
+        count = len(gain) if layout.hyper_channels else 0
+        hyper_rows = first["kernel"][:count] / gain[:count, None]
+        kernel = np.concatenate([hyper_rows, first["kernel"][count:]])
+        tensors |= quantise(f"{name}/0", kernel, first["bias"] - offset[:count] @ hyper_rows)
         tensors |= quantise(f"{name}/1", second["kernel"], second["bias"])
         tensors |= quantise(f"{name}/2", third["kernel"] * gain, third["bias"] * gain + offset)
 

@@ -22,6 +22,10 @@ class Latents:
     z_hat: np.ndarray | None = None
     hyper: np.ndarray | None = None  # h_s's output, as activations.
 
+    def stored(self) -> np.ndarray:
+        """Every integer in the file, with each level's channels after those of the level before."""
+        return self.y
+
 
 class Rendering(NamedTuple):
     """Which of the pictures that a file stands for is wanted."""

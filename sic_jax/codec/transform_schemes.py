@@ -23,6 +23,11 @@ def latent_size(height: int, width: int) -> tuple[int, int]:
     return -(-height // STRIDE), -(-width // STRIDE)
 
 
+def padded(rgb: np.ndarray) -> np.ndarray:
+    """The picture with its edges repeated up to a multiple of 16."""
+    return np.pad(rgb, [(0, -size % STRIDE) for size in rgb.shape[:2]] + [(0, 0)], "edge")
+
+
 class TransformCoder:
     """Pixels to chunks, chunks to latents, and latents to pixels, for a network and its exact entropy model."""
 
@@ -32,13 +37,12 @@ class TransformCoder:
         self._coder = LatentCoder(self.exact)
 
     def analyse(self, rgb: np.ndarray, *condition: np.ndarray) -> np.ndarray:
-        """y before rounding. The picture's edges are repeated up to a multiple of 16."""
-        padding = [(0, -size % STRIDE) for size in rgb.shape[:2]] + [(0, 0)]
+        """y before rounding."""
 
         def transform(pixels: np.ndarray, *condition: np.ndarray) -> np.ndarray:
             return self.run("analyse", pixels / np.float32(255), *condition)
 
-        return tiled(transform, self._footprint, latent_size(*rgb.shape[:2]), np.pad(rgb, padding, "edge"), *condition)
+        return tiled(transform, self._footprint, latent_size(*rgb.shape[:2]), padded(rgb), *condition)
 
     def draw(self, transform: Callable[..., np.ndarray], wanted: Rendering, *maps: np.ndarray) -> np.ndarray:
         """uint8 pixels, from a transform of `maps` to float pixels."""
@@ -100,6 +104,6 @@ class SicScheme(_WithoutSide):
         level = np.array(wanted.level, np.int32)
         return self._coder.draw(lambda part: self._coder.run("synthesise", part, level), wanted, y_hat)
 
-    def integers(self, rgb: np.ndarray) -> np.ndarray:
-        """The y that `encode` would store."""
-        return rounded(self._coder.analyse(rgb))
+    def idempotence(self, rgb: np.ndarray, latents: Latents, level: int) -> float:
+        """The share of the first levels' latents that encoding this picture would give again."""
+        return float(np.mean((rounded(self._coder.analyse(rgb)) == latents.y)[..., : self._arch.bounds[level]]))

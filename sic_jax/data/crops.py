@@ -9,6 +9,7 @@ import grain
 import numpy as np
 from PIL import Image
 
+from sic_jax.data.augmentation import augment
 from sic_jax.data.sources import Source
 from sic_jax.data.stream import Rows
 from sic_jax.errors import SicError, SicWarning
@@ -19,6 +20,8 @@ _REPLACEMENT_TRIES = 100
 
 class Crops:
     """Square uint8 crops of `size`. A share `resized` of them are larger squares, scaled down.
+
+    `augmented` is the share that `augment` takes; at 0, crops are not even mirrored.
 
     A picture that is broken or too small is replaced by another, chosen by the example's own generator, so
     hosts need not agree on which pictures are usable. Up to `cache_bytes` of decoded pictures are kept.
@@ -32,7 +35,9 @@ class Crops:
         resized: float = 0.0,
         cache_bytes: int = 0,
         threads: int = 2,
+        augmented: float = 0.0,
     ) -> None:
+        self._augmented = augmented
         self._source, self._size, self._resized, self._threads = source, size, resized, threads
         self._cache: dict[int, np.ndarray] = {}
         self._cache_room = cache_bytes
@@ -77,7 +82,8 @@ class Crops:
         return self._source.read(index)
 
     def _example(self, pixels: np.ndarray, rng: np.random.Generator) -> Rows:
-        return {"pixels": random_crop(pixels, self._size, self._resized, rng)}
+        crop = random_crop(pixels, self._size, self._resized, rng)
+        return {"pixels": augment(crop, self._augmented, rng) if self._augmented else crop}
 
     def _crop(self, index: int, rng: np.random.Generator) -> Rows:
         pixels = self._read(index)

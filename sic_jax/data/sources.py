@@ -34,6 +34,28 @@ def open_source(spec: str, default_split: str = "train") -> Source:
     return FolderSource(_BUNDLED.get(spec) or Path(os.path.expanduser(spec)))
 
 
+def hold_out(source: Source, every: int) -> tuple[Source, Source]:
+    """Splits off the middle picture of each run of `every`: the rest, and those."""
+    if not 2 <= every <= len(source):
+        raise SicError(f"data.hold_out must be 0, or from 2 to the {len(source)} pictures of data.train; got {every}")
+    held = np.arange(len(source)) % every == every // 2
+    return _Subset(source, np.flatnonzero(~held)), _Subset(source, np.flatnonzero(held))
+
+
+class _Subset:
+    def __init__(self, source: Source, indices: np.ndarray) -> None:
+        self._source, self._indices = source, indices
+
+    def __len__(self) -> int:
+        return len(self._indices)
+
+    def name(self, index: int) -> str:
+        return self._source.name(int(self._indices[index]))
+
+    def read(self, index: int) -> np.ndarray:
+        return self._source.read(int(self._indices[index]))
+
+
 class FolderSource:
     """Every picture in a folder and below it."""
 

@@ -16,7 +16,7 @@ class HyperLayer(NamedTuple):
 @dataclasses.dataclass(frozen=True)
 class EntropyLayout:
     groups: tuple[int, ...]  # The channels of y in each level.
-    hyper_channels: int
+    hyper_channels: int  # 0, with no layers, for a model that has only a context.
     hyper_layers: tuple[HyperLayer, ...]
     hyper_padding: str = "constant"
     leaky: bool = False  # Whether h_s has leaky ReLUs or plain ones.

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from sic_jax.bitstream import container
+from sic_jax.codec.bitplane_scheme import BitplaneScheme
 from sic_jax.codec.codec import Codec, Decoded
 from sic_jax.codec.transform_schemes import SicScheme
 from sic_jax.evaluation.classical import Classical
@@ -86,9 +87,9 @@ class ModelContender:
 
         def of_level(level: int, pixels: np.ndarray) -> dict[str, float]:
             facts = {} if estimates is None else {"bpp_estimate": float(estimates[level - 1]) / area}
-            if isinstance(scheme, SicScheme):
-                same = (scheme.integers(pixels) == decoded.latents.y)[..., : self._codec.model.arch.bounds[level]]
-                facts |= {"idempotence": float(np.mean(same))} | self._diversity(decoded, level, pixels)
+            if isinstance(scheme, SicScheme | BitplaneScheme):
+                facts["idempotence"] = scheme.idempotence(pixels, decoded.latents, level)
+                facts |= self._diversity(decoded, level, pixels)
             return facts
 
         return of_level

@@ -109,12 +109,15 @@ class Conv(nn.Module):
     padding: str = "constant"
     variance: float = 1.0
     slope: float = 1.0
+    use_bias: bool = True
 
     @nn.compact
     def __call__(self, x: jax.Array) -> jax.Array:
         kernel = self.param("kernel", fan_in(self.variance), (self.size, self.size, x.shape[-1], self.features))
-        bias = self.param("bias", nn.initializers.zeros, (self.features,))
-        return rectify(convolve(x, kernel, self.stride, self.padding) + bias.astype(x.dtype), self.slope)
+        x = convolve(x, kernel, self.stride, self.padding)
+        if self.use_bias:
+            x += self.param("bias", nn.initializers.zeros, (self.features,)).astype(x.dtype)
+        return rectify(x, self.slope)
 
 
 class UpConv(nn.Module):

@@ -7,11 +7,12 @@ from typing import Any
 import jax
 
 from sic_jax import compilation
-from sic_jax.models import baseline, conditional, judge, label_codec, segmentation_codec, sic
+from sic_jax.models import baseline, bitplane, conditional, judge, label_codec, segmentation_codec, sic
 from sic_jax.models.architecture import Architecture, Params, SicArchitecture
 
 _INITS: dict[type[Architecture], Callable[[Any, jax.Array], Params]] = {
     SicArchitecture: sic.init,
+    bitplane.BitplaneArchitecture: bitplane.init,
     baseline.BaselineArchitecture: baseline.init,
     label_codec.LabelArchitecture: conditional.init,
     segmentation_codec.SegmentationArchitecture: segmentation_codec.init,

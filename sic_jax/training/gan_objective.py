@@ -27,7 +27,9 @@ class GanObjective:
         if parent is None:
             raise SicError("the GAN stage tunes a trained model: set --config.init_from=WORKDIR/model.safetensors")
         if parent.arch.kind != "sic":
-            raise SicError(f"the GAN stage tunes a SIC model, and init_from is of the kind {parent.arch.kind}")
+            raise SicError(
+                f"the GAN stage tunes a model of the kind sic, and init_from is of the kind {parent.arch.kind}"
+            )
         self._settings, self._gan, self._parent = settings, settings.gan, parent
         dtype = jnp.dtype(settings.compute.dtype)
         self._model = Sic(parent.arch, dtype, settings.compute.remat)

@@ -4,20 +4,24 @@ from sic_jax.data.crops import Crops
 from sic_jax.data.digits import DigitStream, open_digits
 from sic_jax.data.labelled import open_labelled
 from sic_jax.data.scenes import SceneCrops, open_scenes
-from sic_jax.data.sources import open_source
+from sic_jax.data.sources import hold_out, open_source
 from sic_jax.data.stream import Stream
+from sic_jax.errors import SicError
 from sic_jax.training.settings import Settings
 from sic_jax.training.validation import ConditionalValidation, JudgeValidation, LevelValidation, Validation
 
 
 def open_data(settings: Settings) -> Stream:
     options, arch, task = settings.data, settings.model, getattr(settings.model, "task", None)
+    if task and (options.augment or options.hold_out):
+        raise SicError("data.augment and data.hold_out are for pictures without labels; leave them at 0")
     if task == "label":
         return DigitStream(open_digits(options.train, arch.classes, "train"), settings.seed)
     how = options.crop_size, settings.seed, options.resized_crops, options.cache_mb << 20, options.threads
     if task == "segmentation":
         return SceneCrops(open_scenes(options.train, arch.classes, "train", options.short_side), *how)
-    return Crops(open_source(options.train), *how)
+    source = open_source(options.train)
+    return Crops(hold_out(source, options.hold_out)[0] if options.hold_out else source, *how, options.augment)
 
 
 def open_validation(settings: Settings) -> Validation | None:
@@ -26,6 +30,8 @@ def open_validation(settings: Settings) -> Validation | None:
         return None
     spec = options.train if options.eval == "auto" else options.eval
     if task is None:
-        return LevelValidation(open_source(spec, "validation"), options.eval_images, options.eval_size)
+        held = options.hold_out and options.eval == "auto"
+        pictures = hold_out(open_source(spec), options.hold_out)[1] if held else open_source(spec, "validation")
+        return LevelValidation(pictures, options.eval_images, options.eval_size)
     source = open_labelled(spec, task, arch.classes, "validation", options.short_side)
     return (JudgeValidation if settings.objective == "judge" else ConditionalValidation)(source, options.eval_images)

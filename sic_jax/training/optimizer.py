@@ -1,10 +1,13 @@
-"""AdamW with gradient clipping, and learning-rate schedules."""
+"""AdamW or SOAP, with gradient clipping, and learning-rate schedules."""
 
 import dataclasses
 import math
 
 import optax
 
+from sic_jax.training.soap import scale_by_soap
+
+METHODS = {"adamw": optax.scale_by_adam, "soap": scale_by_soap}
 SCHEDULES = ("constant", "cosine", "linear")
 
 
@@ -21,15 +24,16 @@ class OptimizerSettings:
     weight_decay: float = 5e-5
     clip_norm: float = 0.5
     ema_decay: float = 0.0
+    method: str = "adamw"
 
     def direction(self) -> optax.GradientTransformation:
-        """AdamW's update before the learning rate.
+        """The update before the learning rate.
 
         The rate is an argument of the step, so a longer run or another schedule needs no new compilation.
         """
         return optax.chain(
             optax.clip_by_global_norm(self.clip_norm or math.inf),
-            optax.scale_by_adam(self.b1, self.b2),
+            METHODS[self.method](self.b1, self.b2),
             optax.add_decayed_weights(self.weight_decay),
         )
 

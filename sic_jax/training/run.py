@@ -6,9 +6,11 @@ import jax
 from jax.experimental import multihost_utils
 
 from sic_jax import files
+from sic_jax.codec import bundled
 from sic_jax.codec.model_file import Model
 from sic_jax.errors import SicError
 from sic_jax.training.baseline_objective import BaselineObjective
+from sic_jax.training.bitplane_objective import BitplaneObjective
 from sic_jax.training.checkpoints import Checkpoints
 from sic_jax.training.conditional_objective import ConditionalObjective
 from sic_jax.training.gan_objective import GanObjective
@@ -26,6 +28,7 @@ from sic_jax.training.workdir import Workdir, locate
 _OBJECTIVES: dict[str, Callable[[Settings, Model | None], Objective]] = {
     "sic": SicObjective,
     "sic_gan": GanObjective,
+    "bitplane": BitplaneObjective,
     "baseline": BaselineObjective,
     "label": ConditionalObjective,
     "segmentation": ConditionalObjective,
@@ -88,6 +91,8 @@ def _parent(settings: Settings, workdir: Workdir) -> Model | None:
     """The model that `init_from` names. A run keeps its own copy, so it resumes whatever becomes of that file."""
     if not settings.init_from:
         return None
+    if bundled.names_one(settings.init_from) and not workdir.latest_step():
+        return bundled.load(settings.init_from)
     file = workdir.parent_model if workdir.latest_step() else locate(settings.init_from)
     if file.is_dir():
         file = Workdir(file).model

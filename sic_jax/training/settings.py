@@ -8,11 +8,12 @@ from typing import Any, Self
 from sic_jax.errors import SicError
 from sic_jax.models.architecture import STRIDE, SicArchitecture
 from sic_jax.models.baseline import BaselineArchitecture
+from sic_jax.models.bitplane import BitplaneArchitecture
 from sic_jax.models.judge import JudgeArchitecture
 from sic_jax.models.label_codec import LabelArchitecture
 from sic_jax.models.segmentation_codec import SegmentationArchitecture
 from sic_jax.training.adversaries import AdversarySettings
-from sic_jax.training.optimizer import SCHEDULES, OptimizerSettings
+from sic_jax.training.optimizer import METHODS, SCHEDULES, OptimizerSettings
 from sic_jax.training.regularizer import FORMS, RegularizerSettings
 from sic_jax.training.sic_loss import LossSettings
 
@@ -23,6 +24,8 @@ class DataSettings:
     eval: str = "bundled:eval"
     crop_size: int = 256
     resized_crops: float = 0.5
+    augment: float = 0.0
+    hold_out: int = 0
     short_side: int = 0
     eval_images: int = 24
     eval_size: int = 256
@@ -44,6 +47,19 @@ class GanSettings:
     weight: float = 1.0
     widths: tuple[int, ...] = (64, 128, 256, 512)
     condition_channels: int = 12
+
+
+@dataclasses.dataclass(frozen=True)
+class BitplaneLoss:
+    """Each weight is about the inverse of its term's size at that level, so all levels count alike."""
+
+    rate_weights: tuple[float, ...] = (6.8, 0.8)
+    distortion_weights: tuple[float, ...] = (1.29, 2.11)
+    lpips_weights: tuple[float, ...] = (0.75, 10.0)
+    patch: int = 32
+    power: float = 0.2
+    error_floor: float = 1e-5
+    lowest_level: int = 1
 
 
 @dataclasses.dataclass(frozen=True)
@@ -132,18 +148,19 @@ _CONDITIONAL = {
 _SECTIONS: dict[str, dict[str, Any]] = {
     "sic": {"model": SicArchitecture(), "loss": LossSettings(), **_REGULARIZER},
     "sic_gan": {"loss": LossSettings(), "gan": GanSettings(), "discriminator_optimizer": OptimizerSettings()},
+    "bitplane": {"model": BitplaneArchitecture(), "loss": BitplaneLoss()},
     "baseline": {"model": BaselineArchitecture(), "loss": RateDistortion(), **_REGULARIZER},
     "label": {"model": LabelArchitecture(), **_CONDITIONAL},
     "segmentation": {"model": SegmentationArchitecture(), **_CONDITIONAL},
     "judge": {"model": JudgeArchitecture()},
 }
-_CHOICES = {"schedule": SCHEDULES, "dtype": ("float32", "bfloat16"), "form": FORMS}
+_CHOICES = {"schedule": SCHEDULES, "dtype": ("float32", "bfloat16"), "form": FORMS, "method": tuple(METHODS)}
 _POSITIVE = {
     "num_steps", "batch_size", "checkpoint_every", "keep_checkpoints", "log_every", "eval_every",
     "max_skipped_in_a_row", "eval_images", "threads", "fsdp", "accumulate", "samples", "widths",
-    "condition_channels", "width", "unit_bpp",
+    "condition_channels", "width", "unit_bpp", "patch", "power", "error_floor", "lowest_level",
 }  # fmt: skip
-_FRACTIONS = {"data.resized_crops", "loss.alpha", "gan.codec_share", "gan.matching_share"}
+_FRACTIONS = {"data.resized_crops", "data.augment", "loss.alpha", "gan.codec_share", "gan.matching_share"}
 _DECAYS = {"b1", "b2", "ema_decay"}
 
 

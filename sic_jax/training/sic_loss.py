@@ -1,6 +1,7 @@
 """SIC's training loss: Eqs. 12 and 13, with the constraints of Eqs. 44 to 49."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -37,13 +38,18 @@ class LossSettings:
 
     def weights(self, levels: int) -> np.ndarray:
         """[3, L]: the rate, MSE and LPIPS weights. A list of another length is stretched over the levels."""
-        rows = []
-        for given in map(np.array, (self.rate_weights, self.mse_weights, self.lpips_weights)):
-            # Geometric interpolation, written with powers so that a weight of zero works.
-            place = np.linspace(len(given) - 1, 0, levels)[::-1]
-            below, above, fraction = np.floor(place).astype(int), np.ceil(place).astype(int), place % 1
-            rows.append(given[below] ** (1 - fraction) * given[above] ** fraction)
-        return np.array(rows, np.float32)
+        return stretched((self.rate_weights, self.mse_weights, self.lpips_weights), levels)
+
+
+def stretched(lists: Sequence[Sequence[float]], levels: int) -> np.ndarray:
+    """[N, L]: each list of weights, interpolated geometrically over the levels."""
+    rows = []
+    for given in map(np.array, lists):
+        # Written with powers, so that a weight of zero works.
+        place = np.linspace(len(given) - 1, 0, levels)[::-1]
+        below, above, fraction = np.floor(place).astype(int), np.ceil(place).astype(int), place % 1
+        rows.append(given[below] ** (1 - fraction) * given[above] ** fraction)
+    return np.array(rows, np.float32)
 
 
 class Forward(NamedTuple):

@@ -42,7 +42,7 @@ def state_shapes(weights: Weights, settings: OptimizerSettings) -> NetworkState:
 
 
 def initial_state(weights: Weights, settings: OptimizerSettings) -> NetworkState:
-    """A network's state before the first step, on the host. Adam's moments and the counters start at zero."""
+    """A network's state before the first step, on the host. The optimiser's state and the counters start at zero."""
     zeros = jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), state_shapes(weights, settings))
     return zeros._replace(weights=weights, average=weights.params if settings.ema_decay else None)
 

@@ -38,7 +38,7 @@ def test_golden_files_decode_alike_in_a_process_like_another_machines(machine):
     result = subprocess.run(
         [sys.executable, "-c", program], cwd=runs.ROOT, env=os.environ | machine, stdout=subprocess.PIPE, text=True
     )
-    assert "All 6 golden files" in result.stdout
+    assert f"All {len(golden.NAMES + golden.BUNDLED)} golden files" in result.stdout
     assert "openblas" not in result.stdout or f"'{machine['OPENBLAS_CORETYPE']}'" in result.stdout
 
 

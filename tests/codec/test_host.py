@@ -13,8 +13,9 @@ from sic_jax.codec.model_file import Model
 from sic_jax.codec.runner import HostRunner, Runner
 from sic_jax.layers.convolution import Conv, UpConv
 from sic_jax.models.baseline import Baseline
+from sic_jax.models.bitplane import BitplaneSic
 from sic_jax.models.sic import Sic
-from tests.networks import BASELINES, LINEAR, PLAIN, SEGMENTATION, random_params
+from tests.networks import BASELINES, BITPLANE, LINEAR, PLAIN, SEGMENTATION, random_params
 
 RNG = np.random.default_rng(0)
 # Shifted windows in both stages, one of them odd, and logits too large for a softmax without its maximum.
@@ -69,6 +70,18 @@ def test_the_host_runs_a_network_as_xla_does_and_compiles_nothing(arch, photo, m
         close(ours, theirs)
 
 
+def test_the_host_runs_bitplane_sic_as_xla_does_and_compiles_nothing(photo, monkeypatch):
+    xla, host = (r(BitplaneSic(BITPLANE), {"params": random_params(BITPLANE)}) for r in (Runner, HostRunner))
+    pixels = photo[:80, :112] / np.float32(255)
+    coefficients, activity = xla("analyse", pixels)
+    noise = RNG.uniform(-1, 1, coefficients.shape).astype(np.float32)
+    inputs = BITPLANE.schedule.quantise(coefficients, 4)[0], activity, noise, np.array(4, np.int32)
+    expected = coefficients, activity, xla("synthesise", *inputs)
+    monkeypatch.setattr("jax._src.compiler.compile_or_get_cached", None)
+    for ours, theirs in zip((*host("analyse", pixels), host("synthesise", *inputs)), expected, strict=True):
+        close(ours, theirs)
+
+
 def test_the_host_runs_the_spade_generator_as_xla_does():
     shapes = (3, 4, SEGMENTATION.channels), (6, 8, SEGMENTATION.classes), (48, 64, 3), (SEGMENTATION.noise,)
     inputs = [RNG.random(shape, np.float32) for shape in shapes]
@@ -77,7 +90,9 @@ def test_the_host_runs_the_spade_generator_as_xla_does():
 
 
 @pytest.mark.parametrize(
-    "arch", [PLAIN, DEEP, SEGMENTATION, BASELINES["hyperprior"], BASELINES["attention"]], ids=lambda arch: arch.kind
+    "arch",
+    [PLAIN, DEEP, BITPLANE, SEGMENTATION, BASELINES["hyperprior"], BASELINES["attention"]],
+    ids=lambda arch: arch.kind,
 )
 def test_tiles_give_the_result_of_the_whole_picture(arch, photo, monkeypatch):
     codec, pixels = Codec(Model.export(arch, random_params(arch))), np.tile(photo, (2, 1, 1))[:530, :450]
@@ -90,7 +105,7 @@ def test_tiles_give_the_result_of_the_whole_picture(arch, photo, monkeypatch):
     assert (
         len(whole.latents.y) > 9 + 2 * -(-arch.footprint.reach // arch.footprint.alignment) * arch.footprint.alignment
     )
-    assert np.mean(codec.decode_latents(codec.compress(pixels, **side)) != whole.latents.y) < 1e-4
+    assert np.mean(codec.decode_latents(codec.compress(pixels, **side)) != whole.latents.stored()) < 1e-4
     difference = np.abs(codec.render(whole, 1) - expected)
     assert difference.max() <= 1
     assert difference.mean() < 1e-3

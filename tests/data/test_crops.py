@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from sic_jax import SicError, SicWarning, images
+from sic_jax.data.augmentation import augment
 from sic_jax.data.crops import Crops, random_crop
-from sic_jax.data.sources import open_source
+from sic_jax.data.sources import hold_out, open_source
 
 
 class Numbered:
@@ -73,3 +74,22 @@ def test_resized_crops_cover_more_of_the_picture():
     plain, resized = ([int(np.ptp(random_crop(ramp, 32, share, rng))) for _ in range(50)] for share in (0, 1))
     assert set(plain) == {31}
     assert min(resized) < 50 < 150 < max(resized)
+
+
+def test_held_out_pictures_are_never_trained_on():
+    rest, held = hold_out(Numbered(20), 7)
+    assert [int.from_bytes(held.read(index)[0, 0].tobytes()) for index in range(len(held))] == [3, 10, 17]
+    (seen,) = numbers(Crops(rest, 32, seed=0), 0, 34, range(34), 1)
+    assert set(seen) == set(range(20)) - {3, 10, 17}
+    for every in (1, 21):
+        with pytest.raises(SicError, match="hold_out"):
+            hold_out(Numbered(20), every)
+
+
+def test_augmentation_turns_every_crop_and_alters_its_share(photo):
+    crop, rng = photo[100:132, 200:232], np.random.default_rng(0)
+    turned = {np.rot90(side, turns).tobytes() for side in (crop, crop[:, ::-1]) for turns in range(4)}
+    assert {augment(crop, 0, rng).tobytes() for _ in range(200)} == turned
+    altered = [augment(crop, 1, rng) for _ in range(20)]
+    assert not turned & {each.tobytes() for each in altered}
+    assert {(each.shape, each.dtype.name) for each in altered} == {(crop.shape, "uint8")}

@@ -1,0 +1,71 @@
+"""Bit-plane SIC: the bundled model's network and recipe.
+
+    python -m sic_jax.main --config=configs/sic_bitplane.py[:PRESET] --config.data.train=FOLDER
+
+small    The default: a usable model from scratch, in minutes on a CPU.
+tune     Adapts the bundled model to your pictures, in minutes on a CPU.
+bundled  The bundled model's recipe. docs/model.md has its data, time and scores.
+tiny     For tests: seconds, with no useful quality.
+
+docs/training.md describes every key.
+"""
+
+from ml_collections import ConfigDict
+
+from sic_jax.training.settings import Settings
+
+PRESETS = ("small", "tune", "bundled", "tiny")
+
+_SHARED = {
+    "num_steps": 500,
+    "batch_size": 8,
+    "checkpoint_every": 250,
+    "log_every": 25,
+    "eval_every": 500,
+    "data": {"crop_size": 128, "resized_crops": 0.15, "augment": 0.3, "eval_images": 4, "cache_mb": 384, "threads": 2},
+    "optimizer": {
+        "method": "soap",
+        "learning_rate": 8e-3,
+        "schedule": "linear",
+        "warmup_steps": 30,
+        "final_fraction": 0.01,
+        "b2": 0.98,
+        "weight_decay": 0.0,
+        "clip_norm": 10.0,
+    },
+}
+_CHANGES = {
+    "small": {},
+    "tune": {"init_from": "bundled", "num_steps": 300, "optimizer": {"learning_rate": 5e-4}},
+    "bundled": {
+        "num_steps": 9_000,
+        "log_every": 50,
+        "eval_every": 1_500,
+        "data": {"hold_out": 17, "eval": "auto", "eval_images": 16},
+        "optimizer": {"learning_rate": 4e-3},
+    },
+    "tiny": {
+        "num_steps": 10,
+        "checkpoint_every": 10,
+        "log_every": 1,
+        "data": {"crop_size": 64, "eval_images": 1, "eval_size": 64, "cache_mb": 64},
+        "model": {
+            "groups": (4, 9),
+            "num_levels": 5,
+            "width": 8,
+            "synthesis_depth": 1,
+            "filter_width": 4,
+            "filter_depth": 1,
+            "context_width": 8,
+        },
+        "optimizer": {"method": "adamw", "warmup_steps": 0},
+        "compute": {"quick_compile": True},
+    },
+}
+
+
+def get_config(preset: str = "small") -> ConfigDict:
+    config = ConfigDict(Settings.from_dict({"objective": "bitplane"}).to_dict())
+    config.update(_SHARED)
+    config.update(_CHANGES[preset])
+    return config

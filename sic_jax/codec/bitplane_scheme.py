@@ -1,0 +1,132 @@
+"""Bit-plane SIC: level 1 under a Gaussian context model, and every later level as flags."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from sic_jax import images
+from sic_jax.codec import exact_model, flag_coding
+from sic_jax.codec.details import uniform_noise
+from sic_jax.codec.exact_model import ExactModel
+from sic_jax.codec.fixed_point import Tensors
+from sic_jax.codec.latent_coding import LatentCoder
+from sic_jax.codec.quantisation import quantise_entropy_model
+from sic_jax.codec.runner import Runner, for_any_size
+from sic_jax.codec.scheme import Latents, Rendering, Side
+from sic_jax.codec.tiling import tiled
+from sic_jax.codec.transform_schemes import latent_size, padded
+from sic_jax.entropy.bitplanes import LONGEST, MEANS, USUAL_ACTIVITY
+from sic_jax.errors import SicError
+from sic_jax.layers.resampling import depth_to_space, space_to_depth
+from sic_jax.models.architecture import Params
+from sic_jax.models.bitplane import FIRST_SPREAD, BitplaneArchitecture, BitplaneSic
+
+
+def export(arch: BitplaneArchitecture, params: Params) -> dict[str, np.ndarray]:
+    first = quantise_entropy_model(arch.entropy, params, spread=FIRST_SPREAD)
+    return first | flag_coding.export(arch.schedule, params["flags"])
+
+
+def tensor_shapes(arch: BitplaneArchitecture) -> dict[str, tuple[int, ...]]:
+    return exact_model.tensor_shapes(arch.entropy) | flag_coding.tensor_shapes(arch.schedule, arch.context_width)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class BitplaneLatents(Latents):
+    """`y` is level 1, and `y_hat` the int32 coefficients [2h, 2w, C] as the file's last level knows them."""
+
+    arch: BitplaneArchitecture
+    level: int
+
+    @property
+    def activity(self) -> np.ndarray:
+        return self.y[..., -1:] + USUAL_ACTIVITY
+
+    def known_at(self, level: int) -> np.ndarray:
+        return _coarser(self.arch, self.y_hat, self.level, level)
+
+    def stored(self) -> np.ndarray:
+        """Level 1, then what each later level adds to twice the integers before it, for the channels that it codes."""
+        parts = [self.y]
+        for level in range(2, self.level + 1):
+            added = self.known_at(level) - 2 * self.known_at(level - 1)
+            parts.append(space_to_depth(added[..., self.arch.schedule.coded[level - 1]], 2))
+        return np.concatenate(parts, axis=-1)
+
+
+class BitplaneScheme:
+    def __init__(self, arch: BitplaneArchitecture, params: Params, tensors: Tensors) -> None:
+        network, variables = BitplaneSic(arch), {"params": params}
+        self._arch, self._run, self._compiled = arch, for_any_size(network, variables), Runner(network, variables)
+        self._first = LatentCoder(ExactModel(arch.entropy, tensors))
+        self._later = flag_coding.FlagCoder(arch.schedule, tensors)
+
+    def encode(self, rgb: np.ndarray, side: Side) -> Iterator[bytes]:
+        arch, (top, activity) = self._arch, self.integers(rgb)
+        first = arch.first_level(top, activity)
+        yield b""
+        yield from self._first.encode_y(first, self._no_hyper(*first.shape[:2]))
+        now = _coarser(arch, top, arch.levels, 1)
+        for level in range(2, arch.levels + 1):
+            earlier, now = now, _coarser(arch, top, arch.levels, level)
+            yield self._later.encode(level, earlier, now, activity)
+
+    def integers(self, rgb: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The top level's coefficients and the activity, as int32."""
+        schedule = self._arch.schedule
+        largest = schedule.steps[0] * 2**LONGEST - 1
+
+        def transform(pixels: np.ndarray) -> np.ndarray:
+            coefficients, activity = self._run("analyse", pixels / np.float32(255))
+            return np.dstack([space_to_depth(np.clip(coefficients, -largest, largest), 2), activity]).astype(np.int32)
+
+        both = tiled(transform, self._arch.footprint, latent_size(*rgb.shape[:2]), padded(rgb))
+        return depth_to_space(both[..., :-1], 2), both[..., -1:].copy()
+
+    def decode(self, base: bytes, chunks: Sequence[bytes], height: int, width: int) -> Latents:
+        first, _ = self._first.decode_y(chunks[:1], self._no_hyper(*latent_size(height, width)))
+        if base or np.abs(first).max() >= 1 << LONGEST:
+            raise SicError("the file is damaged: its checksums match, but no encoder writes such a first level")
+        integers = np.pad(depth_to_space(first[..., :-1], 2), ((0, 0), (0, 0), (0, self._arch.channels - MEANS)))
+        for level, chunk in enumerate(chunks[1:], 2):
+            integers = self._later.decode(level, integers, chunk, first[..., -1:] + USUAL_ACTIVITY)
+        return BitplaneLatents(first, integers, 8 * sum(map(len, chunks)), arch=self._arch, level=len(chunks))
+
+    def render(self, latents: Latents, wanted: Rendering) -> np.ndarray:
+        """One member of the synset. The top level's has a single member, so its noise ignores the seed."""
+        assert isinstance(latents, BitplaneLatents)
+        integers, seed = latents.known_at(wanted.level), wanted.seed * (wanted.level < self._arch.levels)
+        noise = functools.partial(uniform_noise, seed, channels=self._arch.channels)
+
+        def transform(part: np.ndarray, activity: np.ndarray, places: np.ndarray) -> np.ndarray:
+            inputs = part.astype(np.float32), activity.astype(np.float32), noise(places[:, 0, 0], places[0, :, 1])
+            return images.to_uint8(self._run("synthesise", *inputs, np.array(wanted.level, np.int32)))
+
+        places = np.indices(integers.shape[:2]).transpose(1, 2, 0)
+        pixels = tiled(transform, self._arch.footprint, latents.y.shape[:2], integers, latents.activity, places)
+        return pixels[: wanted.height, : wanted.width]
+
+    def estimate_bits(self, latents: Latents) -> np.ndarray:
+        assert isinstance(latents, BitplaneLatents)
+        coefficients = latents.y_hat.astype(np.float32) * self._arch.schedule.steps[latents.level - 1]
+        return self._compiled("level_bits", coefficients, latents.activity.astype(np.float32))
+
+    def idempotence(self, rgb: np.ndarray, latents: Latents, level: int) -> float:
+        """The share of a level's known coefficients that encoding this picture would give again."""
+        assert isinstance(latents, BitplaneLatents)
+        same = _coarser(self._arch, self.integers(rgb)[0], self._arch.levels, level) == latents.known_at(level)
+        return float(np.mean(same[..., self._arch.schedule.known[level - 1]]))
+
+    def _no_hyper(self, height: int, width: int) -> np.ndarray:
+        return np.empty((height, width, 0, self._arch.entropy.channels))
+
+
+def _coarser(arch: BitplaneArchitecture, integers: np.ndarray, held: int, level: int) -> np.ndarray:
+    """What `level` knows of the integers of the higher level `held`."""
+    if level == held:
+        return integers
+    steps, known = arch.schedule.steps, arch.schedule.known[level - 1]
+    shift = np.where(known, np.log2(steps[level - 1] / steps[held - 1]), 31).astype(np.int32)
+    return (np.abs(integers) >> shift) * np.sign(integers)

@@ -1,0 +1,141 @@
+"""Which bits of which coefficients each level holds, and the float model of their probabilities."""
+
+import dataclasses
+import functools
+import math
+from typing import Any
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from sic_jax.entropy.context import bit_length
+from sic_jax.layers.convolution import Conv
+from sic_jax.layers.initializers import Dense, fan_in
+from sic_jax.layers.resampling import AnyArray, namespace
+
+# A channel gets its next bit every third level, so each level has steps finer by 2^(1/3) on average.
+PERIOD = 3
+# The channels of level 1: the mean of each colour.
+MEANS = 3
+# A coefficient's magnitude has at most this many bits when it enters.
+LONGEST = 16
+LARGEST_ACTIVITY = 15
+# The networks read the activity about this value.
+USUAL_ACTIVITY = 3
+# Beside its channels, a position's inputs are its place in its 2×2 cell and the activity.
+EXTRA_INPUTS = 5
+LARGEST_NEIGHBOUR = 2
+
+
+@dataclasses.dataclass(frozen=True)
+class Schedule:
+    """`groups` lists how many channels enter at each of the first levels. Tables are [L, C], from level 1."""
+
+    groups: tuple[int, ...]
+    levels: int
+    refine: bool = True
+
+    @functools.cached_property
+    def entering(self) -> np.ndarray:
+        return np.arange(self.levels)[:, None] == np.repeat(np.arange(len(self.groups)), self.groups)
+
+    @functools.cached_property
+    def known(self) -> np.ndarray:
+        return np.cumsum(self.entering, axis=0) > 0
+
+    @functools.cached_property
+    def refined(self) -> np.ndarray:
+        level, channel = np.indices(self.entering.shape)
+        return self.known & ~self.entering & ((level - channel) % PERIOD == 0) & self.refine
+
+    @functools.cached_property
+    def coded(self) -> np.ndarray:
+        return self.entering | self.refined
+
+    @functools.cached_property
+    def steps(self) -> np.ndarray:
+        """Each channel's quantisation step, in units of its step at the top level."""
+        return 2 ** (self.refined.sum(axis=0) - np.cumsum(self.refined, axis=0)).astype(np.float32)
+
+    @functools.cached_property
+    def coarseness(self) -> np.ndarray:
+        """[L]: a level's mean step, in units of the top level's."""
+        return 2 ** (np.arange(self.levels, dtype=np.float32)[::-1] / PERIOD * self.refine)
+
+    @functools.cached_property
+    def stagger(self) -> np.ndarray:
+        """[C]: a channel's step at the top level, against the mean. It is finest just after a refinement."""
+        waited = (self.levels - 1 - np.arange(sum(self.groups), dtype=np.float32)) % PERIOD
+        return 2 ** ((waited - 1) / PERIOD * self.refine)
+
+    def quantise(self, coefficients: AnyArray, level: AnyArray | int) -> AnyArray:
+        """The integers that a level knows of coefficients [B, H, W, C] in top-level steps. Zero's bin is double."""
+        return namespace(coefficients).trunc(coefficients / at(self.steps, level)) * at(self.known, level)
+
+
+def at(table: np.ndarray | jax.Array, level: np.ndarray | jax.Array | int) -> Any:
+    """The rows of [L, ...] for a level or for one level per picture, shaped to broadcast over [B, H, W, C]."""
+    return namespace(table, level).asarray(table)[level - 1].reshape(np.size(level), 1, 1, -1)
+
+
+def places(height: int, width: int) -> np.ndarray:
+    """[H, W, 4]: one-hot, each position's place in its 2×2 cell. The means' wavelet bands differ by it."""
+    return np.tile(np.eye(4, dtype=np.float32).reshape(2, 2, 4), (height // 2, width // 2, 1))
+
+
+class FlagModel(nn.Module):
+    """Predicts a level from the magnitudes of the levels before it, for all positions at once."""
+
+    schedule: Schedule
+    width: int
+
+    @nn.compact
+    def __call__(self, earlier: jax.Array, activity: jax.Array, level: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """Two logits [B, H, W, C]: that a coefficient stops being zero, and that one which has is larger."""
+        channels, lengths = earlier.shape[-1], bit_length(earlier)
+
+        def bias(index: int, size: int) -> jax.Array:
+            return at(self.param(f"level_bias_{index}", nn.initializers.zeros, (self.schedule.levels, size)), level)
+
+        place = jnp.broadcast_to(places(*earlier.shape[1:3]), (*earlier.shape[:3], 4))
+        x = jnp.concatenate([lengths, place, activity - USUAL_ACTIVITY], axis=-1)
+        here = nn.relu(Dense(self.width, use_bias=False, name="layer_0")(x) + bias(0, self.width))
+        around = nn.relu(Conv(self.width, 3, 1, "edge", use_bias=False, name="layer_1")(here) + bias(1, self.width))
+        x = jnp.concatenate([here, around], axis=-1)
+        x = nn.relu(Dense(self.width, use_bias=False, name="layer_2")(x) + bias(2, self.width))
+        output = Dense(2 * channels, kernel_init=fan_in(0.1), bias_init=_rare, name="layer_3")
+        nonzero, larger = jnp.split(output(x) + bias(3, 2 * channels), 2, axis=-1)
+
+        # The layers are narrower than the channels, so each channel's own neighbours go round them.
+        weights = self.param("neighbours", nn.initializers.constant(0.2), (2, channels))
+        vertical, horizontal = neighbour_sums(lengths)
+        return nonzero + weights[0] * vertical + weights[1] * horizontal, larger
+
+
+def neighbour_sums(lengths: AnyArray) -> tuple[AnyArray, AnyArray]:
+    """For bit lengths [B, H, W, C]: those above and below, and those left and right, each capped."""
+    xp = namespace(lengths)
+    padded = xp.pad(xp.minimum(lengths, LARGEST_NEIGHBOUR), ((0, 0), (1, 1), (1, 1), (0, 0)))
+    return padded[:, :-2, 1:-1] + padded[:, 2:, 1:-1], padded[:, 1:-1, :-2] + padded[:, 1:-1, 2:]
+
+
+def _rare(key: jax.Array, shape: tuple[int], dtype: np.dtype) -> jax.Array:
+    """Most coefficients stay zero, and the more so the higher their frequency."""
+    return jnp.concatenate([jnp.linspace(-1, -4, shape[0] // 2), jnp.full(shape[0] // 2, -0.5)]).astype(dtype)
+
+
+def flag_bits(
+    earlier: jax.Array, now: jax.Array, entering: jax.Array, nonzero: jax.Array, larger: jax.Array
+) -> jax.Array:
+    """The bits that take each magnitude from `earlier` to `now`, as docs/format.md codes them."""
+
+    def cost(flag: jax.Array | bool, logit: jax.Array) -> jax.Array:
+        return jax.nn.softplus(jnp.where(flag, -logit, logit)) / math.log(2)
+
+    first = cost(now > 2 * earlier, jnp.where(earlier == 0, nonzero, jnp.where(earlier == 1, larger, 0)))
+    # Each bit past the leading one costs a flag that announces it, and itself.
+    extra = bit_length(now) - 1
+    length = jnp.where(entering, extra * (cost(True, larger) + 1) + cost(False, larger), 0)
+    return first + jnp.where((earlier == 0) & (now > 0), 1 + length, 0)
