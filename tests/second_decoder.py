@@ -236,20 +236,23 @@ class SecondDecoder:
             yield (q - 2 * before)[..., coded].reshape(h, 2, w, 2, -1).swapaxes(1, 2).reshape(h, w, -1)
 
     def flag_tables(self, index, q, activity, coded):
+        def layer(number, x):
+            return np.clip(self.layer(f"{name}/{number}", x), -1024 if number == 3 else 0, 1024)
+
         name, lengths, tables = f"level/{index}", bit_length(q), {}
         here = np.zeros((*q.shape[:2], self.arch["context_width"]), np.int64)
         for r, c in np.ndindex(q.shape[:2]):
             place = [2 * (r % 2) + c % 2 == k for k in range(4)]
             x = np.array([*lengths[r, c], *place, min(max(activity[r // 2, c // 2], -3), 12)], np.int64)
-            here[r, c] = np.maximum(self.layer(f"{name}/0", 4096 * x), 0)
+            here[r, c] = layer(0, 16 * x)
         padded, near = np.pad(here, ((1, 1), (1, 1), (0, 0)), "edge"), np.pad(np.minimum(lengths, 2), 1)[..., 1:-1]
         for r, c in np.ndindex(q.shape[:2]):
-            around = np.maximum(self.layer(f"{name}/1", padded[r : r + 3, c : c + 3]), 0)
-            x = self.layer(f"{name}/3", np.maximum(self.layer(f"{name}/2", np.concatenate([here[r, c], around])), 0))
+            around = layer(1, padded[r : r + 3, c : c + 3])
+            x = layer(3, layer(2, np.concatenate([here[r, c], around])))
             for j, k in enumerate(coded):
                 sums = near[r, c + 1, k] + near[r + 2, c + 1, k], near[r + 1, c, k] + near[r + 1, c + 2, k]
                 logits = x[j] + np.dot(self.tensors[f"{name}/neighbours"][:, j], sums), x[len(coded) + j]
-                tables[r, c, k] = [min(max(((logit + 128) >> 8) + 192, 0), 384) for logit in logits]
+                tables[r, c, k] = [min(max(logit + 192, 0), 384) for logit in logits]
         return tables
 
     def flag_batch(self, decoder, q, places, tables, entering):

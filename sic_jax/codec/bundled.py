@@ -9,7 +9,7 @@ from sic_jax.errors import SicError
 PREFIX = "bundled"
 _FOLDER = Path(__file__).parent / "weights"
 # Each model's fingerprint by its name. The last one compresses.
-FINGERPRINTS = {"photo-1": "0d2c639df4233689"}
+FINGERPRINTS = {"photo-1": "fe3c528be5c761bb"}
 
 
 def names_one(spec: str) -> bool:

@@ -1,10 +1,11 @@
 """Layers in integer arithmetic, which give the same result on every machine.
 
-The integers are held in float64, so that BLAS does the work. Every sum stays below 2⁵³, where float64 adds
-and multiplies them exactly and in any order.
+The integers are held in floats, so that BLAS does the work. Every sum stays below 2⁵³ in float64, or 2²⁴ in float32,
+where they are added and multiplied exactly and in any order.
 """
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,20 +16,37 @@ FRACTION_BITS = 12
 ONE = 1 << FRACTION_BITS
 # The largest activation, which stands for 32,768.
 LIMIT = 1 << 27
-_EXACT = 1 << 53
-_LARGEST_SHIFT = 24
 _LEAKY_SLOPE = 655 / 2**16
 
 Tensors = Mapping[str, np.ndarray]
 
 
-def quantise(name: str, kernel: np.ndarray, bias: np.ndarray) -> dict[str, np.ndarray]:
+class Precision(NamedTuple):
+    """A kind of activation, and the floats that hold its sums."""
+
+    one: int
+    limit: int
+    largest_shift: int
+    dtype: type[np.floating]
+
+    @property
+    def exact(self) -> int:
+        return 2 << np.finfo(self.dtype).nmant
+
+
+FINE = Precision(ONE, LIMIT, 24, np.float64)
+# Twice as fast, and enough for the logits of flags.
+COARSE = Precision(16, 1 << 10, 12, np.float32)
+
+
+def quantise(name: str, kernel: np.ndarray, bias: np.ndarray, precision: Precision = FINE) -> dict[str, np.ndarray]:
     """The tensors of a `Layer` for a float kernel [..., O] and bias [O]. Each output gets its own scale."""
-    kernel, bias = kernel.astype(np.float64), np.clip(bias.astype(np.float64) * ONE, -LIMIT, LIMIT)
+    one, limit, largest_shift, _ = precision
+    kernel, bias = kernel.astype(np.float64), np.clip(bias.astype(np.float64) * one, -limit, limit)
     columns = np.abs(kernel).reshape(-1, kernel.shape[-1])
     # Weights fit int16, and take at most half of the exact range. The bias and rounding fit in the rest.
-    load = np.maximum(columns.max(0) / (2**15 - 1), columns.sum(0) * (2 * LIMIT / _EXACT))
-    shift = np.floor(-np.log2(np.maximum(load, 2.0**-_LARGEST_SHIFT)))
+    load = np.maximum(columns.max(0) / (2**15 - 1), columns.sum(0) * (2 * limit / precision.exact))
+    shift = np.floor(-np.log2(np.maximum(load, 2.0**-largest_shift)))
     if shift.min() < 0:
         raise SicError(f"the weights of {name} are too large for exact decoding; did training diverge?")
     return {
@@ -40,38 +58,48 @@ def quantise(name: str, kernel: np.ndarray, bias: np.ndarray) -> dict[str, np.nd
 
 
 class Layer:
-    """out = clip(⌊(x · weight + bias) / 2^shift⌋, ±LIMIT), for integers |x| ≤ LIMIT.
+    """out = clip(⌊(x · weight + bias) / 2^shift⌋, ±limit), for integers |x| ≤ limit.
 
     `weight` and `bias` are already divided by 2^shift, which changes no digit of any sum.
     """
 
-    def __init__(self, tensors: Tensors, name: str) -> None:
+    def __init__(self, tensors: Tensors, name: str, precision: Precision = FINE) -> None:
         weight, bias, shift = (tensors[f"{name}/{part}"].astype(np.float64) for part in ("weight", "bias", "shift"))
-        largest = np.abs(weight).reshape(-1, weight.shape[-1]).sum(0) * LIMIT + np.abs(bias)
-        if largest.max() >= _EXACT or shift.min() < 0 or shift.max() > _LARGEST_SHIFT:
+        largest = np.abs(weight).reshape(-1, weight.shape[-1]).sum(0) * precision.limit + np.abs(bias)
+        if largest.max() >= precision.exact or shift.min() < 0 or shift.max() > precision.largest_shift:
             raise SicError(f"the model's layer {name} is outside the range of exact arithmetic")
-        scale = np.ldexp(1.0, -shift.astype(np.int32))
-        self.weight, self.bias = weight * scale, bias * scale
+        scale, self._limit = np.ldexp(1.0, -shift.astype(np.int32)), precision.limit
+        self.weight, self.bias = (weight * scale).astype(precision.dtype), (bias * scale).astype(precision.dtype)
 
     def dense(self, x: np.ndarray) -> np.ndarray:
         """[N, I] to [N, O]."""
-        return settle(x @ self.weight + self.bias)
+        return settle(x @ self.weight + self.bias, self._limit)
+
+    def rectified(self, sums: np.ndarray) -> np.ndarray:
+        """The ReLU of the outputs, in place of the products with `weight`."""
+        sums += self.bias
+        return np.clip(np.floor(sums, out=sums), 0, self._limit, out=sums)
+
+    def convolution(self, padding: str) -> Convolution:
+        return Convolution(self.weight, self.bias, padding=padding, exact=True)
 
     def convolve(self, x: np.ndarray, padding: str) -> np.ndarray:
         """A centred convolution, [H, W, I] to [H, W, O]. `padding` is "constant" or "edge"."""
-        return settle(Convolution(self.weight, self.bias, padding=padding)(x))
+        return self.convolution(padding)(x, lambda sums, *_: settle(sums, self._limit))
 
 
 def correlate(x: np.ndarray, kernel: np.ndarray) -> np.ndarray:
     """The raw sums of a centred kernel [K, K, I, O] over [H, W, I] padded with zeros, as [H, W, O]."""
     zeros = np.zeros(kernel.shape[-1])
-    return Convolution(kernel, zeros)(x) if kernel.size else np.broadcast_to(zeros, (*x.shape[:2], len(zeros)))
+    return (
+        Convolution(kernel, zeros, exact=True)(x) if kernel.size else np.broadcast_to(zeros, (*x.shape[:2], len(zeros)))
+    )
 
 
-def settle(sums: np.ndarray) -> np.ndarray:
+def settle(sums: np.ndarray, limit: int = LIMIT) -> np.ndarray:
     """Turns a layer's sums into activations, in place."""
     np.floor(sums, out=sums)
-    return np.minimum(np.maximum(sums, -LIMIT, out=sums), LIMIT, out=sums)
+    return np.minimum(np.maximum(sums, -limit, out=sums), limit, out=sums)
 
 
 def leaky_relu(x: np.ndarray) -> np.ndarray:

@@ -1,26 +1,26 @@
 """The levels of bit-plane SIC above the first: their exact model, and their coding as flags (docs/format.md)."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from sic_jax.bitstream import tables
 from sic_jax.bitstream.range_coding import Decoder, Encoder, Tables
 from sic_jax.codec import parallel
-from sic_jax.codec.fixed_point import LIMIT, ONE, Layer, Tensors, quantise
+from sic_jax.codec.fixed_point import COARSE, Layer, Tensors, quantise
+from sic_jax.codec.host_convolution import Convolution, window
 from sic_jax.entropy import bitplanes
-from sic_jax.entropy.bitplanes import LONGEST, Schedule
+from sic_jax.entropy.bitplanes import LARGEST_ACTIVITY, LONGEST, USUAL_ACTIVITY, Schedule
 from sic_jax.errors import SicError
 from sic_jax.layers.resampling import enlarge
 from sic_jax.models.architecture import Params
 
-# Logits are rounded to sixteenths, up to ±12. The table in the middle is an even chance.
-_LOGIT_STEP = ONE // 16
-_EVEN = 12 * 16
+# There is a table for each logit up to ±12. The one in the middle is an even chance.
+_EVEN = 12 * COARSE.one
 # The rows of blocks in a batch.
 _STRIP = 32
-_BLOCK = 512
+_BLOCK = 1024
 
 # Gives flags [N], from their tables and from a function that finds them in the true integers.
 Exchange = Callable[[np.ndarray, Callable[[np.ndarray], np.ndarray]], np.ndarray]
@@ -28,7 +28,7 @@ Exchange = Callable[[np.ndarray, Callable[[np.ndarray], np.ndarray]], np.ndarray
 
 def export(schedule: Schedule, params: Params) -> dict[str, np.ndarray]:
     """The integer tensors for a `FlagModel`'s parameters. Each level gets its own biases and outputs."""
-    total, chance = 1 << tables.PRECISION, 1 / (1 + np.exp(-np.arange(-_EVEN, _EVEN + 1) * _LOGIT_STEP / ONE))
+    total, chance = 1 << tables.PRECISION, 1 / (1 + np.exp(-np.arange(-_EVEN, _EVEN + 1) / COARSE.one))
     tensors = {"flag_frequencies": np.rint(total * chance).astype(np.int32)}
     for level in range(1, schedule.levels):
         coded = schedule.coded[level]
@@ -36,8 +36,8 @@ def export(schedule: Schedule, params: Params) -> dict[str, np.ndarray]:
             layer, bias = params[f"layer_{index}"], params[f"level_bias_{index}"][level]
             outputs = np.tile(coded, 2) if index == 3 else slice(None)
             kernel, bias = layer["kernel"][..., outputs], (bias + layer.get("bias", 0))[outputs]
-            tensors |= quantise(f"level/{level}/{index}", kernel, bias)
-        weights = np.clip(np.rint(params["neighbours"][:, coded] * ONE), -LIMIT, LIMIT)
+            tensors |= quantise(f"level/{level}/{index}", kernel, bias, COARSE)
+        weights = np.clip(np.rint(params["neighbours"][:, coded] * COARSE.one), -COARSE.limit, COARSE.limit)
         tensors[f"level/{level}/neighbours"] = weights.astype(np.int32)
     return tensors
 
@@ -59,7 +59,16 @@ class _Level(NamedTuple):
     channels: np.ndarray
     entering: np.ndarray  # For each of `channels`.
     layers: list[Layer]
+    around: Convolution  # The second layer's sums.
     neighbours: np.ndarray
+
+    @classmethod
+    def read(cls, schedule: Schedule, tensors: Tensors, index: int) -> Self:
+        coded, layers = schedule.coded[index], [Layer(tensors, f"level/{index}/{layer}", COARSE) for layer in range(4)]
+        around, neighbours = layers[1].convolution("edge"), tensors[f"level/{index}/neighbours"]
+        if np.abs(neighbours := neighbours.astype(np.float32)).max() > COARSE.limit:
+            raise SicError(f"the model's level/{index}/neighbours is outside the range of exact arithmetic")
+        return cls(np.flatnonzero(coded), schedule.entering[index, coded], layers, around, neighbours)
 
 
 class FlagCoder:
@@ -70,15 +79,7 @@ class FlagCoder:
         if yes.min() < 1 or yes.max() >= total:
             raise SicError("the model's tables for flags are not probability distributions")
         self._tables = Tables(np.stack([total - yes, yes], axis=1))
-        self._levels = {
-            index + 1: _Level(
-                np.flatnonzero(schedule.coded[index]),
-                schedule.entering[index, schedule.coded[index]],
-                [Layer(tensors, f"level/{index}/{layer}") for layer in range(4)],
-                tensors[f"level/{index}/neighbours"].astype(np.float64),
-            )
-            for index in range(1, schedule.levels)
-        }
+        self._levels = {index + 1: _Level.read(schedule, tensors, index) for index in range(1, schedule.levels)}
 
     def encode(self, level: int, earlier: np.ndarray, now: np.ndarray, activity: np.ndarray) -> bytes:
         """The chunk that takes the integers of the level before to this one's."""
@@ -136,37 +137,42 @@ def _strips(
     level: _Level, earlier: np.ndarray, activity: np.ndarray
 ) -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray]]:
     """Each batch's rows, and its earlier integers and their two tables, all flat."""
+    nonzero, larger = _predict(level, earlier, activity)
     for top in range(0, len(earlier), _STRIP):
-        # The margin is a whole cell, so that each position keeps its place in it.
-        start, stop = max(top - 2, 0), top + _STRIP + 2
-        found = _predict(level, earlier[start:stop], activity[start // 2 : stop // 2])[:, top - start :][:, :_STRIP]
         rows = slice(top, top + _STRIP)
-        yield rows, earlier[rows].take(level.channels, axis=-1).ravel(), found[0].ravel(), found[1].ravel()
+        yield rows, earlier[rows].take(level.channels, axis=-1).ravel(), nonzero[rows].ravel(), larger[rows].ravel()
 
 
 def _predict(level: _Level, earlier: np.ndarray, activity: np.ndarray) -> np.ndarray:
     """[2, H, W, channels]: the table of each flag that `FlagModel` predicts."""
     first, second, third, last = level.layers
-    height, width = earlier.shape[:2]
-    centred = np.clip(activity, 0, bitplanes.LARGEST_ACTIVITY) - bitplanes.USUAL_ACTIVITY
-    extras = np.dstack([bitplanes.places(height, width), enlarge(centred[None], 2)[0]])
-    lengths, here = np.empty(earlier.shape, np.int8), np.empty((height, width, len(first.bias)))
+    height, width, channels = earlier.shape
+    inputs = np.empty((height, width, channels + bitplanes.EXTRA_INPUTS), np.int8)
+    inputs[..., channels:-1] = bitplanes.places(height, width)
+    inputs[..., -1:] = enlarge(np.clip(activity, 0, LARGEST_ACTIVITY)[None] - USUAL_ACTIVITY, 2)[0]
     found = np.empty((2, height, width, len(level.channels)), np.int16)
 
-    def embed(*block: slice) -> None:
-        lengths[block] = np.frexp(earlier[block].astype(np.float32))[1]
-        x = np.concatenate([lengths[block], extras[block]], axis=-1, dtype=np.float64) * ONE
-        here[block] = np.maximum(first.dense(x.reshape(-1, x.shape[-1])), 0).reshape(*x.shape[:2], -1)
+    def measure(rows: slice, columns: slice) -> None:
+        inputs[rows, columns, :channels] = np.frexp(earlier[rows, columns].astype(np.float32))[1]
 
-    def finish(*block: slice) -> None:
-        x = np.concatenate([here[block], np.maximum(around[block], 0)], axis=-1)
-        logits = last.dense(np.maximum(third.dense(x.reshape(-1, x.shape[-1])), 0)).reshape(*x.shape[:2], 2, -1)
-        logits[:, :, 0] += level.neighbours[0] * vertical[0][block] + level.neighbours[1] * horizontal[0][block]
-        table = np.clip(np.floor(logits / _LOGIT_STEP + (_EVEN + 0.5)), 0, 2 * _EVEN)
-        found[:, block[0], block[1]] = table.transpose(2, 0, 1, 3)
+    def predict(rows: slice, columns: slice) -> None:
+        """All layers on one block, which stays in the cache."""
+        reach = range(rows.start - 1, rows.stop + 1), range(columns.start - 1, columns.stop + 1)
+        here = first.rectified(_times(window(inputs, *reach, "edge") * np.float32(COARSE.one), first))
+        x = np.concatenate([here[1:-1, 1:-1], second.rectified(level.around.sums(here))], axis=-1)
+        x = third.rectified(_times(x, third))
+        logits = last.dense(x.reshape(-1, x.shape[-1])).reshape(*x.shape[:2], 2, -1)
+        sums = bitplanes.neighbour_sums(window(inputs, *reach).take(level.channels, axis=-1)[None])
+        for weights, neighbours in zip(level.neighbours, sums, strict=True):
+            logits[:, :, 0] += weights * neighbours[0]
+        logits += _EVEN
+        found[:, rows, columns] = np.clip(logits, 0, 2 * _EVEN, out=logits).transpose(2, 0, 1, 3)
 
-    parallel.over_blocks(embed, height, width, _BLOCK)
-    around = second.convolve(here, "edge")
-    vertical, horizontal = bitplanes.neighbour_sums(lengths.take(level.channels, axis=-1)[None])
-    parallel.over_blocks(finish, height, width, _BLOCK)
+    parallel.over_blocks(measure, height, width, 4 * _BLOCK)
+    parallel.over_blocks(predict, height, width, _BLOCK)
     return found
+
+
+def _times(x: np.ndarray, layer: Layer) -> np.ndarray:
+    """As one product; NumPy would take one for each row."""
+    return (x.reshape(-1, x.shape[-1]) @ layer.weight).reshape(*x.shape[:-1], -1)

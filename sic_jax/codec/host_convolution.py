@@ -1,4 +1,6 @@
-"""The convolutions of `layers/convolution.py` in NumPy, for [H, W, C]. In float64, integers stay exact."""
+"""The convolutions of `layers/convolution.py` in NumPy, for [H, W, C]."""
+
+from collections.abc import Callable
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,22 +12,30 @@ from sic_jax.layers.winograd import FEWEST_CHANNELS, INPUT, KERNEL, OUTPUT, SPAN
 _WINOGRAD_AREA = 1536
 _BLOCK_VALUES = 1 << 19
 
+# More work on a block's outputs while they are in the cache, given its rows and columns.
+Finish = Callable[[np.ndarray, slice, slice], np.ndarray]
+
 
 def window(x: np.ndarray, rows: range, columns: range, padding: str = "constant") -> np.ndarray:
     """A part of x [H, W, C] that may reach past its edges."""
+    within = min(rows.start, columns.start) >= 0 and rows.stop <= len(x) and columns.stop <= x.shape[1]
+    if within:
+        return x[rows.start : rows.stop, columns.start : columns.stop]
     if padding == "edge":
         return x[np.clip(rows, 0, len(x) - 1)[:, None], np.clip(columns, 0, x.shape[1] - 1)]
     top, left = max(-rows.start, 0), max(-columns.start, 0)
     inside = x[rows.start + top : rows.stop, columns.start + left : columns.stop]
-    if inside.shape[:2] == (len(rows), len(columns)):
-        return inside
     part = np.zeros((len(rows), len(columns), x.shape[2]), x.dtype)
     part[top : top + len(inside), left : left + inside.shape[1]] = inside
     return part
 
 
 class Convolution:
-    """A centred convolution of odd size, then a pixel shuffle by `factor`, then a rectifier of that `slope`."""
+    """A centred convolution of odd size, then a pixel shuffle by `factor`, then a rectifier of that `slope`.
+
+    With `exact`, it only multiplies and adds the given values, so integers stay exact.
+    `sums` gives the raw sums of one block that includes its margin, in memory that the thread's next block reuses.
+    """
 
     def __init__(
         self,
@@ -35,6 +45,7 @@ class Convolution:
         factor: int = 1,
         padding: str = "constant",
         slope: float = 1,
+        exact: bool = False,
     ) -> None:
         if factor > 1 and len(kernel) == 5:
             kernel, bias = subpixel_kernel(kernel), np.tile(bias, 4)
@@ -42,18 +53,18 @@ class Convolution:
         self._bias, self._stride, self._factor, self._padding, self._slope = bias, stride, factor, padding, slope
         self._multiple = 1
         wide = min(inputs, outputs) >= FEWEST_CHANNELS
-        if wide and (self._size, stride) in ((3, 1), (5, 2)) and kernel.dtype == np.float32:
+        if wide and (self._size, stride) in ((3, 1), (5, 2)) and not exact:
             kernel = block_kernel(kernel) if stride > 1 else kernel
             self._weights = (KERNEL @ kernel.reshape(9, -1)).reshape(SPAN**2, -1, outputs)
-            self._sums, self._area, self._multiple = self._winograd, _WINOGRAD_AREA, TILE
+            self.sums, self._area, self._multiple = self._winograd, _WINOGRAD_AREA, TILE
         elif stride == 1 and outputs < inputs:
             self._weights = kernel.transpose(2, 0, 1, 3).reshape(inputs, -1)
-            self._sums, self._area = self._shifted_products, max(_BLOCK_VALUES // max(self._weights.shape), 1024)
+            self.sums, self._area = self._shifted_products, max(_BLOCK_VALUES // max(self._weights.shape), 1024)
         else:
             self._weights = kernel.reshape(-1, outputs)
-            self._sums, self._area = self._patches, max(_BLOCK_VALUES // max(self._weights.shape), 256)
+            self.sums, self._area = self._patches, max(_BLOCK_VALUES // max(self._weights.shape), 256)
 
-    def __call__(self, x: np.ndarray) -> np.ndarray:
+    def __call__(self, x: np.ndarray, then: Finish | None = None) -> np.ndarray:
         stride, factor = self._stride, self._factor
         height, width = (-(-side // stride) for side in x.shape[:2])
         out = np.empty((height, factor, width, len(self._bias) // factor), self._weights.dtype)
@@ -65,13 +76,14 @@ class Convolution:
 
         def work(rows: slice, columns: slice) -> None:
             target = out[rows, :, columns]
-            sums = self._sums(window(x, reach(rows), reach(columns), self._padding))
+            sums = self.sums(window(x, reach(rows), reach(columns), self._padding))
             sums += self._bias
             if self._slope != 1:
                 np.maximum(sums, self._slope and sums * np.float32(self._slope), out=sums)
-            target[:] = (
-                sums[: len(target), : target.shape[2]].reshape(len(target), -1, factor, out.shape[3]).swapaxes(1, 2)
-            )
+            sums = sums[: len(target), : target.shape[2]]
+            if then is not None:
+                sums = then(sums, rows, columns)
+            target[:] = sums.reshape(len(target), -1, factor, out.shape[3]).swapaxes(1, 2)
 
         parallel.over_blocks(work, height, width, self._area, self._multiple)
         return out.reshape(factor * height, factor * width, -1)

@@ -15,8 +15,9 @@ from sic_jax.layers.convolution import Conv, UpConv
 from sic_jax.layers.resampling import depth_to_space, space_to_depth
 from sic_jax.layers.spectral import STATISTICS
 from sic_jax.models.architecture import Params
+from sic_jax.models.bitplane_transforms import RingingFilter, fine_detail, scaled
 
-HostLayer = Callable[[np.ndarray], np.ndarray]
+HostLayer = Callable[..., np.ndarray]
 
 # Blocks of this many values stay in a core's own cache.
 _BLOCK_VALUES = 1 << 16
@@ -141,6 +142,35 @@ class _SwinBlock:
         return x
 
 
+class _RingingFilter:
+    """Its maps are too large for the cache, so each convolution's block is clipped, mixed and gated at once."""
+
+    def __init__(self, module: RingingFilter, params: Params) -> None:
+        self._params, self._depth = params, module.depth
+        kernels = {name: layer["kernel"] for name, layer in params.items() if layer["kernel"].ndim == 4}
+        self._convolutions = {name: Convolution(k, np.zeros(k.shape[-1], np.float32)) for name, k in kernels.items()}
+
+    def __call__(self, picture: np.ndarray, features: np.ndarray, unit: np.ndarray) -> np.ndarray:
+        gates = {name: 1 + _dense(self._params[f"{name}_gate"], features) / 2 for name in ("input", "output")}
+        factor = len(picture) // len(features) // 2
+
+        def gated(x: np.ndarray, name: str, rows: slice, columns: slice) -> np.ndarray:
+            x *= gates[name][np.r_[rows][:, None] // factor, np.r_[columns] // factor]
+            return x
+
+        def mix(index: int, x: np.ndarray, sums: np.ndarray, *block: slice) -> np.ndarray:
+            hidden = np.clip(sums, -1, 1).reshape(-1, x.shape[-1])
+            out = _dense(self._params[f"mix_{index}"], hidden).reshape(sums.shape)
+            out += x[block]
+            return gated(out, "output", *block) if index == self._depth - 1 else out
+
+        x = fine_detail(picture[None], unit[None])[0]
+        x = self._convolutions["input"](x, lambda sums, *block: np.clip(gated(sums, "input", *block), -1, 1))
+        for index in range(self._depth):
+            x = self._convolutions[f"around_{index}"](x, functools.partial(mix, index, x))
+        return depth_to_space(scaled(self._convolutions["output"](x)[None], unit[None] / 2)[0], 2)
+
+
 BUILDERS: dict[type[nn.Module], Callable[[Any, Params], HostLayer]] = {
     Conv: _conv,
     UpConv: lambda m, p: Convolution(p["kernel"], p["bias"], 1, 2, m.padding, m.slope),
@@ -149,4 +179,5 @@ BUILDERS: dict[type[nn.Module], Callable[[Any, Params], HostLayer]] = {
     nn.BatchNorm: _batch_norm,
     gdn.Gdn: _gdn,
     swin.SwinBlock: _SwinBlock,
+    RingingFilter: _RingingFilter,
 }

@@ -57,7 +57,7 @@ class HostRunner(Runner):
             return original(*args, **kwargs)
         if module.path not in self._layers:
             self._layers[module.path] = BUILDERS[type(module)](module, module.variables.get("params", {}))
-        return self._layers[module.path](np.asarray(args[0], np.float32)[0])[None]
+        return self._layers[module.path](*(np.asarray(each, np.float32)[0] for each in args))[None]
 
 
 def for_any_size(network: nn.Module, variables: Params) -> Runner:

@@ -110,15 +110,14 @@ class FlagModel(nn.Module):
 
         # The layers are narrower than the channels, so each channel's own neighbours go round them.
         weights = self.param("neighbours", nn.initializers.constant(0.2), (2, channels))
-        vertical, horizontal = neighbour_sums(lengths)
+        vertical, horizontal = neighbour_sums(jnp.pad(lengths, ((0, 0), (1, 1), (1, 1), (0, 0))))
         return nonzero + weights[0] * vertical + weights[1] * horizontal, larger
 
 
 def neighbour_sums(lengths: AnyArray) -> tuple[AnyArray, AnyArray]:
-    """For bit lengths [B, H, W, C]: those above and below, and those left and right, each capped."""
-    xp = namespace(lengths)
-    padded = xp.pad(xp.minimum(lengths, LARGEST_NEIGHBOUR), ((0, 0), (1, 1), (1, 1), (0, 0)))
-    return padded[:, :-2, 1:-1] + padded[:, 2:, 1:-1], padded[:, 1:-1, :-2] + padded[:, 1:-1, 2:]
+    """For bit lengths [B, H + 2, W + 2, C]: those above and below, and those left and right, each capped."""
+    capped = namespace(lengths).minimum(lengths, LARGEST_NEIGHBOUR)
+    return capped[:, :-2, 1:-1] + capped[:, 2:, 1:-1], capped[:, 1:-1, :-2] + capped[:, 1:-1, 2:]
 
 
 def _rare(key: jax.Array, shape: tuple[int], dtype: np.dtype) -> jax.Array:

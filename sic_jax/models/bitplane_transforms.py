@@ -17,7 +17,7 @@ from sic_jax.layers import lapped
 from sic_jax.layers.convolution import Conv
 from sic_jax.layers.initializers import Dense, fan_in
 from sic_jax.layers.lapped import BLOCK
-from sic_jax.layers.resampling import depth_to_space, enlarge, join, namespace, space_to_depth
+from sic_jax.layers.resampling import AnyArray, depth_to_space, enlarge, join, namespace, space_to_depth
 
 # The top level's mean step at the usual activity, for orthonormal coefficients of pixels in [0, 1].
 _FIRST_STEP = 0.13
@@ -145,10 +145,10 @@ class GainSynthesis(nn.Module):
         picture = draw(details * coarseness)
         # About the size of the quantisation error in a pixel.
         unit = coarseness**0.7 * xp.exp(_FIRST_MASKING * activity) / 60
-        return picture + _Filter(self.filter_width, self.filter_depth, name="filter")(picture, features, unit)
+        return picture + RingingFilter(self.filter_width, self.filter_depth, name="filter")(picture, features, unit)
 
 
-class _Filter(nn.Module):
+class RingingFilter(nn.Module):
     """Removes ringing, at half the picture's resolution. Clipping tells small errors from edges."""
 
     width: int
@@ -156,23 +156,26 @@ class _Filter(nn.Module):
 
     @nn.compact
     def __call__(self, picture: jax.Array, features: jax.Array, unit: jax.Array) -> jax.Array:
-        xp, conv = namespace(picture), functools.partial(Conv, size=3, use_bias=False)
+        conv = functools.partial(Conv, size=3, use_bias=False)
 
         def gated(x: jax.Array, name: str) -> jax.Array:
-            return _scaled(x, 1 + _ZeroDense(self.width, name=name)(features) / 2)
+            return scaled(x, 1 + _ZeroDense(self.width, name=name)(features) / 2)
 
-        padded = xp.pad(picture, ((0, 0), (1, 1), (1, 1), (0, 0)), "edge")
-        rows = padded[:, :-2] + padded[:, 1:-1] + padded[:, 2:]
-        fine = picture - (rows[:, :, :-2] + rows[:, :, 1:-1] + rows[:, :, 2:]) / 9
-        x = conv(self.width, name="input")(_scaled(space_to_depth(fine, 2), 1 / unit))
-        x = xp.clip(gated(x, "input_gate"), -1, 1)
+        x = jnp.clip(gated(conv(self.width, name="input")(fine_detail(picture, unit)), "input_gate"), -1, 1)
         for index in range(self.depth):
-            hidden = xp.clip(conv(self.width, name=f"around_{index}")(x), -1, 1)
+            hidden = jnp.clip(conv(self.width, name=f"around_{index}")(x), -1, 1)
             x = x + Dense(self.width, use_bias=False, kernel_init=fan_in(0.3), name=f"mix_{index}")(hidden)
-        return depth_to_space(_scaled(conv(12, variance=0.0, name="output")(gated(x, "output_gate")), unit / 2), 2)
+        return depth_to_space(scaled(conv(12, variance=0.0, name="output")(gated(x, "output_gate")), unit / 2), 2)
 
 
-def _scaled(x: jax.Array, gains: jax.Array) -> jax.Array:
+def fine_detail(picture: AnyArray, unit: AnyArray) -> AnyArray:
+    """Each pixel less the mean of its 3×3 square, in 2×2 cells and in that unit."""
+    padded = namespace(picture).pad(picture, ((0, 0), (1, 1), (1, 1), (0, 0)), "edge")
+    rows = padded[:, :-2] + padded[:, 1:-1] + padded[:, 2:]
+    return scaled(space_to_depth(picture - (rows[:, :, :-2] + rows[:, :, 1:-1] + rows[:, :, 2:]) / 9, 2), 1 / unit)
+
+
+def scaled(x: AnyArray, gains: AnyArray) -> AnyArray:
     """x times gains on a coarser grid."""
     (batch, height, width, _), factor = gains.shape, x.shape[1] // gains.shape[1]
     return (x.reshape(batch, height, factor, width, factor, -1) * gains[:, :, None, :, None]).reshape(x.shape)

@@ -61,18 +61,21 @@ def test_a_level_takes_one_step_per_wavefront():
     assert len(Wavefront(32, 48).steps) == 48 + 3 * 31
 
 
-def test_float64_layers_equal_integer_arithmetic_at_their_limits():
+@pytest.mark.parametrize(("precision", "inputs"), [(fixed_point.FINE, 20_000), (fixed_point.COARSE, 600)])
+def test_float_layers_equal_integer_arithmetic_at_their_limits(precision, inputs):
     rng = np.random.default_rng(0)
-    tensors = fixed_point.quantise("layer", rng.normal(0, 0.01, (20_000, 4)), rng.normal(size=4))
+    tensors = fixed_point.quantise("layer", rng.normal(0, 0.01, (inputs, 4)), rng.normal(size=4), precision)
     weight, bias, shift = (tensors[f"layer/{part}"].astype(object) for part in ("weight", "bias", "shift"))
-    x = rng.integers(-fixed_point.LIMIT, fixed_point.LIMIT, (6, 20_000))
-    x[0] = np.sign(weight[:, 0]) * fixed_point.LIMIT
-    layer = fixed_point.Layer(tensors, "layer")
-    assert ((x @ layer.weight + layer.bias) * 2**shift == x.astype(object) @ weight + bias).all()
+    x = rng.integers(-precision.limit, precision.limit, (6, inputs))
+    x[0] = np.sign(weight[:, 0]) * precision.limit
+    layer = fixed_point.Layer(tensors, "layer", precision)
+    sums = x.astype(precision.dtype) @ layer.weight + layer.bias
+    assert sums.dtype == precision.dtype
+    assert (sums.astype(float) * 2**shift == x.astype(object) @ weight + bias).all()
 
     tensors["layer/weight"][:] = 2**15 - 1
     with pytest.raises(SicError, match="exact arithmetic"):
-        fixed_point.Layer(tensors, "layer")
+        fixed_point.Layer(tensors, "layer", precision)
 
 
 @pytest.mark.parametrize("arch", [PLAIN, LINEAR], ids=["plain", "linear"])
