@@ -38,6 +38,8 @@ def side(name, height=HEIGHT, width=WIDTH):
 def decoded(name):
     found = codec(name).decode(data(name))
     arrays = {"y": found.latents.stored(), "y_hat": found.latents.y_hat, "pixels": codec(name).render(found, 1, seed=3)}
+    for level in {found.level // 2 + 1, found.level} - {1}:
+        arrays[f"pixels_{level}"] = codec(name).render(found, level, seed=3)
     return arrays | ({} if found.latents.side is None else {"side": found.latents.side})
 
 
@@ -45,7 +47,7 @@ def check(name):
     expected, found = np.load(FOLDER / f"{name}.npz"), decoded(name)
     assert sorted(found) == sorted(expected)
     for key, value in found.items():
-        np.testing.assert_allclose(1.0 * value, expected[key], rtol=0, atol=key == "pixels", err_msg=f"{name} {key}")
+        np.testing.assert_allclose(1.0 * value, expected[key], rtol=0, atol="pixels" in key, err_msg=f"{name} {key}")
 
 
 def write_model(name):

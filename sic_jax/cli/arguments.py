@@ -30,10 +30,8 @@ def positive_float(text: str) -> float:
     raise argparse.ArgumentTypeError(f"expected a number above 0, got {text!r}")
 
 
-def add_model(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--model", metavar="FILE", help="a model.safetensors from training (default: the bundled model)"
-    )
+def add_model(parser: argparse.ArgumentParser, default: str = "bundled") -> None:
+    parser.add_argument("--model", metavar="FILE", help=f"a trained model.safetensors, or bundled (default: {default})")
 
 
 def add_force(parser: argparse.ArgumentParser) -> None:

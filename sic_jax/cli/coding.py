@@ -129,7 +129,7 @@ def _decompress_file(args: argparse.Namespace, load: Callable[[], "Codec"], sour
         raise SicError("this model's files hold no label or map for --side")
     with arguments.naming(source):
         decoded = codec.decode(data, args.level)
-    if args.samples > 1 and not codec.is_random(decoded.level, realism):
+    if args.samples > 1 and not codec.is_random(decoded, realism):
         message = "nothing is random with this model at this level and realism, so the samples are the same"
         warnings.warn(message, SicWarning, stacklevel=1)
     for seed, name in enumerate(outputs, args.seed):

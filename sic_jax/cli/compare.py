@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from sic_jax import files
 from sic_jax.cli import arguments, text
 from sic_jax.cli.evaluate import CLASSICAL
+from sic_jax.errors import SicError
 
 if TYPE_CHECKING:
     from sic_jax.evaluation.comparison import Comparison
@@ -20,7 +21,7 @@ def add_commands(commands: arguments.Commands) -> None:
     parser = commands.add_parser("report", help="write the curves, the table and example pictures as one page")
     _add_comparison(parser, "report.html", "an HTML file")
     parser.add_argument("--images", nargs="+", default=[], metavar="IMAGE", help="pictures to show at each level")
-    arguments.add_model(parser)
+    arguments.add_model(parser, "none")
     parser.add_argument("--against", choices=CLASSICAL, default="webp", help="for the wipe (default: webp)")
     parser.add_argument("--samples", type=arguments.positive_int, default=4, metavar="M", help="(default: 4)")
     parser.set_defaults(run=_report)
@@ -59,6 +60,8 @@ def _report(args: argparse.Namespace) -> None:
     from sic_jax.evaluation import report
     from sic_jax.evaluation.classical import CODECS
 
+    if args.images and not args.model:
+        raise SicError("--images needs the model that the curves are of: add --model FILE or --model bundled")
     comparison = _comparison(args, args.model, *args.images)
     pictures = [(Path(path).name, images.read_rgb(path)) for path in args.images]
     examples = []

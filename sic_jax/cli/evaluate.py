@@ -22,7 +22,7 @@ _DEFAULT_METRICS = ("psnr", "ms_ssim", "lpips", "dists")
 def add_commands(commands: arguments.Commands) -> None:
     parser = commands.add_parser("eval", help="score a model and classical codecs on a set of pictures")
     parser.add_argument("data", metavar="FOLDER", help="a folder of pictures, or tfds:NAME[:SPLIT]")
-    arguments.add_model(parser)
+    arguments.add_model(parser, "none with --codecs, or else bundled")
     parser.add_argument("--name", default="SIC", help="the model's name in results and plots (default: SIC)")
     parser.add_argument(
         "--codecs",
@@ -62,6 +62,8 @@ def _evaluate(args: argparse.Namespace) -> None:
 
     if not all(0 <= quality <= 100 for quality in args.qualities or ()):
         raise SicError("--qualities must be from 0 to 100")
+    if args.codecs and not args.model and (args.levels or args.realism):
+        raise SicError("with --codecs, --levels and --realism need a model: add --model FILE or --model bundled")
     compilation.enable_cache()
     codec = arguments.load_codec(args.model) if args.model or not args.codecs else None
     judge = Judge.load(args.judge) if args.judge else None

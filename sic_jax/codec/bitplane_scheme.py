@@ -127,6 +127,6 @@ def _coarser(arch: BitplaneArchitecture, integers: np.ndarray, held: int, level:
     """What `level` knows of the integers of the higher level `held`."""
     if level == held:
         return integers
-    steps, known = arch.schedule.steps, arch.schedule.known[level - 1]
-    shift = np.where(known, np.log2(steps[level - 1] / steps[held - 1]), 31).astype(np.int32)
+    shifts, known = arch.schedule.shifts, arch.schedule.known[level - 1]
+    shift = np.where(known, shifts[level - 1] - shifts[held - 1], 31)
     return (np.abs(integers) >> shift) * np.sign(integers)

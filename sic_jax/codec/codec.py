@@ -138,10 +138,10 @@ class Codec:
             f"and this one is {self.model.fingerprint.hex()}; {advice}"
         )
 
-    def is_random(self, level: int, realism: float) -> bool:
+    def is_random(self, decoded: Decoded, realism: float) -> bool:
         """Whether the seed affects the picture."""
         arch = self.model.arch
-        return bool(realism and arch.noise) or (level < self.levels and arch.sampler != "mean")
+        return bool(realism and arch.noise) or (decoded.level < decoded.header.levels and arch.sampler != "mean")
 
     def check_realism(self, realism: float | None) -> float:
         """The realism that `decompress` would use."""

@@ -55,9 +55,14 @@ class Schedule:
         return self.entering | self.refined
 
     @functools.cached_property
+    def shifts(self) -> np.ndarray:
+        """How many of each channel's bits are still to come, once it has entered."""
+        return (self.refined.sum(axis=0) - np.cumsum(self.refined, axis=0)).astype(np.int32)
+
+    @functools.cached_property
     def steps(self) -> np.ndarray:
         """Each channel's quantisation step, in units of its step at the top level."""
-        return 2 ** (self.refined.sum(axis=0) - np.cumsum(self.refined, axis=0)).astype(np.float32)
+        return (1 << self.shifts).astype(np.float32)
 
     @functools.cached_property
     def coarseness(self) -> np.ndarray:

@@ -102,11 +102,11 @@ class BitplaneSic(nn.Module):
         self.flags = FlagModel(arch.schedule, arch.context_width)
 
     def __call__(self, pixels: jax.Array) -> tuple[jax.Array, jax.Array]:
-        """The top level's picture without details, and each level's bits."""
+        """The top level's picture without details, and the bits of the first and the top level."""
         coefficients, activity = self.analyse(pixels)
         top = jnp.full(len(pixels), self.arch.levels)
         picture = self.synthesise(self.arch.schedule.quantise(coefficients, top), activity, 0 * coefficients, top)
-        return picture, self.level_bits(coefficients, activity)
+        return picture, self.first_bits(coefficients, activity) + self.later_bits(coefficients, activity, top)
 
     def analyse(self, pixels: jax.Array) -> tuple[jax.Array, jax.Array]:
         """g_a: the coefficients before quantisation, and the activity, which sets their steps."""
@@ -144,10 +144,15 @@ class BitplaneSic(nn.Module):
 
     def level_bits(self, coefficients: jax.Array, activity: jax.Array) -> jax.Array:
         """[B, L]: the estimate for the first l levels."""
-        later = self.arch.levels - 1
-        rows = coefficients.repeat(later, axis=0), activity.repeat(later, axis=0)
-        bits = self.later_bits(*rows, jnp.tile(jnp.arange(later) + 2, len(activity))).reshape(-1, later)
-        return jnp.cumsum(jnp.concatenate([self.first_bits(coefficients, activity)[:, None], bits], axis=1), axis=1)
+
+        def later(module: BitplaneSic, total: jax.Array, level: jax.Array) -> tuple[jax.Array, jax.Array]:
+            total += module.later_bits(coefficients, activity, level)
+            return total, total
+
+        # One level after the other, which bounds the memory.
+        scanned = nn.scan(later, variable_broadcast="params", split_rngs={"params": False}, out_axes=1)
+        first = self.first_bits(coefficients, activity)
+        return jnp.concatenate([first[:, None], scanned(self, first, jnp.arange(2, self.arch.levels + 1))[1]], axis=1)
 
 
 def init(arch: BitplaneArchitecture, key: jax.Array) -> Params:

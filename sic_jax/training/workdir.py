@@ -149,7 +149,7 @@ class Workdir:
             if value == was:
                 continue
             difference = f"its {key} is {was!r}, not {value!r}"
-            fixed = key.startswith("model.") or key in _FIXED
+            fixed = key.startswith("model.") or key.endswith((".method", ".hold_out")) or key in _FIXED
             # These decide whether a part of the state exists.
             switched = key.endswith((".ema_decay", "loss.beta")) and bool(value) != bool(was)
             if key in ("regularizer.alpha", "regularizer.monitor"):

@@ -101,6 +101,8 @@ def test_another_architecture_is_refused(trained, model_file, refused, tmp_path,
     monkeypatch.setattr("sic_jax.compilation.jit", None)
     other = ("train", *runs.TINY, "--config.model.window=4")
     refused("model.window is 2, not 4", *other, f"--workdir={trained}")
+    for change in ("optimizer.method=soap", "data.hold_out=3"):
+        refused("different architecture or plan", "train", *runs.TINY, f"--config.{change}", f"--workdir={trained}")
     refused("model.window is 2, not 4", *other, f"--workdir={tmp_path}", f"--config.init_from={model_file}")
 
 
