@@ -45,7 +45,7 @@ def _with_noise(parent: str, bits: int, noise: int) -> Run:
 _RANDOMNESS = {}
 for _bits in (1, 28):
     _RANDOMNESS[f"bits-{_bits}"] = Run((f"model.bits={_bits}", "model.generative=false", "num_steps=600"), (0,))
-    # 42 values have the 1,105 bits that Theorem 4 asks for.
+    # The paper counts 42 values as the 1,105 bits of its Theorem 4. Here they all come from one seed.
     for _noise in (0, 1, 4, 42):
         _RANDOMNESS[f"bits-{_bits}-noise-{_noise}"] = _with_noise(f"bits-{_bits}", _bits, _noise)
 

@@ -1,6 +1,6 @@
 """Time and peak memory at 2.4 and 24 megapixels, and the start-up of `sic decompress`.
 
-python -m benchmarks.large_pictures SMALL.safetensors
+python -m benchmarks.large_pictures [MODEL.safetensors]
 """
 
 import argparse
@@ -67,8 +67,8 @@ def sizes(model: str, folder: str) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
-    parser.add_argument("small")
-    model = parser.parse_args().small
+    parser.add_argument("model", nargs="?", default="bundled")
+    model = parser.parse_args().model
     with tempfile.TemporaryDirectory() as folder:
         start_up(model, folder)
         sizes(model, folder)

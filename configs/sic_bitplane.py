@@ -38,7 +38,7 @@ _CHANGES = {
     "small": {},
     "tune": {"init_from": "bundled", "num_steps": 300, "optimizer": {"learning_rate": 5e-4}},
     "bundled": {
-        "num_steps": 9_000,
+        "num_steps": 5_500,
         "log_every": 50,
         "eval_every": 1_500,
         "data": {"hold_out": 17, "eval": "auto", "eval_images": 16},

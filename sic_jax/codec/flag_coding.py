@@ -117,7 +117,7 @@ def _exchange(
         return places[exchange(larger[places], lambda new: abs(new[places]) >= 1 << length)]
 
     def bit(places: np.ndarray, index: int) -> np.ndarray:
-        return plain(places, lambda new: abs(new) >> index & 1 > 0)
+        return plain(places, lambda new: abs(new) // 2**index % 2 > 0)
 
     size, negative = np.abs(old), old < 0
     grows = exchange(np.where(size, np.where(size == 1, larger, _EVEN), nonzero), lambda new: abs(new) > 2 * size)

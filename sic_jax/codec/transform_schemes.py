@@ -104,6 +104,10 @@ class SicScheme(_WithoutSide):
         level = np.array(wanted.level, np.int32)
         return self._coder.draw(lambda part: self._coder.run("synthesise", part, level), wanted, y_hat)
 
+    def integers(self, rgb: np.ndarray) -> np.ndarray:
+        """The y that `encode` would store."""
+        return rounded(self._coder.analyse(rgb))
+
     def idempotence(self, rgb: np.ndarray, latents: Latents, level: int) -> float:
         """The share of the first levels' latents that encoding this picture would give again."""
-        return float(np.mean((rounded(self._coder.analyse(rgb)) == latents.y)[..., : self._arch.bounds[level]]))
+        return float(np.mean((self.integers(rgb) == latents.y)[..., : self._arch.bounds[level]]))
