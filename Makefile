@@ -7,7 +7,7 @@ PIP := $(BIN)/python -m pip install --quiet --constraint $(CONSTRAINTS)
 MODEL := demo/run/model.safetensors
 PHOTO := sic_jax/data/photos/eval/chelsea.png
 
-.PHONY: demo test lint golden fuzz tfc-fixtures inception-fixtures compressai-fixtures compressai-check
+.PHONY: demo test pytest lint golden fuzz tfc-fixtures inception-fixtures compressai-fixtures compressai-check
 
 # Trains briefly on the bundled photos, then codes one that the model has not seen.
 demo: $(VENV)/.installed
@@ -18,7 +18,11 @@ demo: $(VENV)/.installed
 	$(BIN)/sic levels demo/cat.sic demo/levels.png --model $(MODEL) --force
 	@echo "Open demo/levels.png to see each level with its size."
 
-test: lint
+# Side by side, since the checks use one core.
+test: $(VENV)/.dev-installed
+	$(MAKE) --jobs=2 lint pytest
+
+pytest: $(VENV)/.dev-installed
 	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.dev-installed

@@ -30,7 +30,7 @@ def test_training_and_the_codec_work_outside_the_checkout(source, photo, tmp_pat
     for data_file in ("evaluation/report.html", "metrics/dists_weights.npy", "configs/sic_gan.py"):
         assert (tmp_path / "site/sic_jax" / data_file).exists()
 
-    sic, model = tmp_path / "site/bin/sic", ("--model", "runs/sic-tiny/model.safetensors")
+    sic = tmp_path / "site/bin/sic"
     if source == "git":  # It has the wheel's files, so training once is enough.
         (tmp_path / "in.sic").write_bytes(golden.data("sic"))
         run(sic, "decompress", "in.sic", "out.png", "--model", golden.FOLDER / "sic.safetensors")
@@ -39,7 +39,8 @@ def test_training_and_the_codec_work_outside_the_checkout(source, photo, tmp_pat
     first_lines = run(sic, "train", "--config=sic:tiny", "--config.num_steps=1", "--config.data.eval=").splitlines()[:2]
     assert "Preset:  tiny" in first_lines[0]
     assert "--config.data.train" in first_lines[1]
+    assert (tmp_path / "runs/sic-tiny/model.safetensors").exists()
     images.write(tmp_path / "in.png", photo)
-    run(sic, "compress", "in.png", "in.sic", *model)
-    run(sic, "decompress", "in.sic", "out.png", *model)
-    assert abs(images.read(tmp_path / "out.png") - photo.astype(int)).mean() < 12
+    run(sic, "compress", "in.png", "in.sic")
+    run(sic, "decompress", "in.sic", "out.png")
+    assert abs(images.read(tmp_path / "out.png") - photo.astype(int)).mean() < 4

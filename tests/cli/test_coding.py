@@ -73,7 +73,8 @@ def test_pipes_work_and_container_commands_do_not_import_jax(data):
     [
         ("compress missing\x1b.png out.sic MODEL", "cannot read missing\\x1b.png"),
         ("compress in.sic out.sic MODEL", "not a picture"),
-        ("compress PHOTO out.sic", "--model"),
+        ("decompress in.sic out.png", "--model"),
+        ("compress PHOTO out.sic --model bundled:none", "no bundled model"),
         ("compress PHOTO out.sic --model in.sic", "not a sic_jax model"),
         ("compress PHOTO out.sic MODEL --level 5", "from 1 to 4"),
         ("compress PHOTO out.sic MODEL --bytes 10", "level 1 alone"),
