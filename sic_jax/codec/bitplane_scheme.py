@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -49,10 +50,9 @@ class BitplaneLatents(Latents):
 
     def stored(self) -> np.ndarray:
         """Level 1, then what each later level adds to twice the integers before it, for the channels that it codes."""
-        parts = [self.y]
-        for level in range(2, self.level + 1):
-            added = self.known_at(level) - 2 * self.known_at(level - 1)
-            parts.append(space_to_depth(added[..., self.arch.schedule.coded[level - 1]], 2))
+        parts, levels = [self.y], map(self.known_at, range(1, self.level + 1))
+        for index, (earlier, now) in enumerate(itertools.pairwise(levels), 1):
+            parts.append(space_to_depth((now - 2 * earlier)[..., self.arch.schedule.coded[index]], 2))
         return np.concatenate(parts, axis=-1)
 
 

@@ -86,7 +86,7 @@ def tensor_shapes(layout: EntropyLayout) -> dict[str, tuple[int, ...]]:
     if layout.centred:
         shapes["z/offsets"] = (layout.hyper_channels,)
     for name, shape in _weight_shapes(layout):
-        shapes |= {f"{name}/weight": shape, f"{name}/bias": shape[-1:], f"{name}/shift": shape[-1:]}
+        shapes |= fixed_point.layer_shapes(name, shape)
     return shapes
 
 

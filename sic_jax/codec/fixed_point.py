@@ -57,6 +57,11 @@ def quantise(name: str, kernel: np.ndarray, bias: np.ndarray, precision: Precisi
     }
 
 
+def layer_shapes(name: str, kernel: tuple[int, ...]) -> dict[str, tuple[int, ...]]:
+    """The shapes of the tensors that `quantise` gives for a kernel of that shape."""
+    return {f"{name}/weight": kernel, f"{name}/bias": kernel[-1:], f"{name}/shift": kernel[-1:]}
+
+
 class Layer:
     """out = clip(⌊(x · weight + bias) / 2^shift⌋, ±limit), for integers |x| ≤ limit.
 

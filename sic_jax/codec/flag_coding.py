@@ -8,10 +8,10 @@ import numpy as np
 from sic_jax.bitstream import tables
 from sic_jax.bitstream.range_coding import Decoder, Encoder, Tables
 from sic_jax.codec import parallel
-from sic_jax.codec.fixed_point import COARSE, Layer, Tensors, quantise
+from sic_jax.codec.fixed_point import COARSE, Layer, Tensors, layer_shapes, quantise
 from sic_jax.codec.host_convolution import Convolution, window
 from sic_jax.entropy import bitplanes
-from sic_jax.entropy.bitplanes import LARGEST_ACTIVITY, LONGEST, USUAL_ACTIVITY, Schedule
+from sic_jax.entropy.bitplanes import LONGEST, Schedule
 from sic_jax.errors import SicError
 from sic_jax.layers.resampling import enlarge
 from sic_jax.models.architecture import Params
@@ -50,8 +50,7 @@ def tensor_shapes(schedule: Schedule, width: int) -> dict[str, tuple[int, ...]]:
         coded = int(schedule.coded[level].sum())
         shapes[f"level/{level}/neighbours"] = (2, coded)
         for index, shape in enumerate([(inputs, width), (3, 3, width, width), (2 * width, width), (width, 2 * coded)]):
-            name = f"level/{level}/{index}"
-            shapes |= {f"{name}/weight": shape, f"{name}/bias": shape[-1:], f"{name}/shift": shape[-1:]}
+            shapes |= layer_shapes(f"level/{level}/{index}", shape)
     return shapes
 
 
@@ -149,7 +148,7 @@ def _predict(level: _Level, earlier: np.ndarray, activity: np.ndarray) -> np.nda
     height, width, channels = earlier.shape
     inputs = np.empty((height, width, channels + bitplanes.EXTRA_INPUTS), np.int8)
     inputs[..., channels:-1] = bitplanes.places(height, width)
-    inputs[..., -1:] = enlarge(np.clip(activity, 0, LARGEST_ACTIVITY)[None] - USUAL_ACTIVITY, 2)[0]
+    inputs[..., -1:] = enlarge(bitplanes.centred(activity)[None], 2)[0]
     found = np.empty((2, height, width, len(level.channels)), np.int16)
 
     def measure(rows: slice, columns: slice) -> None:

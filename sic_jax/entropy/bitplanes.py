@@ -85,6 +85,11 @@ def at(table: np.ndarray | jax.Array, level: np.ndarray | jax.Array | int) -> An
     return namespace(table, level).asarray(table)[level - 1].reshape(np.size(level), 1, 1, -1)
 
 
+def centred(activity: AnyArray) -> AnyArray:
+    """The activity as the networks read it."""
+    return namespace(activity).clip(activity, 0, LARGEST_ACTIVITY) - USUAL_ACTIVITY
+
+
 def places(height: int, width: int) -> np.ndarray:
     """[H, W, 4]: one-hot, each position's place in its 2×2 cell. The means' wavelet bands differ by it."""
     return np.tile(np.eye(4, dtype=np.float32).reshape(2, 2, 4), (height // 2, width // 2, 1))

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sic_jax.entropy.bitplanes import LARGEST_ACTIVITY, MEANS, USUAL_ACTIVITY, Schedule, at
+from sic_jax.entropy.bitplanes import MEANS, Schedule, at, centred
 from sic_jax.layers import lapped
 from sic_jax.layers.convolution import Conv
 from sic_jax.layers.initializers import Dense, fan_in
@@ -73,7 +73,7 @@ class LappedPath(nn.Module):
         adapts = np.ones((4, channels), np.float32)
         adapts[0, :MEANS] = 0
         log_step = self.log_step + xp.pad(self.band_log_step, ((0, 0), (0, channels - MEANS)))
-        return depth_to_space(xp.exp(log_step.ravel() + _centred(activity) * (self.masking * adapts).ravel()), 2)
+        return depth_to_space(xp.exp(log_step.ravel() + centred(activity) * (self.masking * adapts).ravel()), 2)
 
 
 def measure_activity(coefficients: jax.Array) -> jax.Array:
@@ -105,7 +105,7 @@ class GainAnalysis(nn.Module):
     @nn.compact
     def __call__(self, coefficients: jax.Array, activity: jax.Array) -> jax.Array:
         xp, details = namespace(coefficients), coefficients[..., MEANS:]
-        x = join(xp.log1p(xp.square(details)) / 4, enlarge(_centred(activity), 2) / 2)
+        x = join(xp.log1p(xp.square(details)) / 4, enlarge(centred(activity), 2) / 2)
         log_gain = _ZeroDense(details.shape[-1], name="gain")(_Trunk(self.width, self.depth, name="trunk")(x))
         return join(coefficients[..., :MEANS], details * xp.exp(2 * xp.tanh(log_gain / 4)))
 
@@ -136,7 +136,7 @@ class GainSynthesis(nn.Module):
             return at(self.param(f"{name}_bias", nn.initializers.zeros, (self.schedule.levels, size)), level)
 
         channels, coarseness = details.shape[-1], at(self.schedule.coarseness, level)
-        xp, details, activity = namespace(details, level), details / coarseness, _centred(activity)
+        xp, details, activity = namespace(details, level), details / coarseness, centred(activity)
         x = join(xp.log1p(xp.square(details)) / 2, 0.3 * means, enlarge(activity, 2) / 2)
         features = _Trunk(self.width, self.depth, name="trunk")(x, bias("level", self.width))
         gain = _ZeroDense(channels, name="gain")(features) + bias("gain", channels)
@@ -179,7 +179,3 @@ def scaled(x: AnyArray, gains: AnyArray) -> AnyArray:
     """x times gains on a coarser grid."""
     (batch, height, width, _), factor = gains.shape, x.shape[1] // gains.shape[1]
     return (x.reshape(batch, height, factor, width, factor, -1) * gains[:, :, None, :, None]).reshape(x.shape)
-
-
-def _centred(activity: jax.Array) -> jax.Array:
-    return namespace(activity).clip(activity, 0, LARGEST_ACTIVITY) - USUAL_ACTIVITY

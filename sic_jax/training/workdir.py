@@ -20,6 +20,7 @@ from sic_jax.training.settings import Settings
 
 _ELSEWHERE = "choose another --workdir"
 _FIXED = (
+    "data.hold_out",
     "objective",
     "gan.widths",
     "gan.condition_channels",
@@ -149,7 +150,7 @@ class Workdir:
             if value == was:
                 continue
             difference = f"its {key} is {was!r}, not {value!r}"
-            fixed = key.startswith("model.") or key.endswith((".method", ".hold_out")) or key in _FIXED
+            fixed = key.startswith("model.") or key.endswith(".method") or key in _FIXED
             # These decide whether a part of the state exists.
             switched = key.endswith((".ema_decay", "loss.beta")) and bool(value) != bool(was)
             if key in ("regularizer.alpha", "regularizer.monitor"):
