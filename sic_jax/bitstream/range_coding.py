@@ -1,9 +1,11 @@
 """Range coding of any 32-bit integers under integer tables, with constriction (docs/format.md)."""
 
+import functools
+
 import constriction
 import numpy as np
 
-from sic_jax.bitstream.tables import ESCAPE, RADIUS, Coding
+from sic_jax.bitstream.tables import ALPHABET, ESCAPE, PRECISION, RADIUS, Coding
 from sic_jax.errors import SicError
 
 _CATEGORICAL = constriction.stream.model.Categorical(perfect=False)
@@ -22,22 +24,39 @@ class Tables:
     """
 
     def __init__(self, frequencies: np.ndarray) -> None:
-        self.weights = (frequencies - 1).astype(np.float32)
+        self._frequencies, self.weights = frequencies, (frequencies - 1).astype(np.float32)
+
+    @functools.cached_property
+    def abridged(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each of the N·S symbols, a table of three and the one of them that has the same interval.
+
+        The encoder's output depends only on the interval, and it sums a whole table for each symbol.
+        """
+        size = self._frequencies.astype(np.int64)
+        before = np.cumsum(size, axis=1) - size
+        after = (1 << PRECISION) - before - size
+        # No frequency may be zero, so the first and the last symbol split the rest in two.
+        three, place = np.stack([before, size, after], axis=-1), np.ones(size.shape, np.int32)
+        three[:, 0] = np.stack([size[:, 0], after[:, 0] - 1, place[:, 0]], axis=-1)
+        three[:, -1] = np.stack([place[:, 0], before[:, -1] - 1, size[:, -1]], axis=-1)
+        place[:, 0], place[:, -1] = 0, 2
+        return (three - 1).reshape(-1, 3).astype(np.float32), place.ravel()
 
 
 class Encoder:
     """Writes batches of integers into one chunk."""
 
     def __init__(self, tables: Tables) -> None:
-        self._weights = tables.weights
+        self._tables = tables
         self._coder = constriction.stream.queue.RangeEncoder()
 
     def write(self, values: np.ndarray, coding: Coding) -> None:
         """Appends int64 values [N]."""
         distance = (values >> coding.low_bits) - coding.centre
         escaped = np.abs(distance) > RADIUS
-        symbols = np.where(escaped, ESCAPE, distance + RADIUS).astype(np.int32)
-        self._coder.encode(symbols, _CATEGORICAL, self._weights.take(coding.row, axis=0))
+        symbols = ALPHABET * coding.row + np.where(escaped, ESCAPE, distance + RADIUS)
+        weights, places = self._tables.abridged
+        self._coder.encode(places.take(symbols), _CATEGORICAL, weights.take(symbols, axis=0))
         if escaped.any():
             far = distance[escaped]
             excess = np.abs(far) - RADIUS
@@ -50,7 +69,7 @@ class Encoder:
     def write_flags(self, flags: np.ndarray, rows: np.ndarray) -> None:
         """Appends booleans [N], each under its row of tables of two symbols."""
         if len(flags):
-            self._coder.encode(flags.astype(np.int32), _CATEGORICAL, self._weights.take(rows, axis=0))
+            self._coder.encode(flags.astype(np.int32), _CATEGORICAL, self._tables.weights.take(rows, axis=0))
 
     def finish(self) -> bytes:
         return self._coder.get_compressed().astype(_WORD).tobytes()
@@ -73,7 +92,7 @@ class Decoder:
 
     def read(self, coding: Coding) -> np.ndarray:
         """Returns int64 values [N]."""
-        distance = self._decode(_CATEGORICAL, self._weights.take(coding.row, axis=0)) - RADIUS
+        distance = self._decode(_CATEGORICAL, self._weights.take(coding.row, axis=0)).astype(np.int64) - RADIUS
         escaped = distance > RADIUS
         if escaped.any():
             length, negative = np.divmod(self._read_bits(np.full(escaped.sum(), _LENGTH_BITS + 1)), 2)
@@ -99,7 +118,7 @@ class Decoder:
 
     def _decode(self, family: object, parameters: np.ndarray) -> np.ndarray:
         try:
-            return self._coder.decode(family, parameters).astype(np.int64)
+            return self._coder.decode(family, parameters)
         except AssertionError as error:  # How constriction reports data that no encoder could have written.
             raise _invalid() from error
 

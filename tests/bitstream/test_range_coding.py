@@ -1,3 +1,4 @@
+import constriction
 import hypothesis
 import numpy as np
 import pytest
@@ -32,6 +33,16 @@ def test_size_is_near_the_entropy_at_every_scale(index):
     encoder = Encoder(TABLES)
     encoder.write(values, tables.gaussian_coding(means, np.full_like(means, index)))
     assert 8 * len(encoder.finish()) == pytest.approx(ideal, rel=0.002, abs=64)
+
+
+def test_the_encoder_writes_what_the_whole_tables_would():
+    rng, frequencies = np.random.default_rng(0), tables.gaussian_frequencies()
+    rows, symbols = rng.integers(len(frequencies), size=5000), rng.integers(tables.ALPHABET, size=5000, dtype=np.int32)
+    weights, places = (each[tables.ALPHABET * rows + symbols] for each in TABLES.abridged)
+    whole, abridged = constriction.stream.queue.RangeEncoder(), constriction.stream.queue.RangeEncoder()
+    whole.encode(symbols, constriction.stream.model.Categorical(perfect=False), TABLES.weights[rows])
+    abridged.encode(places, constriction.stream.model.Categorical(perfect=False), weights)
+    np.testing.assert_array_equal(abridged.get_compressed(), whole.get_compressed())
 
 
 @pytest.mark.parametrize("chunk", [b"\xff" * 8, b"odd"])
