@@ -91,7 +91,7 @@ class BitplaneScheme:
             raise SicError("the file is damaged: its checksums match, but no encoder writes such a first level")
         integers = np.pad(depth_to_space(first[..., :-1], 2), ((0, 0), (0, 0), (0, self._arch.channels - MEANS)))
         for level, chunk in enumerate(chunks[1:], 2):
-            integers = self._later.decode(level, integers, chunk, first[..., -1:] + USUAL_ACTIVITY)
+            self._later.decode(level, integers, chunk, first[..., -1:] + USUAL_ACTIVITY)
         return BitplaneLatents(first, integers, 8 * sum(map(len, chunks)), arch=self._arch, level=len(chunks))
 
     def render(self, latents: Latents, wanted: Rendering) -> np.ndarray:

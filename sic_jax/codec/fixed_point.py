@@ -83,28 +83,24 @@ class Layer:
     def rectified(self, sums: np.ndarray) -> np.ndarray:
         """The ReLU of the outputs, in place of the products with `weight`."""
         sums += self.bias
-        return np.clip(np.floor(sums, out=sums), 0, self._limit, out=sums)
-
-    def convolution(self, padding: str) -> Convolution:
-        return Convolution(self.weight, self.bias, padding=padding, exact=True)
+        return np.floor(sums, out=sums).clip(0, self._limit, out=sums)
 
     def convolve(self, x: np.ndarray, padding: str) -> np.ndarray:
         """A centred convolution, [H, W, I] to [H, W, O]. `padding` is "constant" or "edge"."""
-        return self.convolution(padding)(x, lambda sums, *_: settle(sums, self._limit))
+        convolution = Convolution(self.weight, self.bias, padding=padding, exact=True)
+        return convolution(x, lambda sums, *_: settle(sums, self._limit))
 
 
 def correlate(x: np.ndarray, kernel: np.ndarray) -> np.ndarray:
     """The raw sums of a centred kernel [K, K, I, O] over [H, W, I] padded with zeros, as [H, W, O]."""
-    zeros = np.zeros(kernel.shape[-1])
-    return (
-        Convolution(kernel, zeros, exact=True)(x) if kernel.size else np.broadcast_to(zeros, (*x.shape[:2], len(zeros)))
-    )
+    if not kernel.size:
+        return np.broadcast_to(0.0, (*x.shape[:2], kernel.shape[-1]))
+    return Convolution(kernel, exact=True)(x)
 
 
 def settle(sums: np.ndarray, limit: int = LIMIT) -> np.ndarray:
     """Turns a layer's sums into activations, in place."""
-    np.floor(sums, out=sums)
-    return np.minimum(np.maximum(sums, -limit, out=sums), limit, out=sums)
+    return np.floor(sums, out=sums).clip(-limit, limit, out=sums)
 
 
 def leaky_relu(x: np.ndarray) -> np.ndarray:

@@ -8,8 +8,8 @@ import numpy as np
 from sic_jax.bitstream import tables
 from sic_jax.bitstream.range_coding import Decoder, Encoder, Tables
 from sic_jax.codec import parallel
-from sic_jax.codec.fixed_point import COARSE, Layer, Tensors, layer_shapes, quantise
-from sic_jax.codec.host_convolution import Convolution, window
+from sic_jax.codec.fixed_point import COARSE, Layer, Tensors, layer_shapes, quantise, settle
+from sic_jax.codec.host_convolution import Patches, window
 from sic_jax.entropy import bitplanes
 from sic_jax.entropy.bitplanes import LONGEST, Schedule
 from sic_jax.errors import SicError
@@ -20,7 +20,7 @@ from sic_jax.models.architecture import Params
 _EVEN = 12 * COARSE.one
 # The rows of blocks in a batch.
 _STRIP = 32
-_BLOCK = 1024
+_BLOCK = 3072
 
 # Gives flags [N], from their tables and from a function that finds them in the true integers.
 Exchange = Callable[[np.ndarray, Callable[[np.ndarray], np.ndarray]], np.ndarray]
@@ -58,16 +58,16 @@ class _Level(NamedTuple):
     channels: np.ndarray
     entering: np.ndarray  # For each of `channels`.
     layers: list[Layer]
-    around: Convolution  # The second layer's sums.
+    around: Patches  # The second layer's sums.
     neighbours: np.ndarray
 
     @classmethod
     def read(cls, schedule: Schedule, tensors: Tensors, index: int) -> Self:
         coded, layers = schedule.coded[index], [Layer(tensors, f"level/{index}/{layer}", COARSE) for layer in range(4)]
-        around, neighbours = layers[1].convolution("edge"), tensors[f"level/{index}/neighbours"]
+        around, neighbours = Patches(layers[1].weight), tensors[f"level/{index}/neighbours"]
         if np.abs(neighbours := neighbours.astype(np.float32)).max() > COARSE.limit:
             raise SicError(f"the model's level/{index}/neighbours is outside the range of exact arithmetic")
-        return cls(np.flatnonzero(coded), schedule.entering[index, coded], layers, around, neighbours)
+        return cls(np.flatnonzero(coded), schedule.entering[index, coded], layers, around, neighbours.astype(np.int16))
 
 
 class FlagCoder:
@@ -83,7 +83,7 @@ class FlagCoder:
     def encode(self, level: int, earlier: np.ndarray, now: np.ndarray, activity: np.ndarray) -> bytes:
         """The chunk that takes the integers of the level before to this one's."""
         encoder, model = Encoder(self._tables), self._levels[level]
-        for rows, old, nonzero, larger in _strips(model, earlier, activity):
+        for rows, old, first, larger in _strips(model, earlier, activity):
             new = now[rows].take(model.channels, axis=-1).ravel()
 
             def write(table: np.ndarray, find: Callable[[np.ndarray], np.ndarray], new: np.ndarray = new) -> np.ndarray:
@@ -91,87 +91,101 @@ class FlagCoder:
                 encoder.write_flags(flags, table)
                 return flags
 
-            _exchange(write, old, model.entering, nonzero, larger)
+            _exchange(write, old, model.entering, first, larger)
         return encoder.finish()
 
-    def decode(self, level: int, earlier: np.ndarray, chunk: bytes, activity: np.ndarray) -> np.ndarray:
-        """This level's integers."""
-        decoder, model, now = Decoder(self._tables, chunk), self._levels[level], earlier.copy()
-        for rows, old, nonzero, larger in _strips(model, earlier, activity):
-            new = _exchange(lambda table, _: decoder.read_flags(table), old, model.entering, nonzero, larger)
-            now[rows, :, model.channels] = new.reshape(-1, now.shape[1], len(model.channels))
+    def decode(self, level: int, integers: np.ndarray, chunk: bytes, activity: np.ndarray) -> None:
+        """Takes the integers of the level before to this one's, in place."""
+        decoder, model, width = Decoder(self._tables, chunk), self._levels[level], integers.shape[1]
+        for rows, old, first, larger in _strips(model, integers, activity):
+            new = _exchange(lambda table, _: decoder.read_flags(table), old, model.entering, first, larger)
+            integers[rows, :, model.channels] = new.reshape(-1, width, len(model.channels))
         decoder.finish()
-        return now
 
 
 def _exchange(
-    exchange: Exchange, old: np.ndarray, entering: np.ndarray, nonzero: np.ndarray, larger: np.ndarray
+    exchange: Exchange, old: np.ndarray, entering: np.ndarray, first: np.ndarray, larger: np.ndarray
 ) -> np.ndarray:
     """Walks through one batch's flags, which the encoder writes and the decoder reads. Returns the new integers."""
+    grows = exchange(first, lambda new: abs(new) > 2 * abs(old))
+    born = np.flatnonzero(grows & (old == 0))
 
+    # From here on, `places` index `born`.
     def plain(places: np.ndarray, find: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        return exchange(np.full(len(places), _EVEN), lambda new: find(new[places]))
+        return exchange(np.full(len(places), _EVEN), lambda new: find(new[born[places]]))
 
     def outgrow(places: np.ndarray, length: int) -> np.ndarray:
-        return places[exchange(larger[places], lambda new: abs(new[places]) >= 1 << length)]
+        return places[exchange(larger[born[places]], lambda new: abs(new[born[places]]) >= 1 << length)]
 
     def bit(places: np.ndarray, index: int) -> np.ndarray:
         return plain(places, lambda new: abs(new) // 2**index % 2 > 0)
 
-    size, negative = np.abs(old), old < 0
-    grows = exchange(np.where(size, np.where(size == 1, larger, _EVEN), nonzero), lambda new: abs(new) > 2 * size)
-    magnitude, born = 2 * size + grows, np.flatnonzero(grows & (size == 0))
-    negative[born] = plain(born, lambda new: new < 0)
-
+    negative, magnitude = plain(np.arange(len(born)), lambda new: new < 0), np.ones(len(born), np.int32)
     # An entering coefficient may be of any size: first its length in bits, then those bits from the top.
-    longer = [born[entering[born % len(entering)]]]
+    longer = [np.flatnonzero(entering[born % len(entering)])]
     while len(longer[-1]) and len(longer) < LONGEST:
         longer.append(outgrow(longer[-1], len(longer)))
     for index, places in reversed(list(enumerate(longer[1:]))):
         magnitude[places] = 2 * magnitude[places] + bit(places, index)
-    return np.where(negative, -magnitude, magnitude)
+    new = 2 * old + grows * old.clip(-1, 1)
+    new[born] = np.where(negative, -magnitude, magnitude)
+    return new
 
 
 def _strips(
     level: _Level, earlier: np.ndarray, activity: np.ndarray
 ) -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray]]:
-    """Each batch's rows, and its earlier integers and their two tables, all flat."""
-    nonzero, larger = _predict(level, earlier, activity)
-    for top in range(0, len(earlier), _STRIP):
-        rows = slice(top, top + _STRIP)
-        yield rows, earlier[rows].take(level.channels, axis=-1).ravel(), nonzero[rows].ravel(), larger[rows].ravel()
+    """Each batch's rows and, all flat, its earlier integers and the tables of its first flags and of its lengths.
 
-
-def _predict(level: _Level, earlier: np.ndarray, activity: np.ndarray) -> np.ndarray:
-    """[2, H, W, channels]: the table of each flag that `FlagModel` predicts."""
-    first, second, third, last = level.layers
-    height, width, channels = earlier.shape
-    inputs = np.empty((height, width, channels + bitplanes.EXTRA_INPUTS), np.int8)
-    inputs[..., channels:-1] = bitplanes.places(height, width)
-    inputs[..., -1:] = enlarge(bitplanes.centred(activity)[None], 2)[0]
-    found = np.empty((2, height, width, len(level.channels)), np.int16)
-
-    def measure(rows: slice, columns: slice) -> None:
-        inputs[rows, columns, :channels] = np.frexp(earlier[rows, columns].astype(np.float32))[1]
+    Everything is predicted before the first batch is given, so the caller may change `earlier`.
+    """
+    height, width, _ = earlier.shape
+    old = np.empty((height, width, len(level.channels)), np.int32)
+    first, larger = np.empty((2, *old.shape), np.int16)
+    extra = np.dstack([bitplanes.places(height, width), enlarge(bitplanes.centred(activity)[None], 2)[0]])
+    extra = extra.astype(np.int8)
 
     def predict(rows: slice, columns: slice) -> None:
-        """All layers on one block, which stays in the cache."""
         reach = range(rows.start - 1, rows.stop + 1), range(columns.start - 1, columns.stop + 1)
-        here = first.rectified(_times(window(inputs, *reach, "edge") * np.float32(COARSE.one), first))
-        x = np.concatenate([here[1:-1, 1:-1], second.rectified(level.around.sums(here))], axis=-1)
-        x = third.rectified(_times(x, third))
-        logits = last.dense(x.reshape(-1, x.shape[-1])).reshape(*x.shape[:2], 2, -1)
-        sums = bitplanes.neighbour_sums(window(inputs, *reach).take(level.channels, axis=-1)[None])
-        for weights, neighbours in zip(level.neighbours, sums, strict=True):
-            logits[:, :, 0] += weights * neighbours[0]
-        logits += _EVEN
-        found[:, rows, columns] = np.clip(logits, 0, 2 * _EVEN, out=logits).transpose(2, 0, 1, 3)
+        inputs = parallel.scratch("inputs", (*map(len, reach), len(level.layers[0].weight)), np.dtype(np.float32))
+        lengths = _bit_lengths(window(earlier, *reach, "edge"))
+        inputs[..., : earlier.shape[2]], inputs[..., earlier.shape[2] :] = lengths, window(extra, *reach, "edge")
+        # The network repeats the picture's edges, and a channel's own neighbours are zero past them.
+        own = lengths.take(level.channels, axis=-1)
+        own[: rows.start == 0] = own[:, : columns.start == 0] = 0
+        own[len(own) - (rows.stop == height) :] = own[:, own.shape[1] - (columns.stop == width) :] = 0
+        nonzero, larger[rows, columns] = _tables(level, inputs, own)
+        old[rows, columns], own = earlier[rows, columns].take(level.channels, axis=-1), own[1:-1, 1:-1]
+        first[rows, columns] = _EVEN + (own == 0) * (nonzero - _EVEN) + (own == 1) * (larger[rows, columns] - _EVEN)
 
-    parallel.over_blocks(measure, height, width, 4 * _BLOCK)
     parallel.over_blocks(predict, height, width, _BLOCK)
-    return found
+    for top in range(0, height, _STRIP):
+        rows = slice(top, top + _STRIP)
+        yield rows, old[rows].ravel(), first[rows].ravel(), larger[rows].ravel()
 
 
-def _times(x: np.ndarray, layer: Layer) -> np.ndarray:
+def _bit_lengths(integers: np.ndarray) -> np.ndarray:
+    """As uint8, from the exponent of a float32. `np.frexp` is several times slower."""
+    bits = integers.astype(np.float32).view(np.uint32)
+    bits >>= 23
+    return bits.astype(np.uint8).clip(126, 255) - 126
+
+
+def _tables(level: _Level, inputs: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The tables that `FlagModel` predicts for a block, from its inputs and bit lengths with a margin of one."""
+    first, second, third, last = level.layers
+    inputs *= COARSE.one
+    here = first.rectified(_times("here", inputs, first))
+    x = parallel.scratch("inputs", (len(here) - 2, here.shape[1] - 2, len(third.weight)), here.dtype)
+    np.concatenate([here[1:-1, 1:-1], second.rectified(level.around.sums(here))], axis=-1, out=x)
+    logits = _times("inputs", third.rectified(_times("here", x, third)), last)
+    logits += last.bias
+    nonzero, larger = np.split(settle(logits, COARSE.limit).astype(np.int16), 2, axis=-1)
+    for weights, neighbours in zip(level.neighbours, bitplanes.neighbour_sums(own[None]), strict=True):
+        nonzero = nonzero + weights * neighbours[0]
+    return nonzero.clip(-_EVEN, _EVEN) + _EVEN, larger.clip(-_EVEN, _EVEN) + _EVEN
+
+
+def _times(name: str, x: np.ndarray, layer: Layer) -> np.ndarray:
     """As one product; NumPy would take one for each row."""
-    return (x.reshape(-1, x.shape[-1]) @ layer.weight).reshape(*x.shape[:-1], -1)
+    return parallel.product(name, x.reshape(-1, x.shape[-1]), layer.weight).reshape(*x.shape[:-1], -1)

@@ -12,10 +12,11 @@ from sic_jax.codec import parallel
 from sic_jax.codec.host_convolution import Convolution, window
 from sic_jax.layers import gdn, swin
 from sic_jax.layers.convolution import Conv, UpConv
-from sic_jax.layers.resampling import depth_to_space, space_to_depth
+from sic_jax.layers.dense import Dense
+from sic_jax.layers.resampling import depth_to_space, enlarge, space_to_depth
 from sic_jax.layers.spectral import STATISTICS
 from sic_jax.models.architecture import Params
-from sic_jax.models.bitplane_transforms import RingingFilter, fine_detail, scaled
+from sic_jax.models.bitplane_transforms import RingingFilter, fine_detail
 
 HostLayer = Callable[..., np.ndarray]
 
@@ -74,8 +75,7 @@ def _gelu(x: np.ndarray) -> np.ndarray:
 
 
 def _conv(module: Conv, params: Params) -> HostLayer:
-    bias = params.get("bias", np.zeros(module.features, np.float32))
-    return Convolution(params["kernel"], bias, module.stride, 1, module.padding, module.slope)
+    return Convolution(params["kernel"], params.get("bias"), module.stride, 1, module.padding, module.slope)
 
 
 def _gdn(module: gdn.Gdn, params: Params) -> HostLayer:
@@ -119,7 +119,7 @@ class _SwinBlock:
             target[:] = found[top : top + len(target), left : left + target.shape[1]]
 
         height, width = (-(-(length + offset) // side) * side for length in x.shape[:2])
-        parallel.over_blocks(work, height, width, max(_BLOCK_VALUES // x.shape[2], _FEWEST_ROWS), side)
+        parallel.over_blocks(work, height, width, max(_BLOCK_VALUES // x.shape[2], _FEWEST_ROWS), (side, side))
         return out
 
     def _cells(self, x: np.ndarray, keys: np.ndarray) -> np.ndarray:
@@ -148,33 +148,43 @@ class _RingingFilter:
     def __init__(self, module: RingingFilter, params: Params) -> None:
         self._params, self._depth = params, module.depth
         kernels = {name: layer["kernel"] for name, layer in params.items() if layer["kernel"].ndim == 4}
-        self._convolutions = {name: Convolution(k, np.zeros(k.shape[-1], np.float32)) for name, k in kernels.items()}
+        self._convolutions = {name: Convolution(kernel) for name, kernel in kernels.items()}
 
     def __call__(self, picture: np.ndarray, features: np.ndarray, unit: np.ndarray) -> np.ndarray:
         gates = {name: 1 + _dense(self._params[f"{name}_gate"], features) / 2 for name in ("input", "output")}
-        factor = len(picture) // len(features) // 2
+        height, width, units = len(picture) // 2, picture.shape[1] // 2, {"in": 1 / unit, "out": unit / 2}
 
-        def gated(x: np.ndarray, name: str, rows: slice, columns: slice) -> np.ndarray:
-            x *= gates[name][np.r_[rows][:, None] // factor, np.r_[columns] // factor]
+        def scale(x: np.ndarray, gains: np.ndarray, rows: slice, columns: slice) -> np.ndarray:
+            factor = height // len(gains)
+            top, left = rows.start % factor, columns.start % factor
+            part = gains[rows.start // factor : -(-rows.stop // factor), columns.start // factor :]
+            x *= enlarge(part[None, :, : x.shape[1] // factor + 2], factor)[0, top:, left:][: len(x), : x.shape[1]]
             return x
 
-        def mix(index: int, x: np.ndarray, sums: np.ndarray, *block: slice) -> np.ndarray:
-            hidden = np.clip(sums, -1, 1).reshape(-1, x.shape[-1])
-            out = _dense(self._params[f"mix_{index}"], hidden).reshape(sums.shape)
-            out += x[block]
-            return gated(out, "output", *block) if index == self._depth - 1 else out
+        def measure(*block: slice) -> None:
+            rows, columns = (range(2 * span.start - 1, 2 * span.stop + 1) for span in block)
+            detail[block] = scale(fine_detail(window(picture, rows, columns, "edge")[None])[0], units["in"], *block)
 
-        x = fine_detail(picture[None], unit[None])[0]
-        x = self._convolutions["input"](x, lambda sums, *block: np.clip(gated(sums, "input", *block), -1, 1))
+        def enter(sums: np.ndarray, *block: slice) -> np.ndarray:
+            return scale(sums, gates["input"], *block).clip(-1, 1, out=sums)
+
+        def mix(index: int, x: np.ndarray, sums: np.ndarray, *block: slice) -> np.ndarray:
+            out = parallel.product("mixed", sums.clip(-1, 1, out=sums), self._params[f"mix_{index}"]["kernel"])
+            out += x[block]
+            return scale(out, gates["output"], *block) if index == self._depth - 1 else out
+
+        detail = np.empty((height, width, 12), np.float32)
+        parallel.over_blocks(measure, height, width, _BLOCK_VALUES // 4)
+        x = self._convolutions["input"](detail, enter)
         for index in range(self._depth):
             x = self._convolutions[f"around_{index}"](x, functools.partial(mix, index, x))
-        return depth_to_space(scaled(self._convolutions["output"](x)[None], unit[None] / 2)[0], 2)
+        return depth_to_space(self._convolutions["output"](x, lambda y, *block: scale(y, units["out"], *block)), 2)
 
 
 BUILDERS: dict[type[nn.Module], Callable[[Any, Params], HostLayer]] = {
     Conv: _conv,
     UpConv: lambda m, p: Convolution(p["kernel"], p["bias"], 1, 2, m.padding, m.slope),
-    nn.Dense: lambda m, p: _pointwise(functools.partial(_dense, p), m.features),
+    Dense: lambda m, p: _pointwise(functools.partial(_dense, p), m.features),
     nn.LayerNorm: lambda m, p: _pointwise(functools.partial(_layer_norm, p), len(p["scale"])),
     nn.BatchNorm: _batch_norm,
     gdn.Gdn: _gdn,

@@ -4,6 +4,7 @@ BLAS's own threads would leave everything but the products on one core. They als
 many small products tens of times slower on a busy machine.
 """
 
+import collections
 import contextlib
 import contextvars
 import functools
@@ -11,7 +12,7 @@ import itertools
 import math
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -30,7 +31,7 @@ class _Blas:
         # What the user has allowed BLAS, with OMP_NUM_THREADS or the like, is what this module takes.
         allowed = [library["num_threads"] for library in self._controller.info()]
         self.threads = min(*allowed, _MOST_THREADS, os.cpu_count() or 1)
-        self.pool = ThreadPoolExecutor(self.threads, "sic_jax")
+        self.pool = ThreadPoolExecutor(max(self.threads - 1, 1), "sic_jax")
 
     @contextlib.contextmanager
     def single_threaded(self) -> Iterator[None]:
@@ -72,6 +73,12 @@ def scratch(name: str, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     return buffers[name][:size].view(dtype).reshape(shape)
 
 
+def product(name: str, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """a @ b in `scratch`. The batch axes are those of the array that has more of them."""
+    shape = *max(a.shape[:-2], b.shape[:-2], key=len), a.shape[-2], b.shape[-1]
+    return np.matmul(a, b, out=scratch(name, shape, b.dtype))
+
+
 def spans(length: int, longest: int, multiple: int = 1) -> list[slice]:
     """Cuts a length into nearly equal parts of at most about `longest`, which start at multiples of `multiple`."""
     units = -(-length // multiple)
@@ -80,12 +87,39 @@ def spans(length: int, longest: int, multiple: int = 1) -> list[slice]:
     return [slice(*pair) for pair in itertools.pairwise(edges)]
 
 
-def over_blocks(work: Callable[[slice, slice], None], height: int, width: int, area: int, multiple: int = 1) -> None:
-    """Calls `work` with the rows and columns of blocks of about `area` that cover a grid. It must not call this."""
-    columns = spans(width, max(area // height, 2 * math.isqrt(area)), multiple)
-    rows = spans(height, max(area // columns[0].stop, multiple), multiple)
-    blocks = list(itertools.product(rows, columns))
+def over_blocks(
+    work: Callable[[slice, slice], None], height: int, width: int, area: int, multiple: tuple[int, int] = (1, 1)
+) -> None:
+    """Calls `work` with the rows and columns of blocks of about `area` that cover a grid."""
+    columns = spans(width, max(area // height, 5 * math.isqrt(area)), multiple[1])
+    count = -(-height // max(area // columns[0].stop, multiple[0]))
+    if 1 < count * len(columns) < 4 * threads():
+        count += -count % threads()  # Or one thread would do the last block alone.
+    rows = spans(height, -(-height // count), multiple[0])
+    _share([functools.partial(work, *block) for block in itertools.product(rows, columns)])
+
+
+def _share(jobs: Sequence[Callable[[], object]]) -> None:
+    """Runs jobs, started in order, on this thread and on any of the pool's that are free."""
+    waiting = collections.deque(jobs)
+
+    def work() -> None:
+        try:
+            while True:
+                try:
+                    job = waiting.popleft()
+                except IndexError:
+                    return
+                job()
+        finally:
+            waiting.clear()  # After an error or Ctrl-C, nothing more is started.
+
     with single_threaded():
-        run = _blas().pool.map if len(blocks) > 1 and threads() > 1 else map
-        context = contextvars.copy_context()  # It holds the caller's `np.errstate`.
-        list(run(lambda block: context.copy().run(work, *block), blocks))
+        # The context holds the caller's `np.errstate`.
+        helpers = [_blas().pool.submit(contextvars.copy_context().run, work) for _ in jobs[1 : threads()]]
+        try:
+            work()
+        finally:
+            for helper in helpers:
+                if not helper.cancel():
+                    helper.result()

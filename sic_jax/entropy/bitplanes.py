@@ -12,7 +12,8 @@ import numpy as np
 
 from sic_jax.entropy.context import bit_length
 from sic_jax.layers.convolution import Conv
-from sic_jax.layers.initializers import Dense, fan_in
+from sic_jax.layers.dense import Dense
+from sic_jax.layers.initializers import fan_in
 from sic_jax.layers.resampling import AnyArray, namespace
 
 # A channel gets its next bit every third level, so each level has steps finer by 2^(1/3) on average.

@@ -6,7 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from sic_jax.layers.convolution import LEAKY_SLOPE, convolve
-from sic_jax.layers.initializers import Dense, fan_in
+from sic_jax.layers.dense import Dense
+from sic_jax.layers.initializers import fan_in
 
 WINDOW = 5
 

@@ -1,4 +1,4 @@
-"""Running a network on several versions of each picture in a batch."""
+"""Folding leading axes into one, and back."""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,3 +14,11 @@ def over_members(network: Callable[[jax.Array], Any], x: jax.Array) -> Any:
     """
     outputs = network(x.reshape(-1, *x.shape[2:]))
     return jax.tree.map(lambda out: out.reshape(*x.shape[:2], *out.shape[1:]), outputs)
+
+
+def over_rows(function: Callable[[jax.Array], jax.Array], x: jax.Array) -> jax.Array:
+    """Applies a function of [N, C] to x [..., C].
+
+    With more axes, XLA's gradients on a CPU transpose whole maps, and sum them several times more slowly.
+    """
+    return function(x.reshape(-1, x.shape[-1])).reshape(*x.shape[:-1], -1)

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from sic_jax.layers import winograd
+from sic_jax.layers.batching import over_rows
 from sic_jax.layers.initializers import fan_in
 from sic_jax.layers.resampling import AnyArray, block_kernel, depth_to_space, space_to_depth, subpixel_kernel
 
@@ -27,9 +28,11 @@ def convolve(x: jax.Array, kernel: jax.Array, stride: int = 1, padding: str = "c
     """Gives ⌈H / stride⌉ rows, for a stride of 1 or 2. `padding` is "constant" (zeros) or "edge"."""
     size, before = len(kernel), (len(kernel) - 1) // 2
     if size == 1:
-        return x[:, ::stride, ::stride] @ kernel[0, 0].astype(x.dtype)
+        return _times(x[:, ::stride, ::stride], kernel[0, 0])
     if size == 2 * stride + 1 and _suits_winograd(x, kernel, stride, padding):
         return winograd.convolve(space_to_depth(x, stride), block_kernel(kernel) if stride > 1 else kernel)
+    if (size, stride) == (3, 1) and 9 * kernel.shape[-1] <= x.shape[-1]:
+        return _shifted_products(x, kernel, padding)
     if stride == 1:
         return _plain(x, kernel, [(before, size - 1 - before)] * 2, padding)
     taps = -(-size // 2)
@@ -55,6 +58,23 @@ def convolve_transposed(x: jax.Array, kernel: jax.Array, padding: str = "constan
         return depth_to_space(convolve(x, subpixel_kernel(kernel), 1, padding), 2)
     parts = [_plain(x, kernel[i::2, j::2][::-1, ::-1], [(1 - i, 1), (1 - j, 1)], padding) for i, j in _PHASES]
     return depth_to_space(jnp.concatenate(parts, axis=-1), 2)
+
+
+def _times(x: jax.Array, matrix: jax.Array) -> jax.Array:
+    return over_rows(lambda rows: rows @ matrix.astype(x.dtype), x)
+
+
+def _plus(x: jax.Array, bias: jax.Array) -> jax.Array:
+    return over_rows(lambda rows: rows + bias.astype(x.dtype), x)
+
+
+def _shifted_products(x: jax.Array, kernel: jax.Array, padding: str) -> jax.Array:
+    """A 3×3 convolution that multiplies first and shifts afterwards, which moves less when there are few outputs."""
+    products, (_, height, width, _) = _times(x, kernel.transpose(2, 0, 1, 3).reshape(x.shape[-1], -1)), x.shape
+    taps = jnp.split(jnp.pad(products, ((0, 0), (1, 1), (1, 1), (0, 0)), mode=padding), 9, axis=-1)
+    places = itertools.product(range(3), repeat=2)
+    first, *others = (tap[:, i : i + height, j : j + width] for tap, (i, j) in zip(taps, places, strict=True))
+    return sum(others, first)
 
 
 @jax.custom_vjp
@@ -116,7 +136,7 @@ class Conv(nn.Module):
         kernel = self.param("kernel", fan_in(self.variance), (self.size, self.size, x.shape[-1], self.features))
         x = convolve(x, kernel, self.stride, self.padding)
         if self.use_bias:
-            x += self.param("bias", nn.initializers.zeros, (self.features,)).astype(x.dtype)
+            x = _plus(x, self.param("bias", nn.initializers.zeros, (self.features,)))
         return rectify(x, self.slope)
 
 
@@ -135,10 +155,10 @@ class UpConv(nn.Module):
         # Each output of a transposed convolution sees a quarter of the taps.
         outputs, variance = (4 * self.features, self.variance) if shuffled else (self.features, 4 * self.variance)
         kernel = self.param("kernel", fan_in(variance), (self.size, self.size, x.shape[-1], outputs))
-        bias = self.param("bias", nn.initializers.zeros, (outputs,)).astype(x.dtype)
+        bias = self.param("bias", nn.initializers.zeros, (outputs,))
         if shuffled:
-            return rectify(depth_to_space(convolve(x, kernel, 1, self.padding) + bias, 2), self.slope)
-        return rectify(convolve_transposed(x, kernel, self.padding) + bias, self.slope)
+            return rectify(depth_to_space(_plus(convolve(x, kernel, 1, self.padding), bias), 2), self.slope)
+        return rectify(_plus(convolve_transposed(x, kernel, self.padding), bias), self.slope)
 
 
 def rectify(x: AnyArray, slope: float) -> AnyArray:

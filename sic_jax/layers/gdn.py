@@ -8,6 +8,7 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
+from sic_jax.layers.batching import over_rows
 from sic_jax.layers.gradients import lower_bound
 
 _PEDESTAL = 2.0**-36
@@ -25,8 +26,12 @@ class Gdn(nn.Module):
         beta = self.param("beta", nn.initializers.ones, (channels,))
         gamma = self.param("gamma", lambda _: jnp.sqrt(0.1 * jnp.eye(channels) + _PEDESTAL))
         beta, gamma = coefficients(beta, gamma, lower_bound)
-        norm = jnp.square(x) @ gamma.astype(x.dtype) + beta.astype(x.dtype)
-        return x * (jnp.sqrt(norm) if self.inverse else jax.lax.rsqrt(norm))
+
+        def normalise(rows: jax.Array) -> jax.Array:
+            norm = jnp.square(rows) @ gamma.astype(x.dtype) + beta.astype(x.dtype)
+            return rows * (jnp.sqrt(norm) if self.inverse else jax.lax.rsqrt(norm))
+
+        return over_rows(normalise, x)
 
 
 def coefficients(beta: Any, gamma: Any, at_least: Callable[[Any, float], Any]) -> tuple[Any, Any]:

@@ -4,12 +4,10 @@ XLA compiles a random generator for every tensor that `jax.random` draws, which 
 minute on a CPU. NumPy draws them at once, and the same on every kind of device.
 """
 
-import functools
 import math
 from collections.abc import Callable
 from typing import Any
 
-import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -43,6 +41,3 @@ def _on_host(draw: Callable[[np.random.Generator, Shape], np.ndarray]) -> Initia
         return jax.pure_callback(run, jax.ShapeDtypeStruct(shape, dtype), jax.random.key_data(key))
 
     return initializer
-
-
-Dense = functools.partial(nn.Dense, kernel_init=fan_in())

@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sic_jax.layers.initializers import Dense, normal
+from sic_jax.layers.dense import Dense
+from sic_jax.layers.initializers import normal
 from sic_jax.layers.resampling import depth_to_space, space_to_depth
 
 _MLP_RATIO = 4
@@ -36,38 +37,33 @@ def window_regions(height: int, width: int, window: int, shift: int) -> np.ndarr
 
 
 class WindowAttention(nn.Module):
-    """Self-attention within the cells of a window grid that starts `shift` tokens in. [B, H, W, C]."""
+    """Self-attention within windows. Tokens [N, C] lie window after window, and `regions` labels one picture's."""
 
     heads: int
     window: int
-    shift: int
     dtype: Any = jnp.float32
 
     @nn.compact
-    def __call__(self, x: jax.Array) -> jax.Array:
-        batch, height, width, channels = x.shape
-        window, tokens = self.window, self.window**2
-        x = jnp.pad(x, ((0, 0), (0, -height % window), (0, -width % window), (0, 0)))
-        grid = space_to_depth(jnp.roll(x, (-self.shift, -self.shift), (1, 2)), window)
-
-        qkv = Dense(3 * channels, dtype=self.dtype, name="qkv")(grid.reshape(-1, tokens, channels))
-        query, key, value = qkv.reshape(-1, tokens, 3, self.heads, channels // self.heads).transpose(2, 0, 3, 1, 4)
-        table = self.param("position_bias", normal(0.02), ((2 * window - 1) ** 2, self.heads))
+    def __call__(self, x: jax.Array, regions: np.ndarray) -> jax.Array:
+        tokens, channels = self.window**2, x.shape[-1]
+        qkv = Dense(3 * channels, dtype=self.dtype, name="qkv")(x)
+        shape = (-1, tokens, self.heads, channels // self.heads)
+        query, key, value = (part.reshape(shape).swapaxes(1, 2) for part in jnp.split(qkv, 3, axis=-1))
+        table = self.param("position_bias", normal(0.02), ((2 * self.window - 1) ** 2, self.heads))
         logits = jnp.einsum("whqd,whkd->whqk", query * query.shape[-1] ** -0.5, key).astype(jnp.float32)
-        logits += table[relative_position_index(window)].transpose(2, 0, 1)
-        regions = window_regions(height, width, window, self.shift)
+        logits += table[relative_position_index(self.window)].transpose(2, 0, 1)
         if regions.any():
-            labels = jnp.tile(regions, (batch, 1))[:, None]
+            labels = jnp.tile(regions, (len(logits) // len(regions), 1))[:, None]
             logits = jnp.where(labels[..., None] == labels[..., None, :], logits, MASKED)
         mixed = jnp.einsum("whqk,whkd->whqd", jax.nn.softmax(logits).astype(self.dtype), value)
-        out = Dense(channels, dtype=self.dtype, name="projection")(mixed.swapaxes(1, 2).reshape(-1, tokens, channels))
-
-        out = jnp.roll(depth_to_space(out.reshape(grid.shape), window), (self.shift, self.shift), (1, 2))
-        return out[:, :height, :width]
+        return Dense(channels, dtype=self.dtype, name="projection")(mixed.swapaxes(1, 2).reshape(x.shape))
 
 
 class SwinBlock(nn.Module):
-    """Window attention and an MLP, each normalised first and added to its input. [B, H, W, C]."""
+    """Window attention and an MLP, each normalised first and added to its input. [B, H, W, C].
+
+    The grid of windows starts `shift` tokens in.
+    """
 
     heads: int
     window: int
@@ -76,10 +72,16 @@ class SwinBlock(nn.Module):
 
     @nn.compact
     def __call__(self, x: jax.Array) -> jax.Array:
-        attention = WindowAttention(self.heads, self.window, self.shift, self.dtype, name="attention")
-        x += attention(layer_norm(self.dtype, "attention_norm")(x))
-        hidden = Dense(_MLP_RATIO * x.shape[-1], dtype=self.dtype, name="expand")(layer_norm(self.dtype, "mlp_norm")(x))
-        return x + Dense(x.shape[-1], dtype=self.dtype, name="contract")(nn.gelu(hidden))
+        (_, height, width, channels), window, shift = x.shape, self.window, self.shift
+        x = jnp.pad(x, ((0, 0), (0, -height % window), (0, -width % window), (0, 0)))
+        grid = space_to_depth(jnp.roll(x, (-shift, -shift), (1, 2)), window)
+
+        x = grid.reshape(-1, channels)
+        attention = WindowAttention(self.heads, window, self.dtype, name="attention")
+        x += attention(layer_norm(self.dtype, "attention_norm")(x), window_regions(height, width, window, shift))
+        hidden = Dense(_MLP_RATIO * channels, dtype=self.dtype, name="expand")(layer_norm(self.dtype, "mlp_norm")(x))
+        x += Dense(channels, dtype=self.dtype, name="contract")(nn.gelu(hidden))
+        return jnp.roll(depth_to_space(x.reshape(grid.shape), window), (shift, shift), (1, 2))[:, :height, :width]
 
 
 class SwinStage(nn.Module):

@@ -12,23 +12,26 @@ import numpy as np
 TILE, SPAN = 4, 6
 # With fewer inputs or outputs, the transforms cost more than they save.
 FEWEST_CHANNELS = 64
-# With these points the error in float32 is several times smaller than with the usual 0, ±1 and ±2.
-_POINTS = np.array([0, 0.625, -0.625, 1.5, -1.5])
+# For each number of products, where the polynomials are evaluated, besides at infinity. For six, the error in float32
+# is several times smaller than with the usual 0, ±1 and ±2.
+_POINTS = {5: (0, 0.625, -0.625, 1.5), 6: (0, 0.625, -0.625, 1.5, -1.5), 8: (0, 0.5, -0.5, 1, -1, 2, -2)}
 
 
-def _powers(count: int) -> np.ndarray:
-    """[6, count]: evaluates a polynomial at the points, and at infinity."""
-    return np.vstack([_POINTS[:, None] ** np.arange(count), np.eye(count)[-1]])
+def matrices(tile: int, taps: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The transforms of the input, the kernel and the output along one axis, for `tile` outputs at once."""
+    span = tile + taps - 1
+
+    def powers(count: int) -> np.ndarray:
+        return np.vstack([np.array(_POINTS[span])[:, None] ** np.arange(count), np.eye(count)[-1]])
+
+    return np.linalg.inv(powers(span)).T, powers(taps), powers(tile).T
 
 
 # [36, 36], [36, 9] and [16, 36], for tiles in row order.
 INPUT: Any
 KERNEL: Any
 OUTPUT: Any
-INPUT, KERNEL, OUTPUT = (
-    np.kron(matrix, matrix).astype(np.float32)
-    for matrix in (np.linalg.inv(_powers(SPAN)).T, _powers(3), _powers(TILE).T)
-)
+INPUT, KERNEL, OUTPUT = (np.kron(matrix, matrix).astype(np.float32) for matrix in matrices(TILE, 3))
 
 
 @jax.custom_vjp

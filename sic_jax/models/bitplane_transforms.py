@@ -15,7 +15,8 @@ import numpy as np
 from sic_jax.entropy.bitplanes import MEANS, Schedule, at, centred
 from sic_jax.layers import lapped
 from sic_jax.layers.convolution import Conv
-from sic_jax.layers.initializers import Dense, fan_in
+from sic_jax.layers.dense import Dense
+from sic_jax.layers.initializers import fan_in
 from sic_jax.layers.lapped import BLOCK
 from sic_jax.layers.resampling import AnyArray, depth_to_space, enlarge, join, namespace, space_to_depth
 
@@ -159,23 +160,23 @@ class RingingFilter(nn.Module):
         conv = functools.partial(Conv, size=3, use_bias=False)
 
         def gated(x: jax.Array, name: str) -> jax.Array:
-            return scaled(x, 1 + _ZeroDense(self.width, name=name)(features) / 2)
+            return _scaled(x, 1 + _ZeroDense(self.width, name=name)(features) / 2)
 
-        x = jnp.clip(gated(conv(self.width, name="input")(fine_detail(picture, unit)), "input_gate"), -1, 1)
+        x = _scaled(fine_detail(jnp.pad(picture, ((0, 0), (1, 1), (1, 1), (0, 0)), "edge")), 1 / unit)
+        x = jnp.clip(gated(conv(self.width, name="input")(x), "input_gate"), -1, 1)
         for index in range(self.depth):
             hidden = jnp.clip(conv(self.width, name=f"around_{index}")(x), -1, 1)
             x = x + Dense(self.width, use_bias=False, kernel_init=fan_in(0.3), name=f"mix_{index}")(hidden)
-        return depth_to_space(scaled(conv(12, variance=0.0, name="output")(gated(x, "output_gate")), unit / 2), 2)
+        return depth_to_space(_scaled(conv(12, variance=0.0, name="output")(gated(x, "output_gate")), unit / 2), 2)
 
 
-def fine_detail(picture: AnyArray, unit: AnyArray) -> AnyArray:
-    """Each pixel less the mean of its 3×3 square, in 2×2 cells and in that unit."""
-    padded = namespace(picture).pad(picture, ((0, 0), (1, 1), (1, 1), (0, 0)), "edge")
+def fine_detail(padded: AnyArray) -> AnyArray:
+    """For a picture with a border of one pixel: each pixel less the mean of its 3×3 square, in 2×2 cells."""
     rows = padded[:, :-2] + padded[:, 1:-1] + padded[:, 2:]
-    return scaled(space_to_depth(picture - (rows[:, :, :-2] + rows[:, :, 1:-1] + rows[:, :, 2:]) / 9, 2), 1 / unit)
+    return space_to_depth(padded[:, 1:-1, 1:-1] - (rows[:, :, :-2] + rows[:, :, 1:-1] + rows[:, :, 2:]) / 9, 2)
 
 
-def scaled(x: AnyArray, gains: AnyArray) -> AnyArray:
+def _scaled(x: jax.Array, gains: jax.Array) -> jax.Array:
     """x times gains on a coarser grid."""
     (batch, height, width, _), factor = gains.shape, x.shape[1] // gains.shape[1]
     return (x.reshape(batch, height, factor, width, factor, -1) * gains[:, :, None, :, None]).reshape(x.shape)

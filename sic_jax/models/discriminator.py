@@ -8,7 +8,8 @@ import jax.numpy as jnp
 
 from sic_jax.layers.batching import over_members
 from sic_jax.layers.convolution import convolve
-from sic_jax.layers.initializers import Dense, fan_in
+from sic_jax.layers.dense import Dense
+from sic_jax.layers.initializers import fan_in
 from sic_jax.layers.resampling import enlarge
 from sic_jax.layers.spectral import SpectralConv
 from sic_jax.models.architecture import STRIDE

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from sic_jax.data.digits import SIDE
 from sic_jax.layers.convolution import Conv
-from sic_jax.layers.initializers import Dense
+from sic_jax.layers.dense import Dense
 from sic_jax.models.architecture import Architecture, Params, require, require_sizes
 from sic_jax.models.unet import UNet
 

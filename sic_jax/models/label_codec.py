@@ -8,8 +8,8 @@ import jax.numpy as jnp
 
 from sic_jax.data.digits import SIDE
 from sic_jax.layers.convolution import Conv, UpConv
+from sic_jax.layers.dense import Dense
 from sic_jax.layers.gradients import straight_through
-from sic_jax.layers.initializers import Dense
 from sic_jax.models.architecture import require, require_sizes
 from sic_jax.models.conditional import Coded, ConditionalArchitecture, batch_norm
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from sic_jax.layers.convolution import Conv
-from sic_jax.layers.initializers import Dense
+from sic_jax.layers.dense import Dense
 from sic_jax.layers.resampling import depth_to_space, space_to_depth
 from sic_jax.layers.swin import SwinStage, layer_norm
 from sic_jax.models.architecture import SicArchitecture

@@ -42,6 +42,8 @@ def close(ours, theirs):
         (Conv(8, 3, 2, slope=0), 20),
         (Conv(2, 5, padding="edge"), 6),
         (Conv(5, 1, 2), 3),
+        (Conv(7, 3, padding="edge", use_bias=False), 1),
+        (UpConv(64, padding="edge", slope=0.01), 65),
         (UpConv(20, slope=0), 64),
         (UpConv(3, 3), 20),
     ],

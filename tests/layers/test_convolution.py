@@ -25,6 +25,16 @@ def test_stride_two(size, channels):
     np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
+@pytest.mark.parametrize("padding", ["constant", "edge"])
+def test_a_convolution_with_few_outputs(padding, monkeypatch):
+    monkeypatch.setattr(convolution, "_plain", None)
+    x, kernel = arrays((2, 7, 10, 18), (3, 3, 18, 2))
+    padded = np.pad(x, ((0, 0), (1, 1), (1, 1), (0, 0)), padding)
+    expected = jax.lax.conv_general_dilated(padded, kernel, (1, 1), "VALID", dimension_numbers=AXES)
+    found = compilation.jit(lambda *inputs: convolution.convolve(*inputs, 1, padding), quick=True)(x, kernel)
+    np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
 @pytest.mark.parametrize(("size", "outputs"), [(4, 3), (5, 3), (5, 20)])
 def test_a_transposed_convolution_stamps_its_kernel(size, outputs):
     x, kernel = arrays((3, 4, 2), (size, size, 2, outputs))

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
-from sic_jax.layers.swin import WindowAttention
+from sic_jax.layers.swin import SwinBlock
 
 
 def attention_by_definition(params, x, heads, window, shift):
@@ -19,10 +19,21 @@ def attention_by_definition(params, x, heads, window, shift):
     return out @ params["projection"]["kernel"] + params["projection"]["bias"]
 
 
+def block_by_definition(params, x, *sizes):
+    def norm(name, x):
+        x = (x - x.mean(-1, keepdims=True)) / np.sqrt(x.var(-1, keepdims=True) + 1e-5)
+        return x * params[name]["scale"] + params[name]["bias"]
+
+    x = x + attention_by_definition(params["attention"], norm("attention_norm", x), *sizes)
+    hidden = norm("mlp_norm", x) @ params["expand"]["kernel"] + params["expand"]["bias"]
+    hidden *= (1 + np.tanh(np.sqrt(2 / np.pi) * (hidden + 0.044715 * hidden**3))) / 2
+    return x + hidden @ params["contract"]["kernel"] + params["contract"]["bias"]
+
+
 @pytest.mark.parametrize(("size", "shift"), [((8, 8), 0), ((8, 12), 2), ((7, 5), 2), ((5, 3), 0), ((1, 1), 2)])
-def test_window_attention_matches_its_definition(size, shift):
-    rng, layer = np.random.default_rng(0), WindowAttention(heads=2, window=4, shift=shift)
+def test_a_block_matches_its_definition(size, shift):
+    rng, layer = np.random.default_rng(0), SwinBlock(heads=2, window=4, shift=shift)
     x = rng.normal(size=(2, *size, 6)).astype(np.float32)
     variables = jax.tree.map(lambda s: rng.normal(0, 0.5, s.shape), jax.eval_shape(layer.init, jax.random.key(0), x))
-    expected = [attention_by_definition(variables["params"], each, 2, 4, shift) for each in x]
+    expected = [block_by_definition(variables["params"], each, 2, 4, shift) for each in x]
     np.testing.assert_allclose(jax.jit(layer.apply)(variables, x), expected, atol=1e-4)
