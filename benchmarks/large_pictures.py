@@ -14,12 +14,12 @@ from functools import partial
 
 from PIL import Image
 
-from benchmarks.timing import in_turns, photo, timed
+from benchmarks.timing import Timed, in_turns, photo, timed
 from sic_jax import Codec, files
 
 SIC = (sys.executable, "-c", "import sys; from sic_jax.cli import app; sys.exit(app.main())")
 SIZES = ((1897, 1265), (6000, 4000))
-ROUNDS = 5
+ROUNDS, LARGE_ROUNDS = 5, 3
 
 
 def measure(command: Sequence[str]) -> tuple[float, float]:
@@ -50,19 +50,17 @@ def start_up(model: str, folder: str) -> None:
 
 def sizes(model: str, folder: str) -> None:
     """Times are within a warm process, where start-up cannot flatter their ratio. Memory is the command's peak."""
-    codec = Codec.load(model)
-    codec.decompress(codec.compress(photo(768, 512)))
-    print("| Size | Compress, s | GB | Decompress, s | GB |   Targets: under 3 GB, and at most 12 times the time")
+    codec, jobs, peaks = Codec.load(model), dict[str, Timed](), dict[str, float]()
     for width, height in SIZES:
         Image.fromarray(pixels := photo(width, height)).save(f"{folder}/in.ppm")
-        peaks = [
-            measure([*SIC, verb, f"{folder}/{source}", f"{folder}/{target}", "-f", "--model", model])[1]
-            for verb, source, target in (("compress", "in.ppm", "in.sic"), ("decompress", "in.sic", "out.ppm"))
-        ]
-        data = files.read_bytes(f"{folder}/in.sic")
-        jobs = timed(partial(codec.compress, pixels)), timed(partial(codec.decompress, data))
-        cells = (f"{job():.2f} | {peak:.2f}" for job, peak in zip(jobs, peaks, strict=True))
-        print(f"| {width}×{height} | {' | '.join(cells)} |", flush=True)
+        for verb, source, target in (("compress", "in.ppm", "in.sic"), ("decompress", "in.sic", "out.ppm")):
+            name, paths = f"{verb} {width}×{height}", (f"{folder}/{source}", f"{folder}/{target}")
+            peaks[name] = measure([*SIC, verb, *paths, "-f", "--model", model])[1]
+            given = pixels if verb == "compress" else files.read_bytes(paths[0])
+            jobs[name] = timed(partial(getattr(codec, verb), given))
+    print("| Work | Seconds | GB |   Targets: under 3 GB, and at most 12 times the time")
+    for name, seconds in in_turns(jobs, LARGE_ROUNDS).items():
+        print(f"| {name} | {seconds:.2f} | {peaks[name]:.2f} |")
 
 
 def main() -> None:
