@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sic_jax import images
-from sic_jax.codec import exact_model, flag_coding
+from sic_jax.codec import exact_model, flag_coding, flag_model
 from sic_jax.codec.details import uniform_noise
 from sic_jax.codec.exact_model import ExactModel
 from sic_jax.codec.fixed_point import Tensors
@@ -27,11 +27,11 @@ from sic_jax.models.bitplane import FIRST_SPREAD, BitplaneArchitecture, Bitplane
 
 def export(arch: BitplaneArchitecture, params: Params) -> dict[str, np.ndarray]:
     first = quantise_entropy_model(arch.entropy, params, spread=FIRST_SPREAD)
-    return first | flag_coding.export(arch.schedule, params["flags"])
+    return first | flag_model.export(arch.schedule, params["flags"])
 
 
 def tensor_shapes(arch: BitplaneArchitecture) -> dict[str, tuple[int, ...]]:
-    return exact_model.tensor_shapes(arch.entropy) | flag_coding.tensor_shapes(arch.schedule, arch.context_width)
+    return exact_model.tensor_shapes(arch.entropy) | flag_model.tensor_shapes(arch.schedule, arch.context_width)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,10 +68,9 @@ class BitplaneScheme:
         first = arch.first_level(top, activity)
         yield b""
         yield from self._first.encode_y(first, self._no_hyper(*first.shape[:2]))
-        now = _coarser(arch, top, arch.levels, 1)
+        known = self._known_at_first(first)
         for level in range(2, arch.levels + 1):
-            earlier, now = now, _coarser(arch, top, arch.levels, level)
-            yield self._later.encode(level, earlier, now, activity)
+            yield self._later.encode(level, known, top, activity)
 
     def integers(self, rgb: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The top level's coefficients and the activity, as int32."""
@@ -89,7 +88,7 @@ class BitplaneScheme:
         first, _ = self._first.decode_y(chunks[:1], self._no_hyper(*latent_size(height, width)))
         if base or np.abs(first).max() >= 1 << LONGEST:
             raise SicError("the file is damaged: its checksums match, but no encoder writes such a first level")
-        integers = np.pad(depth_to_space(first[..., :-1], 2), ((0, 0), (0, 0), (0, self._arch.channels - MEANS)))
+        integers = self._known_at_first(first)
         for level, chunk in enumerate(chunks[1:], 2):
             self._later.decode(level, integers, chunk, first[..., -1:] + USUAL_ACTIVITY)
         return BitplaneLatents(first, integers, 8 * sum(map(len, chunks)), arch=self._arch, level=len(chunks))
@@ -119,6 +118,10 @@ class BitplaneScheme:
         same = _coarser(self._arch, self.integers(rgb)[0], self._arch.levels, level) == latents.known_at(level)
         return float(np.mean(same[..., self._arch.schedule.known[level - 1]]))
 
+    def _known_at_first(self, first: np.ndarray) -> np.ndarray:
+        means = depth_to_space(first[..., :-1].astype(np.int32), 2)
+        return np.pad(means, ((0, 0), (0, 0), (0, self._arch.channels - MEANS)))
+
     def _no_hyper(self, height: int, width: int) -> np.ndarray:
         return np.empty((height, width, 0, self._arch.entropy.channels))
 
@@ -128,5 +131,4 @@ def _coarser(arch: BitplaneArchitecture, integers: np.ndarray, held: int, level:
     if level == held:
         return integers
     shifts, known = arch.schedule.shifts, arch.schedule.known[level - 1]
-    shift = np.where(known, shifts[level - 1] - shifts[held - 1], 31)
-    return (np.abs(integers) >> shift) * np.sign(integers)
+    return flag_coding.shifted(integers, np.where(known, shifts[level - 1] - shifts[held - 1], 31))

@@ -118,7 +118,7 @@ class Convolution:
             self._method = _fastest(kernel, stride, exact)
 
     def __call__(self, x: np.ndarray, then: Finish | None = None) -> np.ndarray:
-        x, method, stride, factor = np.ascontiguousarray(x), self._method, self._stride, self._factor
+        method, stride, factor = self._method, self._stride, self._factor
         height, width = (-(-side // stride) for side in x.shape[:2])
         out = np.empty((height, factor, width, factor * self._outputs), self._dtype)
 

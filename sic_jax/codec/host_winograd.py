@@ -40,7 +40,8 @@ def _axis(tile: int, size: int, stride: int, transposed: bool) -> _Axis:
 
 
 def _down_the_rows(axis: _Axis, part: np.ndarray) -> np.ndarray:
-    """[H, W, C], with each row in one piece, to [tiles, points, W, C]."""
+    """[H, W, C] to [tiles, points, W, C]."""
+    part = part if part[0].flags.c_contiguous else part.copy()
     row, (points, span), count = part.strides[0], axis.inputs.shape, axis.tiles(len(part))
     tiles = as_strided(part, (count, span, part[0].size), (axis.step * row, row, part.itemsize))
     return parallel.product("first", axis.inputs, tiles).reshape(count, points, *part.shape[1:])
