@@ -14,7 +14,7 @@ import numpy as np
 from sic_jax.layers import winograd
 from sic_jax.layers.batching import over_rows
 from sic_jax.layers.initializers import fan_in
-from sic_jax.layers.resampling import AnyArray, block_kernel, depth_to_space, space_to_depth, subpixel_kernel
+from sic_jax.layers.resampling import AnyArray, block_kernel, depth_to_space, pad, space_to_depth, subpixel_kernel
 
 LEAKY_SLOPE = 0.01
 _PHASES = tuple(itertools.product(range(2), repeat=2))
@@ -31,13 +31,13 @@ def convolve(x: jax.Array, kernel: jax.Array, stride: int = 1, padding: str = "c
         return _times(x[:, ::stride, ::stride], kernel[0, 0])
     if size == 2 * stride + 1 and _suits_winograd(x, kernel, stride, padding):
         return winograd.convolve(space_to_depth(x, stride), block_kernel(kernel) if stride > 1 else kernel)
-    if (size, stride) == (3, 1) and 9 * kernel.shape[-1] <= x.shape[-1]:
+    if (size, stride) == (3, 1) and 9 * kernel.shape[-1] <= x.shape[-1] and _is_float32_on_cpu(x):
         return _shifted_products(x, kernel, padding)
     if stride == 1:
         return _plain(x, kernel, [(before, size - 1 - before)] * 2, padding)
     taps = -(-size // 2)
     margins = [(before, 2 * taps - 2 - before + side % 2) for side in x.shape[1:3]]
-    x = jnp.pad(x, [(0, 0), *margins, (0, 0)], mode=padding)
+    x = pad(x, margins, padding)
     if size == 4:
         return _two_by_two(space_to_depth(x, 2), block_kernel(kernel).astype(x.dtype))
     if x.shape[-1] <= _FEW_CHANNELS:
@@ -71,7 +71,7 @@ def _plus(x: jax.Array, bias: jax.Array) -> jax.Array:
 def _shifted_products(x: jax.Array, kernel: jax.Array, padding: str) -> jax.Array:
     """A 3×3 convolution that multiplies first and shifts afterwards, which moves less when there are few outputs."""
     products, (_, height, width, _) = _times(x, kernel.transpose(2, 0, 1, 3).reshape(x.shape[-1], -1)), x.shape
-    taps = jnp.split(jnp.pad(products, ((0, 0), (1, 1), (1, 1), (0, 0)), mode=padding), 9, axis=-1)
+    taps = jnp.split(pad(products, [(1, 1)] * 2, padding), 9, axis=-1)
     places = itertools.product(range(3), repeat=2)
     first, *others = (tap[:, i : i + height, j : j + width] for tap, (i, j) in zip(taps, places, strict=True))
     return sum(others, first)
@@ -97,21 +97,26 @@ _two_by_two.defvjp(lambda x, kernel: (_two_by_two(x, kernel), (x, kernel)), _two
 
 def _bordered(x: jax.Array, padding: str) -> jax.Array:
     # The barrier keeps XLA from folding the padding back into the convolution.
-    return jax.lax.optimization_barrier(jnp.pad(x, ((0, 0), (1, 1), (1, 1), (0, 0)), mode=padding))
+    return jax.lax.optimization_barrier(pad(x, [(1, 1)] * 2, padding))
 
 
 def _suits_winograd(x: jax.Array, kernel: jax.Array, stride: int, padding: str) -> bool:
     """Its gather crosses the batch, so it is only for a CPU that holds the whole batch."""
     fits = all(side % (stride * winograd.TILE) == 0 for side in x.shape[1:3]) and padding == "constant"
     large = min(kernel.shape[2:]) >= winograd.FEWEST_CHANNELS and x.size // x.shape[-1] >= _WINOGRAD_AREA * stride**2
-    return fits and large and x.dtype == jnp.float32 and jax.default_backend() == "cpu" and jax.device_count() == 1
+    return fits and large and _is_float32_on_cpu(x) and jax.device_count() == 1
+
+
+def _is_float32_on_cpu(x: jax.Array) -> bool:
+    """Sums of partial results would lose digits in bfloat16, and accelerators choose their own methods."""
+    return x.dtype == jnp.float32 and jax.default_backend() == "cpu"
 
 
 def _plain(
     x: jax.Array, kernel: jax.Array, margins: list[tuple[int, int]] | None = None, padding: str = "constant"
 ) -> jax.Array:
     if margins and padding != "constant":
-        x, margins = jnp.pad(x, [(0, 0), *margins, (0, 0)], mode=padding), None
+        x, margins = pad(x, margins, padding), None
     return jax.lax.conv_general_dilated(
         x, kernel.astype(x.dtype), (1, 1), margins or "VALID", dimension_numbers=("NHWC", "HWIO", "NHWC")
     )

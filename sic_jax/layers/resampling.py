@@ -1,5 +1,6 @@
 """Moving values between space and channels."""
 
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import jax
@@ -54,3 +55,14 @@ def enlarge(x: AnyArray, factor: int) -> AnyArray:
 def join(*parts: AnyArray) -> AnyArray:
     """Concatenates channels. NumPy arrays stay on the host."""
     return namespace(*parts).concatenate(parts, axis=-1)
+
+
+def pad(x: jax.Array, margins: Sequence[tuple[int, int]], padding: str) -> jax.Array:
+    """Pads the rows and columns of [B, H, W, C] with zeros, for "constant", or by repeating the "edge"."""
+    if padding == "constant":
+        return jnp.pad(x, [(0, 0), *margins, (0, 0)])
+    # The gradient of `jnp.pad` also slices the batch axis, and so sends feature maps between devices.
+    for axis, (before, after) in enumerate(margins, 1):
+        first, last = (jax.lax.index_in_dim(x, index, axis) for index in (0, -1))
+        x = jnp.concatenate([first.repeat(before, axis), x, last.repeat(after, axis)], axis)
+    return x

@@ -18,12 +18,14 @@ from sic_jax.layers.convolution import Conv
 from sic_jax.layers.dense import Dense
 from sic_jax.layers.initializers import fan_in
 from sic_jax.layers.lapped import BLOCK
-from sic_jax.layers.resampling import AnyArray, depth_to_space, enlarge, join, namespace, space_to_depth
+from sic_jax.layers.resampling import AnyArray, depth_to_space, enlarge, join, namespace, pad, space_to_depth
 
 # The top level's mean step at the usual activity, for orthonormal coefficients of pixels in [0, 1].
 _FIRST_STEP = 0.13
 # How the step's logarithm first grows with each doubling of the activity.
 _FIRST_MASKING = 0.2
+# The same for the unit of the ringing filter. Trained models depend on it.
+_RINGING_MASKING = 0.2
 # The norm of a block's detail below which it counts as flat.
 _FLAT = 0.03
 # Matrices are stored in these units, so that the optimiser's steps are small beside their entries.
@@ -145,7 +147,7 @@ class GainSynthesis(nn.Module):
         details = details + 0.3 * gain * xp.clip(details, -4, 4) + noise * (1 + xp.tanh(spread / 2 - 1.25)) / 2
         picture = draw(details * coarseness)
         # About the size of the quantisation error in a pixel.
-        unit = coarseness**0.7 * xp.exp(_FIRST_MASKING * activity) / 60
+        unit = coarseness**0.7 * xp.exp(_RINGING_MASKING * activity) / 60
         return picture + RingingFilter(self.filter_width, self.filter_depth, name="filter")(picture, features, unit)
 
 
@@ -162,7 +164,7 @@ class RingingFilter(nn.Module):
         def gated(x: jax.Array, name: str) -> jax.Array:
             return _scaled(x, 1 + _ZeroDense(self.width, name=name)(features) / 2)
 
-        x = _scaled(fine_detail(jnp.pad(picture, ((0, 0), (1, 1), (1, 1), (0, 0)), "edge")), 1 / unit)
+        x = _scaled(fine_detail(pad(picture, [(1, 1)] * 2, "edge")), 1 / unit)
         x = jnp.clip(gated(conv(self.width, name="input")(x), "input_gate"), -1, 1)
         for index in range(self.depth):
             hidden = jnp.clip(conv(self.width, name=f"around_{index}")(x), -1, 1)

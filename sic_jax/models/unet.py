@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 
 from sic_jax.layers.convolution import Conv
-from sic_jax.layers.resampling import depth_to_space, enlarge, space_to_depth
+from sic_jax.layers.resampling import depth_to_space, enlarge, pad, space_to_depth
 from sic_jax.layers.spectral import SpectralConv
 
 _LEAKY_SLOPE = 0.2
@@ -21,7 +21,7 @@ class UNet(nn.Module):
     @nn.compact
     def __call__(self, x: jax.Array) -> tuple[jax.Array, jax.Array]:
         height, width = x.shape[1:3]
-        x = jnp.pad(x, [(0, 0), *((0, -side % 2 ** len(self.widths)) for side in (height, width)), (0, 0)], "edge")
+        x = pad(x, [(0, -side % 2 ** len(self.widths)) for side in (height, width)], "edge")
         skips = []
         # Moving 2×2 blocks into channels loses nothing, and spares every convolution the full resolution.
         for index, features in enumerate(self.widths):

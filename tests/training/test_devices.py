@@ -68,6 +68,7 @@ clock = step.Clock(np.uint32(0), np.int32(0), np.float32(0))
 lowered = training.steps[0].lower(state, {{}}, training.constants, {{"pixels": batch}}, clock)
 moved = collective_bytes(lowered.compile().as_text())
 weights = sum(4 * leaf.size for leaf in jax.tree.leaves(state.weights))
+assert not moved["collective-permute"] + moved["all-to-all"], moved
 assert 0 < moved.total() - moved["all-reduce"] <= weights, moved
 assert app.main(["train", "--config=sic:tiny", "--config.batch_size=6", "--workdir", {str(tmp_path)!r}]) == 1
 """
