@@ -109,7 +109,7 @@ class Convolution:
         self._size, self._stride, self._factor = 3 if transposed else len(kernel), stride, factor
         self._outputs, self._dtype = kernel.shape[-1] // (1 if transposed else factor**2), kernel.dtype
         self._bias, self._padding, self._slope = bias, padding, slope
-        if transposed and min(kernel.shape[2:]) >= FEWEST_CHANNELS:
+        if transposed and not exact and min(kernel.shape[2:]) >= FEWEST_CHANNELS:
             self._method: Method = host_winograd.BothAxes(kernel, transposed=True)
         elif transposed:
             self._method = _fastest(subpixel_kernel(kernel), 1, exact)

@@ -13,7 +13,7 @@ import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 import threadpoolctl
@@ -48,9 +48,16 @@ class _Blas:
                     self._restore.close()
 
 
-_blas = functools.cache(_Blas)
+# The first call is locked: a second `_Blas` could take the first one's limit for the user's.
+_creating, _created = threading.Lock(), functools.cache(_Blas)
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_blas.cache_clear)  # A child has none of the pool's threads.
+    os.register_at_fork(before=_creating.acquire, after_in_parent=_creating.release, after_in_child=_creating.release)
+    os.register_at_fork(after_in_child=_created.cache_clear)  # A child has none of the pool's threads.
+
+
+def _blas() -> _Blas:
+    with _creating:
+        return _created()
 
 
 def threads() -> int:
@@ -101,7 +108,7 @@ def over_blocks(
 
 def _share(jobs: Sequence[Callable[[], object]]) -> None:
     """Runs jobs, started in order, on this thread and on any of the pool's that are free."""
-    waiting = collections.deque(jobs)
+    waiting, helpers = collections.deque(jobs), list[Future[None]]()
 
     def work() -> None:
         try:
@@ -112,14 +119,16 @@ def _share(jobs: Sequence[Callable[[], object]]) -> None:
                     return
                 job()
         finally:
-            waiting.clear()  # After an error or Ctrl-C, nothing more is started.
+            waiting.clear()  # After an error, nothing more is started.
 
     with single_threaded():
-        # The context holds the caller's `np.errstate`.
-        helpers = [_blas().pool.submit(contextvars.copy_context().run, work) for _ in jobs[1 : threads()]]
         try:
+            with contextlib.suppress(RuntimeError):  # The pool refuses work once the main thread has ended.
+                # The context holds the caller's `np.errstate`.
+                helpers.extend(_blas().pool.submit(contextvars.copy_context().run, work) for _ in jobs[1 : threads()])
             work()
         finally:
+            waiting.clear()
             for helper in helpers:
                 if not helper.cancel():
                     helper.result()

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -32,3 +34,16 @@ def test_an_error_on_another_thread_reaches_the_caller(monkeypatch):
 
     with pytest.raises(ValueError, match="from the pool"):
         parallel.over_blocks(work, 2, 1, 1)
+
+
+def test_a_thread_that_outlives_the_main_one_finishes_its_blocks():
+    program = """
+import threading
+from sic_jax.codec import parallel
+parallel.threads = lambda: 2
+def late():
+    threading.main_thread().join()
+    parallel.over_blocks(lambda rows, columns: print(rows.start), 2, 1, 1)
+threading.Thread(target=late).start()
+"""
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "0\n1\n"
