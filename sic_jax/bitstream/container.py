@@ -134,8 +134,10 @@ def _parse_header(data: bytes) -> Header:
     _, version, planes, levels, flags, width, height, fingerprint = _HEADER.unpack_from(data)
     if version > VERSION:
         raise SicError(f"the file has format version {version}, and this reads up to {VERSION}: upgrade sic_jax")
-    if version < 1 or planes not in MODES or flags or 0 in (levels, width, height):
+    if version < 1 or 0 in (planes, levels, width, height):
         raise _damaged(0)
+    if planes not in MODES or flags:
+        raise SicError("the file is damaged in its header, or uses a newer feature: if so, upgrade sic_jax")
     return Header(width, height, planes, levels, fingerprint)
 
 

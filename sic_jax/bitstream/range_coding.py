@@ -85,7 +85,7 @@ class Decoder:
     """Reads the batches that an `Encoder` wrote, given the same codings."""
 
     def __init__(self, tables: Tables, chunk: bytes) -> None:
-        if len(chunk) % _WORD.itemsize:
+        if not chunk or len(chunk) % _WORD.itemsize:
             raise _invalid()
         self._weights = tables.weights
         self._coder = constriction.stream.queue.RangeDecoder(np.frombuffer(chunk, _WORD).astype(np.uint32))

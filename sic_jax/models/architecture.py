@@ -32,11 +32,14 @@ class Architecture:
 
     @classmethod
     def from_dict(cls, fields: Mapping[str, Any]) -> Self:
-        """Reads a model file's fields, in which tuples are lists."""
+        """Reads a model file's fields, in which tuples are lists.
+
+        Older files lack a field that is added later, so its default must keep their meaning.
+        """
         values = {key: tuple(value) if isinstance(value, list) else value for key, value in fields.items()}
         defaults = {field.name: field.default for field in dataclasses.fields(cls)}
         for key, value in values.items():
-            require(key in defaults, f"model.{key} is unknown")
+            require(key in defaults, f"model.{key} is unknown; if the model is from a newer sic_jax, upgrade")
             require(type(value) is type(defaults[key]), f"model.{key} has the wrong type")
         return cls(**values)
 

@@ -45,7 +45,7 @@ def test_the_encoder_writes_what_the_whole_tables_would():
     np.testing.assert_array_equal(abridged.get_compressed(), whole.get_compressed())
 
 
-@pytest.mark.parametrize("chunk", [b"\xff" * 8, b"odd"])
+@pytest.mark.parametrize("chunk", [b"\xff" * 8, b"odd", b""])
 def test_impossible_data_is_an_error(chunk):
     with pytest.raises(SicError, match="damaged"):
         Decoder(TABLES, chunk).read(tables.gaussian_coding(np.zeros(9, int), np.zeros(9, int)))
