@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Codec", "SicError", "SicWarning", "run"]
 __version__ = "0.1.0"
+_SUBPACKAGES = ("evaluation", "metrics")
 
 
 def run(*arguments: object) -> None:
@@ -26,4 +27,10 @@ def __getattr__(name: str) -> Any:
     # Imported on first use, so that `sic info` and `sic truncate` start without JAX.
     if name == "Codec":
         return importlib.import_module("sic_jax.codec.codec").Codec
+    if name in _SUBPACKAGES:
+        return importlib.import_module(f"sic_jax.{name}")
     raise AttributeError(f"module 'sic_jax' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBPACKAGES, "__version__"]

@@ -30,7 +30,11 @@ class Decoded:
 
 
 class Codec:
-    """A trained model, ready to compress and decompress. Make one with `Codec.load`."""
+    """A trained model, ready to compress and decompress. Make one with `Codec.load`.
+
+    Its public names are `load`, `levels`, `compress`, `decompress`, `decode_latents` and `decode_side`. The others
+    serve the commands and the evaluator, and may change.
+    """
 
     def __init__(self, model: Model, *, with_bundled: bool = False) -> None:
         """`with_bundled` also lets it decode the files of every bundled model."""
@@ -94,7 +98,7 @@ class Codec:
         return self.decode(data).latents.side
 
     def decode(self, data: bytes, level: int | None = None) -> Decoded:
-        """The exact half of decompressing."""
+        """Internal: the exact half of `decompress`."""
         parsed = container.parse(data, level)
         header = parsed.header
         scheme = self._scheme_for(header)
@@ -109,7 +113,7 @@ class Codec:
     def render(
         self, decoded: Decoded, level: int | None = None, seed: int = 0, *, realism: float | None = None
     ) -> np.ndarray:
-        """The float half of decompressing: one member of the synset."""
+        """Internal: the float half of `decompress`, one member of the synset."""
         level = decoded.level if level is None else level
         container.check_level(level, decoded.level)
         if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**64:
@@ -139,12 +143,12 @@ class Codec:
         )
 
     def is_random(self, decoded: Decoded, realism: float) -> bool:
-        """Whether the seed affects the picture."""
+        """Internal: whether the seed affects the picture."""
         arch = self.model.arch
         return bool(realism and arch.noise) or (decoded.level < decoded.header.levels and arch.sampler != "mean")
 
     def check_realism(self, realism: float | None) -> float:
-        """The realism that `decompress` would use."""
+        """Internal: the realism that `decompress` would use."""
         if realism is None:
             return float(self.model.arch.has_generator)
         if not isinstance(realism, numbers.Real) or not 0 <= float(realism) <= 1:

@@ -60,6 +60,11 @@ def test_info_reports_a_cut_file(sic, data, tmp_path):
     assert warning == "sic: warning: the file is cut short in level 4; using 3 of 4 levels\n"
 
 
+def test_the_documented_subpackages_need_no_import_of_their_own():
+    program = "import sic_jax; print(sic_jax.metrics.psnr.__name__, sic_jax.evaluation.bd_rate.__name__)"
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "psnr bd_rate\n"
+
+
 def test_pipes_work_and_container_commands_do_not_import_jax(data):
     program = "import sys; from sic_jax.cli import app; sys.exit(app.main() or 'jax' in sys.modules)"
     result = subprocess.run(
