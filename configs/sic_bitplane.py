@@ -4,7 +4,8 @@
 
 small    The default: a usable model from scratch, in minutes on a CPU.
 tune     Adapts the bundled model to your pictures, in minutes on a CPU.
-bundled  The bundled model's recipe. docs/model.md has its data, time and scores.
+stage_1  The bundled model's recipe: run stage_1, stage_2 and stage_3 in turn, in one folder.
+         docs/model.md has its data, time and scores.
 tiny     For tests: seconds, with no useful quality.
 
 docs/training.md describes every key.
@@ -14,7 +15,7 @@ from ml_collections import ConfigDict
 
 from sic_jax.training.settings import Settings
 
-PRESETS = ("small", "tune", "bundled", "tiny")
+PRESETS = ("small", "tune", "stage_1", "stage_2", "stage_3", "tiny")
 
 _SHARED = {
     "num_steps": 500,
@@ -34,15 +35,33 @@ _SHARED = {
         "clip_norm": 10.0,
     },
 }
+_RECIPE = {"log_every": 50, "eval_every": 1_500, "data": {"hold_out": 17, "eval": "auto", "eval_images": 16}}
+_SHALLOW = {"model": {"analysis_depth": 1, "synthesis_depth": 2, "filter_depth": 3}}
 _CHANGES = {
     "small": {},
     "tune": {"init_from": "bundled", "num_steps": 300, "optimizer": {"learning_rate": 5e-4}},
-    "bundled": {
+    "stage_1": {
+        **_RECIPE,
+        **_SHALLOW,
         "num_steps": 5_500,
-        "log_every": 50,
-        "eval_every": 1_500,
-        "data": {"hold_out": 17, "eval": "auto", "eval_images": 16},
+        "loss": {"distortion_weights": (1.29, 2.11), "lpips_weights": (0.75, 10.0), "cast_weight": 0.0},
         "optimizer": {"learning_rate": 4e-3},
+    },
+    "stage_2": {
+        **_RECIPE,
+        **_SHALLOW,
+        "init_from": "runs/sic_bitplane-stage_1",
+        "seed": 1,
+        "num_steps": 4_500,
+        "loss": {"distortion_weights": (0.95, 1.55), "lpips_weights": (1.15, 14.0)},
+        "optimizer": {"learning_rate": 3e-3},
+    },
+    "stage_3": {
+        **_RECIPE,
+        "init_from": "runs/sic_bitplane-stage_2",
+        "seed": 2,
+        "num_steps": 7_500,
+        "optimizer": {"learning_rate": 3e-3},
     },
     "tiny": {
         "num_steps": 10,
@@ -53,6 +72,7 @@ _CHANGES = {
             "groups": (4, 9),
             "num_levels": 5,
             "width": 8,
+            "analysis_depth": 1,
             "synthesis_depth": 1,
             "filter_width": 4,
             "filter_depth": 1,

@@ -29,7 +29,9 @@ PLAIN = SicArchitecture(
 LINEAR = dataclasses.replace(
     PLAIN, widths=(8,), depths=(1,), output_width=0, hyper_padding="edge", linear_path=True, magnitudes=True
 )
-BITPLANE = BitplaneArchitecture((4, 9), 6, width=8, filter_width=4, filter_depth=2, context_width=8)
+BITPLANE = BitplaneArchitecture(
+    (4, 9), 6, width=8, analysis_depth=1, synthesis_depth=2, filter_width=4, filter_depth=2, context_width=8
+)
 BASELINES = {
     "hyperprior": BaselineArchitecture("hyperprior", 4, 6),
     "autoregressive": BaselineArchitecture("autoregressive", 4, 6),

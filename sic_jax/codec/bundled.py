@@ -9,7 +9,7 @@ from sic_jax.errors import SicError
 PREFIX = "bundled"
 _FOLDER = Path(__file__).parent / "weights"
 # Each model's fingerprint by its name. The last one compresses.
-FINGERPRINTS = {"photo-1": "dc0e5d9797ddcfbc"}
+FINGERPRINTS = {"photo-1": "b0d304237e0fa08c"}
 
 
 def names_one(spec: str) -> bool:

@@ -35,10 +35,10 @@ class BitplaneArchitecture(Architecture):
     num_levels: int = 10
     refine: bool = True
     width: int = 64
-    analysis_depth: int = 1
-    synthesis_depth: int = 2
+    analysis_depth: int = 3
+    synthesis_depth: int = 3
     filter_width: int = 32
-    filter_depth: int = 3
+    filter_depth: int = 5
     context_width: int = 64
 
     def __post_init__(self) -> None:

@@ -1,9 +1,8 @@
 """Trains bit-plane SIC. Each picture of a batch is decoded at a level of its own."""
 
-import dataclasses
-
 import jax
 import jax.numpy as jnp
+from flax.traverse_util import flatten_dict, unflatten_dict
 
 from sic_jax.codec.model_file import Model
 from sic_jax.data.stream import Stream
@@ -25,6 +24,7 @@ from sic_jax.training.sic_loss import stretched
 _STEP_ERROR = 0.12
 # AlexNet's first stride.
 _LPIPS_GRID = 4
+_DEPTHS = ("analysis_depth", "synthesis_depth", "filter_depth")
 
 
 class BitplaneObjective:
@@ -33,7 +33,9 @@ class BitplaneObjective:
     def __init__(self, settings: Settings, parent: Model | None) -> None:
         self._arch: BitplaneArchitecture = settings.model
         self._settings, self._parent = settings, parent
-        check_parent(parent, self._arch)
+        # A depth may grow, and is compared only if it does not.
+        grown = [key for key in _DEPTHS if getattr(self._arch, key) > getattr(parent and parent.arch, key, 0)]
+        check_parent(parent, self._arch, free=grown)
         _check(settings, self._arch)
         self.constants = {"lpips": backbones.load_weights("alexnet")}
         self.updates = [Update("codec", self._loss, settings.optimizer)]
@@ -42,23 +44,48 @@ class BitplaneObjective:
         return {"codec": Weights(param_shapes(self._arch))}
 
     def initial_weights(self, data: Stream) -> dict[str, Weights]:
-        params = init_params(self._arch, self._settings.seed) if self._parent is None else self._parent.params
-        return {"codec": Weights(params)}
+        if self._parent is not None and self._parent.arch == self._arch:
+            return {"codec": Weights(self._parent.params)}
+        params = init_params(self._arch, self._settings.seed)
+        return {"codec": Weights(params if self._parent is None else deepened(self._parent.params, params))}
 
     def export(self, weights: dict[str, Weights], step: int) -> Model:
         return Model.export(self._arch, weights["codec"].params)
 
     def _loss(self, weights: Weights, inputs: Inputs) -> tuple[jax.Array, Outcome]:
-        pixels, (picture_key, level_key) = inputs.batch["pixels"], jax.random.split(inputs.key)
-        lpips_weights, area = inputs.constants["lpips"], pixels[0, ..., 0].size
-        out = tradeoff(self._arch, self._settings.loss, weights.params, lpips_weights, pixels, picture_key)
+        """SIC's Eq. 13 at one level for each picture, with a stand-in for the rate and a concave distortion."""
+        arch, settings, pixels = self._arch, self._settings.loss, inputs.batch["pixels"]
+        picture_key, flag_key = jax.random.split(inputs.key)
+        level_key, noise_key, offset_key = jax.random.split(picture_key, 3)
+        net, area = BitplaneSic(arch).bind({"params": weights.params}), pixels[0, ..., 0].size
+        level = spread_levels(level_key, len(pixels), settings.lowest_level, arch.levels)
+        coefficients, activity = net.analyse(pixels)
+        in_steps = coefficients * (at(arch.schedule.known, level) / at(arch.schedule.steps, level))
+        noise = jax.random.uniform(noise_key, coefficients.shape, minval=-1)
+        pictures = net.synthesise(straight_through(jnp.trunc(in_steps), in_steps), activity, noise, level)
+
+        terms = {
+            "rate_stand_in": jnp.sum(jnp.log2(1 + jnp.square(in_steps) / _STEP_ERROR), axis=(1, 2, 3)) / (2 * area),
+            "distortion": distortion(pictures - pixels, settings),
+            "lpips": _shifted_lpips(inputs.constants["lpips"], pixels, pictures, offset_key),
+        }
+        given = settings.rate_weights, settings.distortion_weights, settings.lpips_weights
+        factors = jnp.asarray(stretched(given, arch.levels))[:, level - 1]
+        loss = jnp.mean(jnp.sum(factors * jnp.stack(list(terms.values())), axis=0))
+
         # The entropy model learns the true integers, and does not steer the transforms.
-        net = BitplaneSic(self._arch).bind({"params": weights.params})
-        latents = jax.lax.stop_gradient((out.coefficients, out.activity))
+        latents = jax.lax.stop_gradient((coefficients, activity))
         first = jnp.mean(net.first_bits(*latents)) / area
-        later = jnp.mean(net.later_bits(*latents, spread_levels(level_key, len(pixels), 2, self._arch.levels))) / area
-        top = first + (self._arch.levels - 1) * later
-        return out.loss + top, Outcome(out.terms | {"first_bpp_estimate": first, "top_bpp_estimate": top})
+        later = jnp.mean(net.later_bits(*latents, spread_levels(flag_key, len(pixels), 2, arch.levels))) / area
+        top = first + (arch.levels - 1) * later
+        terms |= {"mse": jnp.square(pictures - pixels), "first_bpp_estimate": first, "top_bpp_estimate": top}
+        return loss + top, Outcome(jax.tree.map(jnp.mean, terms))
+
+
+def deepened(trained: Params, fresh: Params) -> Params:
+    """`trained` with the blocks that only `fresh` has. Their last layers start at zero, so they change nothing."""
+    blocks = {path: value * ("mix_" not in "/".join(path)) for path, value in flatten_dict(fresh).items()}
+    return unflatten_dict(blocks | flatten_dict(trained))
 
 
 def _check(settings: Settings, arch: BitplaneArchitecture) -> None:
@@ -72,48 +99,21 @@ def _check(settings: Settings, arch: BitplaneArchitecture) -> None:
         raise SicError("bit-plane SIC is small, and offers neither compute.dtype=bfloat16 nor compute.remat")
 
 
-@dataclasses.dataclass(frozen=True)
-class Tradeoff:
-    """One pass through the transforms, and its loss."""
+def distortion(errors: jax.Array, settings: BitplaneLoss) -> jax.Array:
+    """[B], for errors [B, H, W, 3]. Below a power of 1, one counts for more in a smooth patch than in a busy one."""
+    patches = space_to_depth(errors, settings.patch)
+    # A patch's mean error, less its grey part. The eye sees such a cast long before MSE or LPIPS do.
+    casts = jnp.var(jnp.mean(patches.reshape(*patches.shape[:3], -1, 3), axis=-2), axis=-1)
+    damage = jnp.mean(jnp.square(patches), axis=-1) + settings.cast_weight * casts + settings.error_floor
+    return jnp.mean(damage**settings.power, axis=(1, 2)) / settings.power
 
-    loss: jax.Array
-    terms: dict[str, jax.Array]
-    coefficients: jax.Array
-    activity: jax.Array
 
-
-def tradeoff(
-    arch: BitplaneArchitecture,
-    settings: BitplaneLoss,
-    params: Params,
-    lpips_weights: backbones.Weights,
-    pixels: jax.Array,
-    key: jax.Array,
-) -> Tradeoff:
-    """SIC's Eq. 13 at one level for each picture, with a stand-in for the rate and a concave distortion."""
-    level_key, noise_key, offset_key = jax.random.split(key, 3)
-    net, schedule = BitplaneSic(arch).bind({"params": params}), arch.schedule
-    level = spread_levels(level_key, len(pixels), settings.lowest_level, arch.levels)
-    coefficients, activity = net.analyse(pixels)
-    in_steps = coefficients * (at(schedule.known, level) / at(schedule.steps, level))
-    noise = jax.random.uniform(noise_key, coefficients.shape, minval=-1)
-    pictures = net.synthesise(straight_through(jnp.trunc(in_steps), in_steps), activity, noise, level)
-
-    rate = jnp.sum(jnp.log2(1 + jnp.square(in_steps) / _STEP_ERROR), axis=(1, 2, 3)) / (2 * pixels[0, ..., 0].size)
-    errors = jnp.mean(space_to_depth(jnp.square(pictures - pixels), settings.patch), axis=-1)
-    # Below a power of 1, an error counts for more in a smooth patch than in a busy one.
-    distortion = jnp.mean((errors + settings.error_floor) ** settings.power, axis=(1, 2)) / settings.power
-    # Cut at a random offset, or the decoder would learn where LPIPS's own grid lies.
-    start = (0, *jax.random.randint(offset_key, (2,), 0, _LPIPS_GRID), 0)
-    size = (len(pixels), pixels.shape[1] - _LPIPS_GRID, pixels.shape[2] - _LPIPS_GRID, 3)
-    features = (lpips_features(lpips_weights, jax.lax.dynamic_slice(each, start, size)) for each in (pixels, pictures))
-    lpips = lpips_distance(lpips_weights, *features)
-
-    given = settings.rate_weights, settings.distortion_weights, settings.lpips_weights
-    weights = jnp.asarray(stretched(given, arch.levels))[:, level - 1]
-    loss = jnp.mean(jnp.sum(weights * jnp.stack([rate, distortion, lpips]), axis=0))
-    terms = {"rate_stand_in": rate, "distortion": distortion, "mse": errors, "lpips": lpips}
-    return Tradeoff(loss, jax.tree.map(jnp.mean, terms), coefficients, activity)
+def _shifted_lpips(weights: backbones.Weights, first: jax.Array, second: jax.Array, key: jax.Array) -> jax.Array:
+    """Cut at a random offset, or the decoder would learn where LPIPS's own grid lies."""
+    start = (0, *jax.random.randint(key, (2,), 0, _LPIPS_GRID), 0)
+    size = (len(first), first.shape[1] - _LPIPS_GRID, first.shape[2] - _LPIPS_GRID, 3)
+    features = (lpips_features(weights, jax.lax.dynamic_slice(each, start, size)) for each in (first, second))
+    return lpips_distance(weights, *features)
 
 
 def spread_levels(key: jax.Array, count: int, lowest: int, highest: int) -> jax.Array:

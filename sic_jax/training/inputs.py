@@ -15,6 +15,8 @@ def open_data(settings: Settings) -> Stream:
     options, arch, task = settings.data, settings.model, getattr(settings.model, "task", None)
     if task and (options.augment or options.hold_out):
         raise SicError("data.augment and data.hold_out are for pictures without labels; leave them at 0")
+    if options.short_side and task != "segmentation":
+        raise SicError("data.short_side is for pictures with segmentation maps; leave it at 0")
     if task == "label":
         return DigitStream(open_digits(options.train, arch.classes, "train"), settings.seed)
     how = options.crop_size, settings.seed, options.resized_crops, options.cache_mb << 20, options.threads

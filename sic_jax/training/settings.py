@@ -51,11 +51,12 @@ class GanSettings:
 
 @dataclasses.dataclass(frozen=True)
 class BitplaneLoss:
-    """Each weight is about the inverse of its term's size at that level, so all levels count alike."""
+    """The weights follow the inverse of each term's size over the levels, so all levels count alike."""
 
     rate_weights: tuple[float, ...] = (6.8, 0.8)
-    distortion_weights: tuple[float, ...] = (1.29, 2.11)
-    lpips_weights: tuple[float, ...] = (0.75, 10.0)
+    distortion_weights: tuple[float, ...] = (0.85, 1.25)
+    lpips_weights: tuple[float, ...] = (1.25, 18.0)
+    cast_weight: float = 6.0
     patch: int = 32
     power: float = 0.2
     error_floor: float = 1e-5
