@@ -154,11 +154,12 @@ class _RingingFilter:
         gates = {name: 1 + _dense(self._params[f"{name}_gate"], features) / 2 for name in ("input", "output")}
         height, width, units = len(picture) // 2, picture.shape[1] // 2, {"in": 1 / unit, "out": unit / 2}
 
-        def scale(x: np.ndarray, gains: np.ndarray, rows: slice, columns: slice) -> np.ndarray:
+        def scale(x: np.ndarray, gains: np.ndarray, *block: slice) -> np.ndarray:
+            """A block times gains on a coarser grid, in place."""
             factor = height // len(gains)
-            top, left = rows.start % factor, columns.start % factor
-            part = gains[rows.start // factor : -(-rows.stop // factor), columns.start // factor :]
-            x *= enlarge(part[None, :, : x.shape[1] // factor + 2], factor)[0, top:, left:][: len(x), : x.shape[1]]
+            cells = tuple(slice(span.start // factor, -(-span.stop // factor)) for span in block)
+            top, left = (span.start % factor for span in block)
+            x *= enlarge(gains[cells][None], factor)[0, top : top + len(x), left : left + x.shape[1]]
             return x
 
         def measure(*block: slice) -> None:
