@@ -7,7 +7,7 @@ PIP := $(BIN)/python -m pip install --quiet --constraint $(CONSTRAINTS)
 MODEL := demo/run/model.safetensors
 PHOTO := sic_jax/data/photos/eval/chelsea.png
 
-.PHONY: demo test pytest lint golden fuzz tfc-fixtures inception-fixtures compressai-fixtures compressai-check
+.PHONY: demo test pytest lint golden graphs coding-install fuzz tfc-fixtures inception-fixtures compressai-fixtures compressai-check
 
 # Trains briefly on the bundled photos, then codes one that the model has not seen.
 demo: $(VENV)/.installed
@@ -35,6 +35,19 @@ lint: $(VENV)/.dev-installed
 # For another JAX: make golden PYTHON=python3.13 VENV=.venv-new CONSTRAINTS=/dev/null
 golden: $(VENV)/.installed
 	$(BIN)/python -m tests.golden
+
+# Derives the bundled models' graphs from the Flax code again.
+graphs: $(VENV)/.installed
+	$(BIN)/python -m tests.write_graphs
+
+# The install for coding alone, in a clean environment: its size, a round trip, and what `sic train` says there.
+coding-install:
+	$(PYTHON) -m venv --clear .venv-coding
+	.venv-coding/bin/python -m pip install --quiet --constraint $(CONSTRAINTS) -r requirements-coding.txt
+	.venv-coding/bin/python -m pip install --quiet --no-deps .
+	du -sk .venv-coding | awk '{ mb = $$1 * 1024 / 1e6; print int(mb) " MB"; exit mb >= 250 }'
+	cd .venv-coding && bin/sic compress ../$(PHOTO) cat.sic && bin/sic decompress cat.sic cat.png && bin/sic info cat.sic
+	cd .venv-coding && bin/sic train 2>&1 | grep "pip install"
 
 fuzz: $(VENV)/.installed
 	$(PIP) atheris
@@ -78,4 +91,4 @@ compressai-fixtures: .venv-compressai/.installed
 # The same comparison at the sizes of CompressAI's quality 3, which are too large to commit.
 compressai-check: .venv-compressai/.installed $(VENV)/.dev-installed
 	.venv-compressai/bin/python tests/references/make_compressai_fixtures.py build/compressai --full
-	SIC_COMPRESSAI_FIXTURES=build/compressai $(BIN)/python -m pytest -s tests/codec/test_compressai.py
+	SIC_COMPRESSAI_FIXTURES=build/compressai $(BIN)/python -m pytest -s tests/families/one_rate/test_importer.py

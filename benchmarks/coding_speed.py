@@ -15,7 +15,7 @@ import numpy as np
 
 from benchmarks.timing import CompressAI, Timed, in_turns, photo, timed
 from sic_jax import Codec
-from sic_jax.codec import compressai
+from sic_jax.codec import importing
 
 # Our codec, CompressAI's, and the targets for encoding and decoding.
 ROWS = (
@@ -40,7 +40,7 @@ def main() -> None:
         codecs, contenders = {"bundled": Codec.load(), "small": Codec.load(args.small)}, dict[str, Timed]()
         for name in dict.fromkeys(row[1] for row in rows):
             theirs("save", name, path := f"{folder}/{name}")
-            codecs[name] = Codec(compressai.convert(compressai.read_checkpoint(Path(path).read_bytes(), name), name))
+            codecs[name] = Codec(importing.convert(importing.read_checkpoint(Path(path).read_bytes(), name), name))
             contenders[f"their {name} encode"] = functools.partial(theirs, "encode", name, picture)
             contenders[f"their {name} decode"] = functools.partial(theirs, "decode", name)
         for name, codec in ((row[0], codecs[row[0]]) for row in rows):

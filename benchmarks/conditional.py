@@ -14,10 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sic_jax import Codec, images
+from sic_jax import Codec
 from sic_jax.cli import app
 from sic_jax.data.labelled import open_labelled
 from sic_jax.evaluation.evaluator import result_path
+from sic_jax.pictures import images
 
 UNCONDITIONAL = "model.conditional=false"
 # Appendix B.4: the entropy of a normal float32.

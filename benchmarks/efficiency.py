@@ -17,11 +17,10 @@ from jax.extend import core
 from benchmarks.timing import Timed, in_turns, timed
 from benchmarks.training_speed import SIDE, make_trainer, training_step
 from sic_jax import Codec, compilation
-from sic_jax.codec.model_file import Model
-from sic_jax.codec.scheme import Latents, Rendering
-from sic_jax.models.architecture import SicArchitecture
-from sic_jax.models.catalogue import init_params
-from sic_jax.models.sic import Sic
+from sic_jax.codec import families
+from sic_jax.contracts.scheme import Latents, Rendering
+from sic_jax.families.sic.architecture import SicArchitecture
+from sic_jax.families.sic.network import Sic
 from sic_jax.training.step import Clock
 
 MATRIX_SIDE = 3072
@@ -45,7 +44,7 @@ def operations(jaxpr: Any) -> int:
 def synthesis() -> tuple[Timed, int]:
     """A 768×512 picture, as the decoder draws it."""
     arch = SicArchitecture()
-    codec = Codec(Model.export(arch, init_params(arch, 0)))
+    codec = Codec(families.networks(arch).export(families.networks(arch).new_params(0)))
     y = np.random.default_rng(0).integers(-2, 3, (32, 48, arch.channels))
     latents = Latents(y, y.astype(np.float32), 0, hyper=np.zeros((32, 48, 2, arch.channels)))
     traced = jax.make_jaxpr(lambda p: Sic(arch).apply({"params": p}, latents.y_hat[None], 16, method="synthesise"))

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from sic_jax import images
 from sic_jax.cli import app
 from sic_jax.data.sources import open_source
+from sic_jax.pictures import images
 
 TARGET_GB = 6
 

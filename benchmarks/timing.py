@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sic_jax.codec import parallel
 from sic_jax.data.sources import open_source
+from sic_jax.runtime import sessions
 
 # Returns the seconds that it took.
 Timed = Callable[[], float]
@@ -51,7 +51,7 @@ class CompressAI:
             "-W",
             "ignore",
             str(Path(__file__).with_name("compressai_worker.py")),
-            str(parallel.threads()),
+            str(sessions.threads()),
         ]
         self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
 

@@ -8,8 +8,8 @@ docs/benchmarks.md has the scores of `small`.
 
 from ml_collections import ConfigDict
 
+from sic_jax.families.sic.settings import GanSettings
 from sic_jax.training import config as configs
-from sic_jax.training.settings import GanSettings
 
 PRESETS = ("small", "paper", "tiny")
 

@@ -48,3 +48,8 @@ def keep_freed_memory() -> None:
         trim_threshold, mmap_max, arena_max = -1, -4, -8  # From malloc.h.
         for option, value in ((trim_threshold, -1), (mmap_max, 0), (arena_max, 1)):
             ctypes.CDLL(None).mallopt(option, value)
+
+
+def on_host(init: Callable[[jax.Array], Any], seed: int) -> Any:
+    """Runs a function that draws weights from a key, and returns NumPy arrays."""
+    return jax.device_get(jit(init, quick=True)(jax.random.key(seed)))

@@ -9,6 +9,7 @@ import pytest
 
 # Before JAX starts, and for subprocesses too: only the CPU, and a compilation cache that the tests share.
 os.environ["JAX_PLATFORMS"] = "cpu"
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
 _CACHE = tempfile.mkdtemp(prefix="sic-tests-")
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", _CACHE)
@@ -27,7 +28,7 @@ from tests import runs  # noqa: E402
 
 def pytest_collection_modifyitems(items):
     """Long files go first, so that neither worker is left alone with one. The second does not wait for `trained`."""
-    first = ["test_devices", "test_regularizer", "test_faults", "test_runs", "test_sic_loss", "test_install"]
+    first = ["test_devices", "test_regularizer", "test_faults", "test_runs", "test_loss", "test_install"]
     items.sort(key=lambda item: first.index(item.path.stem) if item.path.stem in first else len(first))
 
 

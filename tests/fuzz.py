@@ -12,6 +12,8 @@ import warnings
 import zlib
 from pathlib import Path
 
+from sic_jax.codec import model_file
+
 if __name__ == "__main__":
     import atheris
 
@@ -23,7 +25,6 @@ import safetensors.numpy
 
 from sic_jax import Codec, SicError, SicWarning
 from sic_jax.bitstream import container
-from sic_jax.codec import model_file
 from tests import golden
 
 
@@ -69,7 +70,7 @@ def try_file(data):
 def try_model(data):
     for version in (data, resealed_model(data)):
         with only_our_errors():
-            codec = Codec(model_file.Model.from_bytes(version, "file"))
+            codec = Codec(model_file.from_bytes(version, "file"))
             side = golden.side(codec.model.arch.side, 20, 20)
             assert codec.decompress(codec.compress(np.full((20, 20), 99, np.uint8), **side)).shape == (20, 20)
 

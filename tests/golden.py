@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from sic_jax import Codec
-from sic_jax.codec import bundled
+from sic_jax.codec import bundled, families, model_file
 from sic_jax.data.sources import open_source
 
 FOLDER = Path(__file__).parent / "fixtures" / "golden"
@@ -53,14 +53,14 @@ def check(name):
 def write_model(name):
     import dataclasses
 
-    from sic_jax.codec.model_file import Model
     from tests import networks
 
     sic = dataclasses.replace(networks.LINEAR, widths=(8, 16, 16), depths=(1, 1, 2))
     others = {"sic": sic, "bitplane": networks.BITPLANE, "label": networks.LABEL, "segmentation": networks.SEGMENTATION}
     arch = (networks.BASELINES | others)[name]
     FOLDER.mkdir(exist_ok=True)
-    (FOLDER / f"{name}.safetensors").write_bytes(Model.export(arch, networks.random_params(arch)).to_bytes())
+    model = families.networks(arch).export(networks.random_params(arch))
+    (FOLDER / f"{name}.safetensors").write_bytes(model_file.to_bytes(model))
 
 
 def write(name):

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from sic_jax.cli import app
-from sic_jax.training.objective import Outcome, Update, Weights
-from sic_jax.training.optimizer import OptimizerSettings
+from sic_jax.contracts.objective import Outcome, Update, Weights
+from sic_jax.contracts.settings import OptimizerSettings
 
 OPTIMIZER = OptimizerSettings(learning_rate=0.1, weight_decay=0.1, clip_norm=0.5, ema_decay=0.2)
 START = np.array([1.0, -2.0, 3.0], np.float32)

@@ -6,12 +6,11 @@ import functools
 import jax
 import numpy as np
 
-from sic_jax.models.architecture import SicArchitecture
-from sic_jax.models.baseline import BaselineArchitecture
-from sic_jax.models.bitplane import BitplaneArchitecture
-from sic_jax.models.catalogue import init_params
-from sic_jax.models.label_codec import LabelArchitecture
-from sic_jax.models.segmentation_codec import SegmentationArchitecture
+from sic_jax.codec import families
+from sic_jax.families.bitplane.architecture import BitplaneArchitecture
+from sic_jax.families.conditional.architecture import LabelArchitecture, SegmentationArchitecture
+from sic_jax.families.one_rate.architecture import BaselineArchitecture
+from sic_jax.families.sic.architecture import SicArchitecture
 
 # The paper's layout, without the linear path, at toy widths.
 PLAIN = SicArchitecture(
@@ -29,6 +28,8 @@ PLAIN = SicArchitecture(
 LINEAR = dataclasses.replace(
     PLAIN, widths=(8,), depths=(1,), output_width=0, hyper_padding="edge", linear_path=True, magnitudes=True
 )
+# Shifted windows in both stages, one of them odd.
+DEEP = dataclasses.replace(LINEAR, widths=(8, 32), depths=(2, 3), window=3)
 BITPLANE = BitplaneArchitecture(
     (4, 9), 6, width=8, analysis_depth=1, synthesis_depth=2, filter_width=4, filter_depth=2, context_width=8
 )
@@ -47,7 +48,9 @@ SEGMENTATION = SegmentationArchitecture(
 def random_params(arch):
     """Every weight is disturbed, so that none of those that start at zero hides a path."""
     rng = np.random.default_rng(0)
-    params = jax.tree.map(lambda x: (x + rng.normal(0, 0.1, x.shape)).astype(np.float32), init_params(arch, 0))
+    params = jax.tree.map(
+        lambda x: (x + rng.normal(0, 0.1, x.shape)).astype(np.float32), families.networks(arch).new_params(0)
+    )
     codec = params["codec"]["params"] if "codec" in params else params
     if "g_a" in codec and "layer_7" in codec["g_a"]:  # Cheng's blocks would magnify the disturbance too much.
         codec["g_s"]["layer_9"]["kernel"] *= 0.05

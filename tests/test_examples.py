@@ -7,7 +7,7 @@ import nbformat
 import pytest
 
 import sic_jax
-from sic_jax import images
+from sic_jax.pictures import images
 from tests.runs import ROOT, logged
 
 # One compiled step serves all of these runs of bit-plane SIC.

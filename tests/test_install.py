@@ -1,10 +1,11 @@
 import os
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
-from sic_jax import images
+from sic_jax.pictures import images
 from tests import golden
 from tests.runs import ROOT
 
@@ -44,3 +45,9 @@ def test_training_and_the_codec_work_outside_the_checkout(source, photo, tmp_pat
     run(sic, "compress", "in.png", "in.sic")
     run(sic, "decompress", "in.sic", "out.png")
     assert abs(images.read(tmp_path / "out.png") - photo.astype(int)).mean() < 4
+
+
+def test_the_install_for_coding_asks_for_the_projects_own_versions():
+    wanted = {line for line in (ROOT / "requirements-coding.txt").read_text().splitlines() if line[0] != "#"}
+    assert wanted
+    assert wanted < set(tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])

@@ -6,6 +6,8 @@ import shutil
 
 import pytest
 
+from sic_jax.codec import families
+from sic_jax.contracts.objective import PresetChange
 from sic_jax.training import config
 from sic_jax.training.settings import Settings
 from tests import runs
@@ -45,3 +47,23 @@ def test_a_copy_of_a_config_loads_with_every_key_that_it_had(spec):
     assert copied.objective == released.objective
     if name != "sic_gan":  # It starts from the shipped presets of `sic`, whatever they now are.
         assert copied == released
+
+
+@pytest.mark.parametrize("spec", PRESETS)
+def test_a_run_keeps_its_values_whatever_has_become_of_its_preset(spec):
+    """If this fails after a change to a preset, add a `PresetChange` to the objective's `Recipe`."""
+    name, _, preset = spec.partition(":")
+    released = Settings.from_dict(PRESETS[spec])
+    for file in (spec, f"{RELEASE}/configs/{name}.py:{preset}"):
+        assert config.override(config.load(file).config, [], released).flat() == released.flat()
+
+
+def test_only_a_listed_change_is_undone_and_a_flag_still_wins(monkeypatch):
+    released, changed = Settings.from_dict(PRESETS["regularizer:tiny"]), config.load("regularizer:tiny").config
+    changed.model.width, changed.seed = 16, 5
+    recipe = families.recipe("baseline")._replace(preset_changes=[PresetChange("model.width", 8, 16)])
+    monkeypatch.setattr(families, "recipe", lambda objective: recipe)
+    resumed = config.override(changed, [], released)
+    assert (resumed.model.width, resumed.seed) == (8, 5)
+    assert config.override(changed, ["--config.model.width=16"], released).model.width == 16
+    assert config.override(changed, []).model.width == 16

@@ -13,6 +13,7 @@ VERSION = 1
 MODES = {1: "grey", 2: "grey and alpha", 3: "RGB", 4: "RGB and alpha"}
 
 _HEADER = struct.Struct("<4sBBBBII8s")
+HEADER_SIZE = _HEADER.size
 _FRAME = struct.Struct("<II")
 # Lengths are stored times an odd number. No flipped bit keeps a multiple of it, so a damaged length is
 # not mistaken for a file that was cut.
@@ -71,7 +72,7 @@ def parse(data: bytes, level: int | None = None) -> Container:
     if not isinstance(data, bytes | bytearray | memoryview):
         raise SicError(f"expected the bytes of a .sic file, got {type(data).__name__}")
     data = bytes(data)
-    header = _parse_header(data)
+    header = parse_header(data)
     if level is not None:
         check_level(level, header.levels)
     chunks: list[bytes] = []
@@ -124,7 +125,7 @@ def check_level(level: int, levels: int) -> None:
         raise SicError(f"the level must be a whole number from 1 to {levels}, got {level!r}")
 
 
-def _parse_header(data: bytes) -> Header:
+def parse_header(data: bytes) -> Header:
     if not data:
         raise SicError("the file is empty")
     if not MAGIC.startswith(data[: len(MAGIC)]):

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 import sic_jax
 from sic_jax.cli import coding, compare, container, convert, evaluate, paired, text, train
-from sic_jax.errors import SicError, SicWarning
+from sic_jax.errors import SicError, SicWarning, missing_package
 
 # Each has `add_commands(commands)`, and imports JAX only once one of its commands runs.
 _COMMAND_MODULES = (coding, container, train, convert, paired, evaluate, compare)
@@ -51,6 +51,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             return args.run(args) or 0
         except (SicError, OSError) as error:
             text.report("error", error)
+            return 1
+        except ModuleNotFoundError as error:
+            text.report("error", missing_package(error))
             return 1
         except (MemoryError, RuntimeError) as error:
             if isinstance(error, RuntimeError) and "RESOURCE_EXHAUSTED" not in str(error):

@@ -39,11 +39,9 @@ def add_force(parser: argparse.ArgumentParser) -> None:
 
 
 def load_codec(path: str | None) -> "Codec":
-    """Imports JAX, so commands call it only after their cheap checks."""
-    from sic_jax import compilation
+    """Commands call it only after their cheap checks, since a model that is not bundled imports JAX."""
     from sic_jax.codec.codec import Codec
 
-    compilation.enable_cache()
     return Codec.load(path)
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from sic_jax import files
 from sic_jax.bitstream import container
-from sic_jax.cli import arguments, folders
+from sic_jax.cli import arguments, folders, progress
 from sic_jax.cli.arguments import positive_float, positive_int
 from sic_jax.errors import SicError, SicWarning
 
@@ -62,11 +62,12 @@ def add_commands(commands: arguments.Commands) -> None:
 
 
 def _compress(args: argparse.Namespace) -> int:
-    from sic_jax import images
+    from sic_jax.pictures import images
 
     codec = functools.cache(lambda: arguments.load_codec(args.model))
     if not _is_folder(args.input):
-        _compress_file(args, codec, args.input, args.output, args.segmentation)
+        with progress.of_one_picture():
+            _compress_file(args, codec, args.input, args.output, args.segmentation)
         return 0
     from sic_jax.codec import side
 
@@ -87,7 +88,7 @@ def _compress(args: argparse.Namespace) -> int:
 def _compress_file(
     args: argparse.Namespace, codec: Callable[[], "Codec"], source: Name, output: Name, labels: Name | None
 ) -> None:
-    from sic_jax import images
+    from sic_jax.pictures import images
 
     arguments.check_output(output, args.force, [source, args.model, labels])
     pixels = images.decode(arguments.read_input(source), str(source))
@@ -99,7 +100,8 @@ def _compress_file(
 def _decompress(args: argparse.Namespace) -> int:
     codec = functools.cache(lambda: arguments.load_codec(args.model))
     if not _is_folder(args.input):
-        _decompress_file(args, codec, args.input, args.output)
+        with progress.of_one_picture():
+            _decompress_file(args, codec, args.input, args.output)
         return 0
     if args.side:
         raise SicError("--side writes one file, so it needs one input and not a folder")
@@ -112,7 +114,7 @@ def _decompress(args: argparse.Namespace) -> int:
 
 
 def _decompress_file(args: argparse.Namespace, load: Callable[[], "Codec"], source: Name, output: Name) -> None:
-    from sic_jax import images, label_maps
+    from sic_jax.pictures import images, label_maps
 
     suffix = images.check_suffix(Path(output).suffix or ".png")
     outputs = _sample_names(output, args.samples)
@@ -143,12 +145,12 @@ def _is_folder(name: str) -> bool:
 
 
 def _levels(args: argparse.Namespace) -> None:
-    from sic_jax import images
     from sic_jax.evaluation import contact_sheet
+    from sic_jax.pictures import images
 
     arguments.check_output(args.output, args.force, [args.input, args.model])
     data, codec = arguments.read_input(args.input), arguments.load_codec(args.model)
-    with arguments.naming(args.input):
+    with arguments.naming(args.input), progress.of_one_picture():
         sheet = contact_sheet.draw(codec, data)
     arguments.write_output(args.output, images.encode(sheet, Path(args.output).suffix or ".png"))
 

@@ -56,9 +56,9 @@ def _plot(args: argparse.Namespace) -> None:
 
 
 def _report(args: argparse.Namespace) -> None:
-    from sic_jax import images
     from sic_jax.evaluation import report
     from sic_jax.evaluation.classical import CODECS
+    from sic_jax.pictures import images
 
     if args.images and not args.model:
         raise SicError("--images needs the model that the curves are of: add --model FILE or --model bundled")

@@ -18,13 +18,11 @@ def add_commands(commands: arguments.Commands) -> None:
 def _import(args: argparse.Namespace) -> None:
     arguments.check_output(args.output, args.force, [args.checkpoint])
     data = files.read_bytes(args.checkpoint)
-    from sic_jax.codec import compressai
+    from sic_jax.codec import importing, model_file
 
-    model = compressai.convert(compressai.read_checkpoint(data, args.checkpoint), args.checkpoint)
-    arguments.write_output(args.output, model.to_bytes())
-    arch = model.arch
+    model = importing.convert(importing.read_checkpoint(data, args.checkpoint), args.checkpoint)
+    arguments.write_output(args.output, model_file.to_bytes(model))
     print(
-        f"Wrote {text.printable(args.output)}: {arch.family}, N = {arch.width}, M = {arch.channels}; "
-        f"its fingerprint is {model.fingerprint.hex()}.",
+        f"Wrote {text.printable(args.output)}: {model.arch.summary}; its fingerprint is {model.fingerprint.hex()}.",
         file=sys.stderr if args.output == "-" else sys.stdout,
     )

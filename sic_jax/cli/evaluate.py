@@ -97,7 +97,7 @@ def _open(args: argparse.Namespace, codec: "Codec | None", judge: "Judge | None"
     from sic_jax.data.sources import open_source
 
     users: list[Any] = [codec and codec.model.arch, judge]
-    needs = {(each.task, each.classes) for each in users if hasattr(each, "task")}
+    needs = {(each.task, each.classes) for each in users if each and each.task}
     if len(needs) > 1:
         found = " and ".join(f"{task} with {classes} classes" for task, classes in sorted(needs))
         raise SicError(f"the model and the judge are made for different data: {found}")
@@ -107,12 +107,12 @@ def _open(args: argparse.Namespace, codec: "Codec | None", judge: "Judge | None"
 
 
 def _contender(args: argparse.Namespace, codec: "Codec") -> "Contender":
-    from sic_jax.evaluation.contenders import ConditionalContender, ModelContender
+    from sic_jax.evaluation.contenders import ModelContender, RealismContender
 
-    if hasattr(codec.model.arch, "task"):
+    if codec.model.arch.task:
         if set(args.levels or ()) - {1}:
             raise SicError("a conditional model has one level; --realism chooses its rows")
-        return ConditionalContender(codec, args.name, args.realism)
+        return RealismContender(codec, args.name, args.realism)
     if args.realism:
         raise SicError("--realism applies only to conditional models")
     return ModelContender(codec, args.name, args.levels, args.samples)

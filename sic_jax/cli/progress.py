@@ -1,10 +1,15 @@
-"""Progress through a set of files."""
+"""Progress through a set of files, and through one large picture."""
 
 import contextlib
 import sys
+import time
 from collections.abc import Callable, Iterator
 
 from sic_jax.cli import text
+from sic_jax.progress import listener
+
+# A picture that takes fewer seconds shows nothing.
+_PATIENCE = 1.0
 
 
 @contextlib.contextmanager
@@ -27,3 +32,26 @@ def bar(total: int) -> Iterator[Callable[[str], None]]:
 
     with shown if live else contextlib.nullcontext():
         yield done
+
+
+@contextlib.contextmanager
+def of_one_picture() -> Iterator[None]:
+    """On a terminal, shows each stage of the coding on a line that is erased when the stage ends."""
+    start, width = time.monotonic(), 0
+
+    def write(line: str) -> None:
+        nonlocal width
+        if line or width:
+            print(f"\r{line:{width}}\r", end="", file=sys.stderr, flush=True)
+        width = len(line)
+
+    def show(stage: str, share: float) -> None:
+        if time.monotonic() - start >= _PATIENCE:
+            write(f"{stage} [{'#' * round(20 * share):20}] {share:.0%}" if share < 1 else "")
+
+    token = listener.set(show if sys.stderr.isatty() else None)
+    try:
+        yield
+    finally:
+        listener.reset(token)
+        write("")

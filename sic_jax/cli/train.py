@@ -44,14 +44,16 @@ def _train(args: argparse.Namespace) -> int:
     from sic_jax import compilation
     from sic_jax.training import config, run
     from sic_jax.training.progress import say
+    from sic_jax.training.workdir import Workdir
 
     compilation.keep_freed_memory()
     choice = config.load(args.config)
-    settings = config.override(choice.config, args.overrides)
+    config.override(choice.config, args.overrides)  # A mistake is reported before waiting for other processes.
     workdir = args.workdir or f"runs/{choice.name}-{choice.preset}"
     quieten_libraries()
     _join_processes(args)
     compilation.enable_cache()
+    settings = config.override(choice.config, args.overrides, Workdir(workdir).begun())
 
     others = " or ".join(preset for preset in choice.presets if preset != choice.preset)
     base = args.config.removesuffix(f":{choice.preset}")
@@ -71,11 +73,12 @@ def _train(args: argparse.Namespace) -> int:
 
 def _export(args: argparse.Namespace) -> None:
     arguments.check_output(args.output, args.force)
+    from sic_jax.codec import model_file
     from sic_jax.training import run
 
     quieten_libraries()
     model, step = run.export(args.workdir)
-    arguments.write_output(args.output, model.to_bytes())
+    arguments.write_output(args.output, model_file.to_bytes(model))
     print(
         f"Wrote {args.output} from step {step}; its fingerprint is {model.fingerprint.hex()}.",
         file=sys.stderr if args.output == "-" else sys.stdout,

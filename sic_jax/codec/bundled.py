@@ -1,15 +1,21 @@
 """The trained models that ship in the package. One that was released is never removed, so its files stay readable."""
 
+import dataclasses
 import functools
 from pathlib import Path
 
-from sic_jax.codec.model_file import Model
+from sic_jax import files
+from sic_jax.codec import model_file
+from sic_jax.contracts.model import Model
 from sic_jax.errors import SicError
+from sic_jax.runtime import graph_file
 
 PREFIX = "bundled"
 _FOLDER = Path(__file__).parent / "weights"
 # Each model's fingerprint by its name. The last one compresses.
 FINGERPRINTS = {"photo-1": "b0d304237e0fa08c"}
+# For those whose files do not say.
+_LOSS_METRICS = {"photo-1": ("lpips", "psnr")}
 
 
 def names_one(spec: str) -> bool:
@@ -30,6 +36,13 @@ def find(fingerprint: bytes) -> Model | None:
     return next((_load(name) for name, known in reversed(FINGERPRINTS.items()) if known == fingerprint.hex()), None)
 
 
+def graph_path(name: str) -> Path:
+    return _FOLDER / f"{name}.graphs"
+
+
 @functools.cache
 def _load(name: str) -> Model:
-    return Model.load(_FOLDER / f"{name}.safetensors")
+    path = _FOLDER / f"{name}.safetensors"
+    model = model_file.from_bytes(files.read_bytes(path), str(path), check_shapes=False)
+    metrics = model.loss_metrics or _LOSS_METRICS[name]
+    return dataclasses.replace(model, loss_metrics=metrics, graphs=graph_file.load(graph_path(name)))

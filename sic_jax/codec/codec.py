@@ -4,19 +4,19 @@ import dataclasses
 import functools
 import itertools
 import numbers
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from sic_jax import files, images
+from sic_jax import files
 from sic_jax.bitstream import alpha as alpha_plane
 from sic_jax.bitstream import container
-from sic_jax.codec import bundled
-from sic_jax.codec.kinds import KINDS
-from sic_jax.codec.model_file import Model
-from sic_jax.codec.scheme import Latents, Rendering, Scheme, Side
+from sic_jax.codec import bundled, families, model_file, runners
 from sic_jax.codec.side import checked_side
+from sic_jax.contracts.model import Model
+from sic_jax.contracts.scheme import Latents, Rendering, Scheme, Side
 from sic_jax.errors import SicError
+from sic_jax.pictures import images
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -39,7 +39,10 @@ class Codec:
     def __init__(self, model: Model, *, with_bundled: bool = False) -> None:
         """`with_bundled` also lets it decode the files of every bundled model."""
         self.model, self._with_bundled = model, with_bundled
-        self.scheme = KINDS[model.arch.kind].scheme(model.arch, model.params, model.exact)
+        scheme = families.kind(model.arch.kind).scheme
+        if scheme is None:
+            raise SicError("this model is a classifier or a segmenter, not a codec; it is for `sic eval --judge`")
+        self.scheme = scheme(model.arch, model.exact, runners.Runner(model))
 
     @classmethod
     def load(cls, path: files.PathLike | None = None) -> Self:
@@ -49,7 +52,11 @@ class Codec:
         """
         if path is None:
             return cls(bundled.load(), with_bundled=True)
-        return cls(bundled.load(path) if isinstance(path, str) and bundled.names_one(path) else Model.load(path))
+        return cls(bundled.load(path) if isinstance(path, str) and bundled.names_one(path) else model_file.load(path))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """So that it can be sent to a worker process."""
+        return functools.partial(type(self), with_bundled=self._with_bundled), (self.model,)
 
     @property
     def levels(self) -> int:
@@ -144,8 +151,7 @@ class Codec:
 
     def is_random(self, decoded: Decoded, realism: float) -> bool:
         """Internal: whether the seed affects the picture."""
-        arch = self.model.arch
-        return bool(realism and arch.noise) or (decoded.level < decoded.header.levels and arch.sampler != "mean")
+        return self._scheme_for(decoded.header).is_random(decoded.level, realism)
 
     def check_realism(self, realism: float | None) -> float:
         """Internal: the realism that `decompress` would use."""

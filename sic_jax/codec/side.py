@@ -1,14 +1,14 @@
 """Checks the side information that a user gives against what the model sends."""
 
 import os
+from typing import Any
 
 import numpy as np
 
-from sic_jax import images, label_maps
-from sic_jax.codec.scheme import Side
+from sic_jax.contracts.architecture import Architecture
+from sic_jax.contracts.scheme import Side
 from sic_jax.errors import SicError
-from sic_jax.models.architecture import Architecture
-from sic_jax.models.conditional import ConditionalArchitecture
+from sic_jax.pictures import images, label_maps
 
 _HOW = {"label": "--label N, or label=N", "segmentation": "--segmentation MAP.png, or segmentation=MAP"}
 
@@ -22,13 +22,9 @@ def check_given(arch: Architecture, label: object, segmentation: object) -> None
             raise SicError(f"this model takes no {name}" + (f"; give {_HOW[arch.side]}" if arch.side else ""))
 
 
-def checked_side(
-    arch: Architecture, label: int | None, segmentation: images.ImageLike | None, height: int, width: int
-) -> Side:
+def checked_side(arch: Any, label: int | None, segmentation: images.ImageLike | None, height: int, width: int) -> Side:
     """The label, or the map at an eighth of the picture's size."""
     check_given(arch, label, segmentation)
-    if not isinstance(arch, ConditionalArchitecture):
-        return None
     if segmentation is not None:
         name = os.fspath(segmentation) if isinstance(segmentation, str | os.PathLike) else "the segmentation map"
         return label_maps.for_picture(label_maps.read(segmentation, arch.classes, name), height, width, name)

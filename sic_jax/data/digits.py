@@ -9,25 +9,15 @@ from collections.abc import Generator, Sequence
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
 
-from sic_jax import files, images
+from sic_jax import files
 from sic_jax.data import drawings
 from sic_jax.data.sources import TfdsSource
 from sic_jax.data.stream import Rows
 from sic_jax.errors import SicError
+from sic_jax.pictures.digits import SIDE, rescale, to_digit
 
-SIDE = 32
 _UNSIGNED_BYTES = b"\x00\x00\x08"
-
-
-def to_digit(rgb: np.ndarray) -> np.ndarray:
-    """uint8 [H, W, 3] as the grey [32, 32] that the networks read."""
-    return rescale(images.to_grey(rgb), SIDE, SIDE)
-
-
-def rescale(grey: np.ndarray, height: int, width: int) -> np.ndarray:
-    return np.asarray(Image.fromarray(grey).resize((width, height), Image.Resampling.BILINEAR))
 
 
 class Digits:

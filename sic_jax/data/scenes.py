@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from sic_jax import images, label_maps
 from sic_jax.data import drawings
 from sic_jax.data.crops import Crops, random_crop
 from sic_jax.data.sources import TfdsSource
 from sic_jax.data.stream import Rows
 from sic_jax.errors import SicError
+from sic_jax.pictures import images, label_maps
 
 _SPLITS = {"train": ("train",), "validation": ("val", "validation"), "test": ("test", "val", "validation")}
 _DRAWN = {"train": 64, "test": 8}

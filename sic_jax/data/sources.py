@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from sic_jax import images
 from sic_jax.errors import SicError
+from sic_jax.pictures import images
 
 _PHOTOS = Path(__file__).parent / "photos"
 _BUNDLED = {"bundled:train": _PHOTOS / "train", "bundled:eval": _PHOTOS / "eval"}

@@ -5,11 +5,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sic_jax.layers.convolution import LEAKY_SLOPE, convolve
+from sic_jax.exact.layout import WINDOW
+from sic_jax.layers.activations import LEAKY_SLOPE
+from sic_jax.layers.convolution import convolve
 from sic_jax.layers.dense import Dense
 from sic_jax.layers.initializers import fan_in
-
-WINDOW = 5
 
 
 def context_mask(input_levels: np.ndarray, output_levels: np.ndarray) -> np.ndarray:

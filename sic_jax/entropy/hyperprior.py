@@ -4,10 +4,9 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from sic_jax.entropy.layout import EntropyLayout
-from sic_jax.layers.convolution import LEAKY_SLOPE, Conv, UpConv
-
-STRIDE = 4
+from sic_jax.exact.layout import HYPER_STRIDE, EntropyLayout
+from sic_jax.layers.activations import LEAKY_SLOPE
+from sic_jax.layers.convolution import Conv, UpConv
 
 
 class HyperAnalysis(nn.Module):
@@ -36,7 +35,7 @@ class HyperSynthesis(nn.Module):
         layout, padding = self.layout, self.layout.hyper_padding
         for index, (width, size, factor) in enumerate(layout.hyper_layers):
             if side is not None and index == layout.side_layer:
-                margins = [(0, 0), *((0, -length % STRIDE) for length in side.shape[1:3]), (0, 0)]
+                margins = [(0, 0), *((0, -length % HYPER_STRIDE) for length in side.shape[1:3]), (0, 0)]
                 x = jnp.concatenate([x, jnp.pad(side, margins)], axis=-1)
             last, name = index == len(layout.hyper_layers) - 1, f"layer_{index}"
             variance, slope = (0.1, 1.0) if last else (1.0, LEAKY_SLOPE * layout.leaky)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from PIL import Image, features
 
-from sic_jax import images
 from sic_jax.errors import SicError
+from sic_jax.pictures import images
 
 
 @dataclasses.dataclass(frozen=True)

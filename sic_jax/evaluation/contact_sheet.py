@@ -5,9 +5,9 @@ import math
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from sic_jax import images
 from sic_jax.bitstream import container
 from sic_jax.codec.codec import Codec
+from sic_jax.pictures import images
 
 _LARGEST_PANEL = 768
 _NARROWEST_PANEL = 300

@@ -10,9 +10,8 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from sic_jax.bitstream import container
-from sic_jax.codec.bitplane_scheme import BitplaneScheme
+from sic_jax.codec import model_file
 from sic_jax.codec.codec import Codec, Decoded
-from sic_jax.codec.transform_schemes import SicScheme
 from sic_jax.evaluation.classical import Classical
 from sic_jax.evaluation.scoring import Scorer
 
@@ -53,7 +52,7 @@ class ClassicalContender:
 class ModelContender:
     """Encodes once; each level's file is a prefix, and is decoded by itself.
 
-    With `diagnose`, it also gives times, the estimated rate, and for SIC idempotence and diversity.
+    With `diagnose`, it also gives times, the estimated rate, and for a codec with synsets idempotence and diversity.
     """
 
     setting_name = "level"
@@ -87,8 +86,8 @@ class ModelContender:
 
         def of_level(level: int, pixels: np.ndarray) -> dict[str, float]:
             facts = {} if estimates is None else {"bpp_estimate": float(estimates[level - 1]) / area}
-            if isinstance(scheme, SicScheme | BitplaneScheme):
-                facts["idempotence"] = scheme.idempotence(pixels, decoded.latents, level)
+            if (idempotence := scheme.idempotence(pixels, decoded.latents, level)) is not None:
+                facts["idempotence"] = idempotence
                 facts |= self._diversity(decoded, level, pixels)
             return facts
 
@@ -111,7 +110,7 @@ class ModelContender:
         return {"diversity": float(np.mean(distances))}
 
 
-class ConditionalContender:
+class RealismContender:
     """One file, decoded at each realism. Each picture has its own seed: a few bits of code cannot supply one."""
 
     setting_name = "realism"
@@ -137,7 +136,7 @@ class ConditionalContender:
 
 def describe(codec: Codec) -> str:
     # Not the fingerprint, which a model shares with those tuned from it.
-    return f"sic_jax, model with SHA-256 {hashlib.sha256(codec.model.to_bytes()).hexdigest()[:16]}…"
+    return f"sic_jax, model with SHA-256 {hashlib.sha256(model_file.to_bytes(codec.model)).hexdigest()[:16]}…"
 
 
 def _timed(function: Callable[..., T], *arguments: object) -> tuple[T, float]:

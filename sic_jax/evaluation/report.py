@@ -8,13 +8,13 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from sic_jax import images
 from sic_jax.bitstream import container
 from sic_jax.codec.codec import Codec
 from sic_jax.evaluation import plots
 from sic_jax.evaluation.classical import Classical
 from sic_jax.evaluation.comparison import Comparison
 from sic_jax.evaluation.scoring import Scorer
+from sic_jax.pictures import images
 
 _SAMPLE_SIDE = 192
 

@@ -10,14 +10,14 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from sic_jax import files
-from sic_jax.codec.model_file import Model
-from sic_jax.codec.runner import Runner
-from sic_jax.data import digits
+from sic_jax.codec import families, model_file, runners
+from sic_jax.contracts.architecture import TASKS
+from sic_jax.contracts.model import Model
 from sic_jax.data.sources import Source
 from sic_jax.errors import SicError, SicWarning
 from sic_jax.metrics import distribution
 from sic_jax.metrics.inception import FEATURES, Inception
-from sic_jax.models import judge as networks
+from sic_jax.pictures import digits
 
 INCEPTION_METRICS: dict[str, Callable[[np.ndarray, np.ndarray], float]] = {
     "fid": distribution.frechet_distance,
@@ -87,14 +87,14 @@ class Judge:
         data = files.read_bytes(path)
         digest = hashlib.sha256(data).hexdigest()[:16]
         if Path(path).suffix != ".py":
-            return cls.from_model(Model.from_bytes(data, str(path)), f", SHA-256 {digest}…")
+            return cls.from_model(model_file.from_bytes(data, str(path)), f", SHA-256 {digest}…")
         try:
             module = runpy.run_path(str(path))
             predict, task, classes = module["predict"], module["TASK"], int(module["CLASSES"])
         except Exception as error:  # It is the user's code.
             raise SicError(f"{path} must define predict, TASK and CLASSES: {type(error).__name__}: {error}") from error
-        if task not in networks.TASKS:
-            raise SicError(f"TASK in {path} must be one of {', '.join(networks.TASKS)}, got {task!r}")
+        if task not in TASKS:
+            raise SicError(f"TASK in {path} must be one of {', '.join(TASKS)}, got {task!r}")
 
         def guarded(rgb: np.ndarray) -> Any:
             try:
@@ -107,13 +107,13 @@ class Judge:
     @classmethod
     def from_model(cls, model: Model, origin: str = "") -> Self:
         arch = model.arch
-        if not isinstance(arch, networks.JudgeArchitecture):
+        if families.kind(arch.kind).scheme is not None:
             raise SicError("the judge is a codec; train one with the preset `classifier` or `segmenter`")
-        run = Runner(networks.Judge(arch), {"params": model.params})
+        run = runners.Runner(model)
 
         def predict(rgb: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             pixels = digits.to_digit(rgb)[..., None] if arch.task == "label" else rgb
-            logits, features = run("__call__", pixels / np.float32(255))
+            logits, features = run("judge", pixels / np.float32(255))
             return logits.argmax(axis=-1), features
 
         kind = "classifier" if arch.task == "label" else "segmenter"

@@ -5,6 +5,8 @@ from typing import Any
 
 import jax
 
+from sic_jax.layers.targets import target
+
 
 def over_members(network: Callable[[jax.Array], Any], x: jax.Array) -> Any:
     """Applies a function of [N, ...] to x [B, M, ...], and gives outputs [B, M, ...].
@@ -21,4 +23,6 @@ def over_rows(function: Callable[[jax.Array], jax.Array], x: jax.Array) -> jax.A
 
     With more axes, XLA's gradients on a CPU transpose whole maps, and sum them several times more slowly.
     """
+    if target() != "cpu":
+        return function(x)
     return function(x.reshape(-1, x.shape[-1])).reshape(*x.shape[:-1], -1)

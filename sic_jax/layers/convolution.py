@@ -9,14 +9,15 @@ import itertools
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
-import numpy as np
 
+from sic_jax.grids import depth_to_space, space_to_depth
 from sic_jax.layers import winograd
+from sic_jax.layers.activations import rectify
 from sic_jax.layers.batching import over_rows
 from sic_jax.layers.initializers import fan_in
-from sic_jax.layers.resampling import AnyArray, block_kernel, depth_to_space, pad, space_to_depth, subpixel_kernel
+from sic_jax.layers.resampling import block_kernel, pad, subpixel_kernel
+from sic_jax.layers.targets import GRAPH, target
 
-LEAKY_SLOPE = 0.01
 _PHASES = tuple(itertools.product(range(2), repeat=2))
 # With fewer channels, one convolution with some zero taps is faster than four exact ones.
 _FEW_CHANNELS = 16
@@ -28,13 +29,15 @@ def convolve(x: jax.Array, kernel: jax.Array, stride: int = 1, padding: str = "c
     """Gives ⌈H / stride⌉ rows, for a stride of 1 or 2. `padding` is "constant" (zeros) or "edge"."""
     size, before = len(kernel), (len(kernel) - 1) // 2
     if size == 1:
-        return _times(x[:, ::stride, ::stride], kernel[0, 0])
+        return _times(jax.lax.slice(x, (0,) * 4, x.shape, (1, stride, stride, 1)), kernel[0, 0])
     if size == 2 * stride + 1 and _suits_winograd(x, kernel, stride, padding):
         return winograd.convolve(space_to_depth(x, stride), block_kernel(kernel) if stride > 1 else kernel)
     if (size, stride) == (3, 1) and 9 * kernel.shape[-1] <= x.shape[-1] and _is_float32_on_cpu(x):
         return _shifted_products(x, kernel, padding)
     if stride == 1:
         return _plain(x, kernel, [(before, size - 1 - before)] * 2, padding)
+    if target() == GRAPH:
+        return _plain(x, kernel, [(before, size - 1 - before)] * 2, padding, stride)
     taps = -(-size // 2)
     margins = [(before, 2 * taps - 2 - before + side % 2) for side in x.shape[1:3]]
     x = pad(x, margins, padding)
@@ -97,28 +100,35 @@ _two_by_two.defvjp(lambda x, kernel: (_two_by_two(x, kernel), (x, kernel)), _two
 
 def _bordered(x: jax.Array, padding: str) -> jax.Array:
     # The barrier keeps XLA from folding the padding back into the convolution.
-    return jax.lax.optimization_barrier(pad(x, [(1, 1)] * 2, padding))
+    x = pad(x, [(1, 1)] * 2, padding)
+    return x if target() == GRAPH else jax.lax.optimization_barrier(x)
 
 
 def _suits_winograd(x: jax.Array, kernel: jax.Array, stride: int, padding: str) -> bool:
     """Its gather crosses the batch, so it is only for a CPU that holds the whole batch."""
+    if not _is_float32_on_cpu(x) or jax.device_count() > 1:
+        return False
     fits = all(side % (stride * winograd.TILE) == 0 for side in x.shape[1:3]) and padding == "constant"
     large = min(kernel.shape[2:]) >= winograd.FEWEST_CHANNELS and x.size // x.shape[-1] >= _WINOGRAD_AREA * stride**2
-    return fits and large and _is_float32_on_cpu(x) and jax.device_count() == 1
+    return fits and large
 
 
 def _is_float32_on_cpu(x: jax.Array) -> bool:
     """Sums of partial results would lose digits in bfloat16, and accelerators choose their own methods."""
-    return x.dtype == jnp.float32 and jax.default_backend() == "cpu"
+    return x.dtype == jnp.float32 and target() == "cpu"
 
 
 def _plain(
-    x: jax.Array, kernel: jax.Array, margins: list[tuple[int, int]] | None = None, padding: str = "constant"
+    x: jax.Array,
+    kernel: jax.Array,
+    margins: list[tuple[int, int]] | None = None,
+    padding: str = "constant",
+    stride: int = 1,
 ) -> jax.Array:
     if margins and padding != "constant":
         x, margins = pad(x, margins, padding), None
     return jax.lax.conv_general_dilated(
-        x, kernel.astype(x.dtype), (1, 1), margins or "VALID", dimension_numbers=("NHWC", "HWIO", "NHWC")
+        x, kernel.astype(x.dtype), (stride, stride), margins or "VALID", dimension_numbers=("NHWC", "HWIO", "NHWC")
     )
 
 
@@ -164,10 +174,3 @@ class UpConv(nn.Module):
         if shuffled:
             return rectify(depth_to_space(_plus(convolve(x, kernel, 1, self.padding), bias), 2), self.slope)
         return rectify(_plus(convolve_transposed(x, kernel, self.padding), bias), self.slope)
-
-
-def rectify(x: AnyArray, slope: float) -> AnyArray:
-    """Multiplies negative values by `slope`. NumPy arrays stay on the host."""
-    if isinstance(x, np.ndarray):
-        return np.maximum(x, slope * x)
-    return x if slope == 1 else nn.leaky_relu(x, slope) if slope else nn.relu(x)

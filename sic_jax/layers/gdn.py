@@ -1,8 +1,6 @@
 """Generalised divisive normalisation (Ballé et al., 2016)."""
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import flax.linen as nn
 import jax
@@ -25,16 +23,12 @@ class Gdn(nn.Module):
         channels = x.shape[-1]
         beta = self.param("beta", nn.initializers.ones, (channels,))
         gamma = self.param("gamma", lambda _: jnp.sqrt(0.1 * jnp.eye(channels) + _PEDESTAL))
-        beta, gamma = coefficients(beta, gamma, lower_bound)
+        # The pedestal keeps a root above zero, where its gradient would vanish.
+        beta = jnp.square(lower_bound(beta, math.sqrt(_SMALLEST_BETA + _PEDESTAL))) - _PEDESTAL
+        gamma = jnp.square(lower_bound(gamma, math.sqrt(_PEDESTAL))) - _PEDESTAL
 
         def normalise(rows: jax.Array) -> jax.Array:
             norm = jnp.square(rows) @ gamma.astype(x.dtype) + beta.astype(x.dtype)
             return rows * (jnp.sqrt(norm) if self.inverse else jax.lax.rsqrt(norm))
 
         return over_rows(normalise, x)
-
-
-def coefficients(beta: Any, gamma: Any, at_least: Callable[[Any, float], Any]) -> tuple[Any, Any]:
-    """β and γ from their stored roots. The pedestal keeps a root above zero, where its gradient would vanish."""
-    beta, gamma = at_least(beta, math.sqrt(_SMALLEST_BETA + _PEDESTAL)), at_least(gamma, math.sqrt(_PEDESTAL))
-    return beta * beta - _PEDESTAL, gamma * gamma - _PEDESTAL

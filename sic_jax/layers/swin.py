@@ -7,13 +7,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from sic_jax.grids import depth_to_space, space_to_depth
+from sic_jax.layers.activations import LayerNorm, gelu, softmax
 from sic_jax.layers.dense import Dense
 from sic_jax.layers.initializers import normal
-from sic_jax.layers.resampling import depth_to_space, space_to_depth
 
 _MLP_RATIO = 4
-MASKED = -1e9
-EPSILON = 1e-5
+_MASKED = -1e9
 
 
 def relative_position_index(window: int) -> np.ndarray:
@@ -22,18 +22,31 @@ def relative_position_index(window: int) -> np.ndarray:
     return (rows[:, None] - rows + window - 1) * (2 * window - 1) + columns[:, None] - columns + window - 1
 
 
-def window_regions(height: int, width: int, window: int, shift: int) -> np.ndarray:
+def window_regions(height: int, width: int, window: int, shift: int) -> jax.Array:
     """[windows, N] labels, after padding and rolling. A token attends only to tokens with its label.
 
     That keeps apart the padding, the tokens that the roll brought round from the far side, and the rest.
     """
 
-    def along(size: int) -> np.ndarray:
-        position = np.arange(size + -size % window)
-        return np.roll(np.where(position >= size, 2, position < shift), -shift)
+    def along(size: int) -> jax.Array:
+        position = jnp.arange(_whole(size, window))
+        return _rolled(jnp.where(position >= size, 2, position < shift), shift, 0)
 
     labels = 3 * along(height)[:, None] + along(width)
-    return space_to_depth(labels[..., None].astype(np.int8), window).reshape(-1, window * window)
+    return space_to_depth(labels[..., None], window).reshape(-1, window * window)
+
+
+def _whole(size: int, window: int) -> int:
+    """In a form from which JAX can tell that `window` divides a symbolic size."""
+    return (size + window - 1) // window * window
+
+
+def _rolled(x: jax.Array, shift: int, *axes: int) -> jax.Array:
+    """`jnp.roll` by −shift, which a symbolic size would turn into a gather."""
+    for axis in axes if shift else ():
+        first = shift if shift > 0 else x.shape[axis] + shift
+        x = jnp.concatenate(jax.lax.split(x, (first, x.shape[axis] - first), axis)[::-1], axis)
+    return x
 
 
 class WindowAttention(nn.Module):
@@ -44,7 +57,7 @@ class WindowAttention(nn.Module):
     dtype: Any = jnp.float32
 
     @nn.compact
-    def __call__(self, x: jax.Array, regions: np.ndarray) -> jax.Array:
+    def __call__(self, x: jax.Array, regions: jax.Array | None) -> jax.Array:
         tokens, channels = self.window**2, x.shape[-1]
         qkv = Dense(3 * channels, dtype=self.dtype, name="qkv")(x)
         shape = (-1, tokens, self.heads, channels // self.heads)
@@ -52,10 +65,10 @@ class WindowAttention(nn.Module):
         table = self.param("position_bias", normal(0.02), ((2 * self.window - 1) ** 2, self.heads))
         logits = jnp.einsum("whqd,whkd->whqk", query * query.shape[-1] ** -0.5, key).astype(jnp.float32)
         logits += table[relative_position_index(self.window)].transpose(2, 0, 1)
-        if regions.any():
-            labels = jnp.tile(regions, (len(logits) // len(regions), 1))[:, None]
-            logits = jnp.where(labels[..., None] == labels[..., None, :], logits, MASKED)
-        mixed = jnp.einsum("whqk,whkd->whqd", jax.nn.softmax(logits).astype(self.dtype), value)
+        if regions is not None:
+            labels = jnp.tile(regions, (logits.shape[0] // regions.shape[0], 1))[:, None]
+            logits = jnp.where(labels[..., None] == labels[..., None, :], logits, _MASKED)
+        mixed = jnp.einsum("whqk,whkd->whqd", softmax(logits).astype(self.dtype), value)
         return Dense(channels, dtype=self.dtype, name="projection")(mixed.swapaxes(1, 2).reshape(x.shape))
 
 
@@ -69,19 +82,25 @@ class SwinBlock(nn.Module):
     window: int
     shift: int
     dtype: Any = jnp.float32
+    exact_gelu: bool = False
 
     @nn.compact
     def __call__(self, x: jax.Array) -> jax.Array:
         (_, height, width, channels), window, shift = x.shape, self.window, self.shift
-        x = jnp.pad(x, ((0, 0), (0, -height % window), (0, -width % window), (0, 0)))
-        grid = space_to_depth(jnp.roll(x, (-shift, -shift), (1, 2)), window)
+        x = jnp.pad(x, ((0, 0), *((0, _whole(side, window) - side) for side in (height, width)), (0, 0)))
+        grid = space_to_depth(_rolled(x, shift, 1, 2), window)
 
         x = grid.reshape(-1, channels)
         attention = WindowAttention(self.heads, window, self.dtype, name="attention")
-        x += attention(layer_norm(self.dtype, "attention_norm")(x), window_regions(height, width, window, shift))
-        hidden = Dense(_MLP_RATIO * channels, dtype=self.dtype, name="expand")(layer_norm(self.dtype, "mlp_norm")(x))
-        x += Dense(channels, dtype=self.dtype, name="contract")(nn.gelu(hidden))
-        return jnp.roll(depth_to_space(x.reshape(grid.shape), window), (shift, shift), (1, 2))[:, :height, :width]
+        masked = shift or (height % window, width % window) != (0, 0)
+        regions = window_regions(height, width, window, shift) if masked else None
+        x += attention(LayerNorm(self.dtype, name="attention_norm")(x), regions)
+        hidden = Dense(_MLP_RATIO * channels, dtype=self.dtype, name="expand")(
+            LayerNorm(self.dtype, name="mlp_norm")(x)
+        )
+        x += Dense(channels, dtype=self.dtype, name="contract")(gelu(hidden, approximate=not self.exact_gelu))
+        x = _rolled(depth_to_space(x.reshape(grid.shape), window), -shift, 1, 2)
+        return jax.lax.slice(x, (0, 0, 0, 0), (len(x), height, width, channels))
 
 
 class SwinStage(nn.Module):
@@ -92,16 +111,12 @@ class SwinStage(nn.Module):
     window: int
     dtype: Any = jnp.float32
     remat: bool = False
+    exact_gelu: bool = False
 
     @nn.compact
     def __call__(self, x: jax.Array) -> jax.Array:
         block = nn.remat(SwinBlock) if self.remat else SwinBlock
         for index in range(self.depth):
             shift = index % 2 * (self.window // 2)
-            x = block(self.heads, self.window, shift, self.dtype, name=f"block_{index}")(x)
+            x = block(self.heads, self.window, shift, self.dtype, self.exact_gelu, name=f"block_{index}")(x)
         return x
-
-
-def layer_norm(dtype: Any, name: str) -> nn.LayerNorm:
-    """LayerNorm with Swin's epsilon."""
-    return nn.LayerNorm(epsilon=EPSILON, dtype=dtype, name=name)

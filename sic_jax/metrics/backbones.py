@@ -13,7 +13,7 @@ import jax.numpy as jnp
 
 from sic_jax import files
 from sic_jax.errors import SicError
-from sic_jax.layers.resampling import space_to_depth
+from sic_jax.grids import space_to_depth
 
 Weights = dict[str, Any]
 

@@ -11,9 +11,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sic_jax import compilation, files, images
+from sic_jax import compilation, files
 from sic_jax.errors import SicError
 from sic_jax.metrics.distribution import PATCH, patch_corners
+from sic_jax.pictures import images
 
 FEATURES = 2048
 HOW_TO_GET = (

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from ml_collections import ConfigDict
 
+from sic_jax.codec import families
 from sic_jax.errors import SicError
 from sic_jax.training.settings import Settings
 
@@ -49,10 +50,22 @@ def load(spec: str) -> Choice:
         raise SicError(f"the config {path} failed: {type(error).__name__}: {error}") from error
 
 
-def override(config: ConfigDict, flags: Sequence[str]) -> Settings:
-    """Applies flags of the form `--config.KEY=VALUE` or `--config.KEY VALUE`, and checks the result."""
+def override(config: ConfigDict, flags: Sequence[str], earlier: Settings | None = None) -> Settings:
+    """Applies flags of the form `--config.KEY=VALUE` or `--config.KEY VALUE`, and checks the result.
+
+    `earlier` is the run that is to be resumed. Where a preset has changed since it began, it keeps its own values.
+    """
     base = Settings.from_dict(config.to_dict())
     known, values, rest = base.flat(), base.to_dict(), iter(flags)
+
+    def put(key: str, value: Any) -> None:
+        section, _, name = key.rpartition(".")
+        (values[section] if section else values)[name] = value
+
+    if earlier is not None and earlier.objective == base.objective:
+        for key, former, present in families.recipe(base.objective).preset_changes:
+            if (earlier.flat()[key], known[key]) == (former, present):
+                put(key, former)
     for flag in rest:
         if not flag.startswith(_FLAG):
             raise SicError(f"unknown argument {flag}; config keys are set as {_FLAG}KEY=VALUE")
@@ -63,8 +76,7 @@ def override(config: ConfigDict, flags: Sequence[str]) -> Settings:
         given = text if equals else next(rest, None)
         if given is None or (not equals and given.startswith("--")):
             raise SicError(f"{flag} needs a value")
-        section, _, name = key.rpartition(".")
-        (values[section] if section else values)[name] = given if isinstance(known[key], str) else _literal(given)
+        put(key, given if isinstance(known[key], str) else _literal(given))
     return Settings.from_dict(values)
 
 

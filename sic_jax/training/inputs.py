@@ -1,5 +1,8 @@
 """Opens the data that a run trains on, and the data that it is scored on meanwhile."""
 
+from typing import Any
+
+from sic_jax.codec import families
 from sic_jax.data.crops import Crops
 from sic_jax.data.digits import DigitStream, open_digits
 from sic_jax.data.labelled import open_labelled
@@ -8,11 +11,11 @@ from sic_jax.data.sources import hold_out, open_source
 from sic_jax.data.stream import Stream
 from sic_jax.errors import SicError
 from sic_jax.training.settings import Settings
-from sic_jax.training.validation import ConditionalValidation, JudgeValidation, LevelValidation, Validation
+from sic_jax.training.validation import JudgeValidation, LabelledValidation, LevelValidation, Validation
 
 
 def open_data(settings: Settings) -> Stream:
-    options, arch, task = settings.data, settings.model, getattr(settings.model, "task", None)
+    options, (arch, task) = settings.data, _model(settings)
     if task and (options.augment or options.hold_out):
         raise SicError("data.augment and data.hold_out are for pictures without labels; leave them at 0")
     if options.short_side and task != "segmentation":
@@ -27,7 +30,7 @@ def open_data(settings: Settings) -> Stream:
 
 
 def open_validation(settings: Settings) -> Validation | None:
-    options, arch, task = settings.data, settings.model, getattr(settings.model, "task", None)
+    options, (arch, task) = settings.data, _model(settings)
     if not options.eval:
         return None
     spec = options.train if options.eval == "auto" else options.eval
@@ -36,4 +39,10 @@ def open_validation(settings: Settings) -> Validation | None:
         pictures = hold_out(open_source(spec), options.hold_out)[1] if held else open_source(spec, "validation")
         return LevelValidation(pictures, options.eval_images, options.eval_size)
     source = open_labelled(spec, task, arch.classes, "validation", options.short_side)
-    return (JudgeValidation if settings.objective == "judge" else ConditionalValidation)(source, options.eval_images)
+    return (LabelledValidation if families.kind(arch.kind).scheme else JudgeValidation)(source, options.eval_images)
+
+
+def _model(settings: Settings) -> tuple[Any, str | None]:
+    """The architecture and its task. An objective that only tunes `init_from` has neither."""
+    arch = getattr(settings, "model", None)
+    return arch, arch and arch.task

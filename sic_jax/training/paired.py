@@ -38,7 +38,7 @@ class Experiment:
     shared_steps: int = 0
 
     def __post_init__(self) -> None:
-        if self.settings.objective != "baseline":
+        if not {"loss.lmbda", "regularizer.alpha"} <= set(self.settings.flat()):
             raise SicError("the paired experiment needs a config of one-rate codecs, such as --config=regularizer")
         if not self.settings.regularizer.alpha:
             raise SicError("with regularizer.alpha at 0, the two runs of each pair would be the same")
@@ -76,12 +76,12 @@ class Experiment:
         runs, start = {}, self.settings
         if self.shared_steps:
             shared = self.folder / f"seed-{start.seed}" / "shared"
-            runs[shared] = _variant(dataclasses.replace(start, num_steps=self.shared_steps), ARMS[0], max(self.lambdas))
+            runs[shared] = _variant(start.replace(num_steps=self.shared_steps), ARMS[0], max(self.lambdas))
             rate = _CONTINUED_RATE * start.optimizer.learning_rate
             optimizer = dataclasses.replace(start.optimizer, learning_rate=rate)
-            start = dataclasses.replace(start, init_from=str(shared.resolve()), optimizer=optimizer)
+            start = start.replace(init_from=str(shared.resolve()), optimizer=optimizer)
         for seed, lmbda, arm in itertools.product(self.seeds, self.lambdas, ARMS):
-            runs[self._workdir(seed, arm, lmbda)] = _variant(dataclasses.replace(start, seed=seed), arm, lmbda)
+            runs[self._workdir(seed, arm, lmbda)] = _variant(start.replace(seed=seed), arm, lmbda)
         return runs
 
     def _workdir(self, seed: int, arm: str, lmbda: float) -> Path:
@@ -115,4 +115,4 @@ def spread(values: Sequence[float]) -> dict[str, float]:
 def _variant(settings: Settings, arm: str, lmbda: float) -> Settings:
     changes = {"alpha": 0.0, "monitor": False} if arm == ARMS[0] else {}
     regularizer = dataclasses.replace(settings.regularizer, **changes)
-    return dataclasses.replace(settings, loss=dataclasses.replace(settings.loss, lmbda=lmbda), regularizer=regularizer)
+    return settings.replace(loss=dataclasses.replace(settings.loss, lmbda=lmbda), regularizer=regularizer)

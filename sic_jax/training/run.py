@@ -1,39 +1,21 @@
 """Starting a run, and exporting from one. Every check on the user's input comes before any compilation."""
 
-from collections.abc import Callable
-
 import jax
 from jax.experimental import multihost_utils
 
 from sic_jax import files
-from sic_jax.codec import bundled
-from sic_jax.codec.model_file import Model
+from sic_jax.codec import bundled, families, model_file
+from sic_jax.contracts.model import Model
+from sic_jax.contracts.objective import Objective
 from sic_jax.errors import SicError
-from sic_jax.training.baseline_objective import BaselineObjective
-from sic_jax.training.bitplane_objective import BitplaneObjective
 from sic_jax.training.checkpoints import Checkpoints
-from sic_jax.training.conditional_objective import ConditionalObjective
-from sic_jax.training.gan_objective import GanObjective
 from sic_jax.training.inputs import open_data, open_validation
-from sic_jax.training.judge_objective import JudgeObjective
 from sic_jax.training.loop import Loop
-from sic_jax.training.objective import Objective
 from sic_jax.training.progress import say
 from sic_jax.training.settings import Settings
 from sic_jax.training.sharding import Layout
-from sic_jax.training.sic_objective import SicObjective
 from sic_jax.training.trainer import Trainer
 from sic_jax.training.workdir import Workdir, locate
-
-_OBJECTIVES: dict[str, Callable[[Settings, Model | None], Objective]] = {
-    "sic": SicObjective,
-    "sic_gan": GanObjective,
-    "bitplane": BitplaneObjective,
-    "baseline": BaselineObjective,
-    "label": ConditionalObjective,
-    "segmentation": ConditionalObjective,
-    "judge": JudgeObjective,
-}
 
 
 def train(settings: Settings, path: files.PathLike) -> int:
@@ -66,7 +48,7 @@ def train(settings: Settings, path: files.PathLike) -> int:
         if step < settings.num_steps:
             workdir.write_settings(settings)
         if parent is not None and not step:
-            workdir.write(workdir.parent_model, parent.to_bytes())
+            workdir.write(workdir.parent_model, model_file.to_bytes(parent))
         return Loop(settings, Trainer(objective, settings, layout), data, validation, workdir).run()
 
 
@@ -84,7 +66,7 @@ def export(path: files.PathLike) -> tuple[Model, int]:
 
 
 def make_objective(settings: Settings, parent: Model | None) -> Objective:
-    return _OBJECTIVES[settings.objective](settings, parent)
+    return families.recipe(settings.objective).objective(settings, parent)
 
 
 def _parent(settings: Settings, workdir: Workdir) -> Model | None:
@@ -97,6 +79,6 @@ def _parent(settings: Settings, workdir: Workdir) -> Model | None:
     if file.is_dir():
         file = Workdir(file).model
     try:
-        return Model.from_bytes(file.read_bytes(), str(file))
+        return model_file.from_bytes(file.read_bytes(), str(file))
     except OSError as error:
         raise SicError(f"cannot read init_from, {file}: {error.strerror or error}") from error

@@ -9,8 +9,9 @@ import optax
 from jax.sharding import NamedSharding, PartitionSpec
 
 from sic_jax import compilation
-from sic_jax.training.objective import Batch, Inputs, Outcome, Tree, Update, Weights
-from sic_jax.training.optimizer import OptimizerSettings
+from sic_jax.contracts.objective import Batch, Inputs, Outcome, Tree, Update, Weights
+from sic_jax.contracts.settings import OptimizerSettings
+from sic_jax.training.optimizer import direction
 from sic_jax.training.sharding import AXES, Layout
 
 
@@ -37,7 +38,7 @@ class Clock(NamedTuple):
 def state_shapes(weights: Weights, settings: OptimizerSettings) -> NetworkState:
     """The shapes and types of a network's state."""
     counter: Any = jax.ShapeDtypeStruct((), jnp.int32)
-    optimizer = jax.eval_shape(settings.direction().init, weights.params)
+    optimizer = jax.eval_shape(direction(settings).init, weights.params)
     return NetworkState(weights, optimizer, weights.params if settings.ema_decay else None, counter, counter)
 
 
@@ -104,8 +105,8 @@ def _apply(
     settings: OptimizerSettings, state: NetworkState, grads: Tree, outcome: Outcome, clock: Clock
 ) -> tuple[NetworkState, dict[str, jax.Array]]:
     """Takes the optimiser's step, unless anything in it is not finite."""
-    direction, optimizer = settings.direction().update(grads, state.optimizer, state.weights.params)
-    params = jax.tree.map(lambda p, d: p - clock.learning_rate * d, state.weights.params, direction)
+    change, optimizer = direction(settings).update(grads, state.optimizer, state.weights.params)
+    params = jax.tree.map(lambda p, d: p - clock.learning_rate * d, state.weights.params, change)
     average = state.average
     if average is not None:
         # A shorter memory at first, so that the average of a short run is not mostly the starting point.

@@ -1,15 +1,16 @@
 """An objective laid out on the devices: its state, and one whole step."""
 
+import dataclasses
 from typing import Any
 
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
-from sic_jax.codec.model_file import Model
+from sic_jax.contracts.model import Model
+from sic_jax.contracts.objective import Objective
 from sic_jax.data.stream import Rows, Stream
 from sic_jax.training import sharding
-from sic_jax.training.objective import Objective
 from sic_jax.training.settings import Settings
 from sic_jax.training.step import Clock, NetworkState, compile_update, initial_state, state_shapes
 
@@ -64,4 +65,5 @@ class Trainer:
 
     def export(self, state: State, step: int) -> Model:
         """The model as it stands after `step` steps. All hosts must call it."""
-        return self.objective.export(sharding.fetch({name: each.exported for name, each in state.items()}), step)
+        model = self.objective.export(sharding.fetch({name: each.exported for name, each in state.items()}), step)
+        return dataclasses.replace(model, loss_metrics=self.objective.loss_metrics)

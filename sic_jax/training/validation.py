@@ -8,11 +8,11 @@ import numpy as np
 
 from sic_jax.bitstream import container
 from sic_jax.codec.codec import Codec
-from sic_jax.codec.model_file import Model
+from sic_jax.contracts.model import Model
 from sic_jax.data.labelled import LabelledSource
 from sic_jax.data.sources import Source
 from sic_jax.errors import SicError, SicWarning
-from sic_jax.evaluation.contenders import ConditionalContender
+from sic_jax.evaluation.contenders import RealismContender
 from sic_jax.evaluation.scoring import Scorer
 from sic_jax.evaluation.set_measures import Judge
 
@@ -68,10 +68,10 @@ class _Labelled:
         return np.hstack([each for each in pictures[: max(_WIDEST_ROW // width, 1)] if len(each) == height])
 
 
-class ConditionalValidation(_Labelled):
+class LabelledValidation(_Labelled):
     def run(self, model: Model) -> tuple[dict[str, float], np.ndarray, str]:
         """The payload and each decoder's MSE. The picture has the originals, then a row for each decoder."""
-        contender = ConditionalContender(Codec(model), "")
+        contender = RealismContender(Codec(model), "")
         points = [list(contender.run(pixels, contender.settings, truth)) for pixels, truth in self._examples]
         scores = {"eval/payload_bits": float(np.mean([each[0].facts["payload_bits"] for each in points]))}
         rows, summary = (

@@ -1,7 +1,6 @@
 """The files of a run. The workdir may be in a bucket, so each file is written whole and never appended to."""
 
 import contextlib
-import dataclasses
 import json
 import os
 import sys
@@ -13,22 +12,13 @@ import orbax.checkpoint as ocp
 from etils import epath
 
 from sic_jax import files
-from sic_jax.codec.model_file import Model
+from sic_jax.codec import families, model_file
+from sic_jax.contracts.model import Model
+from sic_jax.contracts.settings import FIXED, Lasting
 from sic_jax.errors import SicError
-from sic_jax.training.adversaries import AdversarySettings
 from sic_jax.training.settings import Settings
 
 _ELSEWHERE = "choose another --workdir"
-_FIXED = (
-    "data.hold_out",
-    "objective",
-    "gan.widths",
-    "gan.condition_channels",
-    "gan.codec_share",
-    "gan.matching_share",
-    "regularizer.form",
-    "regularizer.width",
-)
 
 
 def locate(path: files.PathLike) -> epath.Path:
@@ -92,6 +82,10 @@ class Workdir:
         except (ValueError, SicError) as error:
             raise SicError(f"cannot use {self.config}: {error}") from error
 
+    def begun(self) -> Settings | None:
+        """The settings of the run that is here, if it has a checkpoint."""
+        return self.read_settings() if self.latest_step() else None
+
     def write_settings(self, settings: Settings) -> None:
         self.write(self.config, (json.dumps(settings.to_dict(), indent=2) + "\n").encode())
 
@@ -102,7 +96,7 @@ class Workdir:
         if self.model.exists():
             data = self.model.read_bytes()
             try:
-                earlier = Model.from_bytes(data, str(self.model))
+                earlier = model_file.from_bytes(data, str(self.model))
             except SicError:
                 pass  # A damaged file is of no use to anyone.
             else:
@@ -112,25 +106,18 @@ class Workdir:
                     return
                 if earlier.fingerprint != model.fingerprint:
                     self.write(self.path / f"model-{earlier.fingerprint.hex()}.safetensors", data)
-        self.write(self.model, model.to_bytes())
+        self.write(self.model, model_file.to_bytes(model))
 
     def latest_step(self) -> int:
         """The step of the last whole checkpoint, or 0."""
         return max(ocp.utils.checkpoint_steps(self.checkpoints), default=0) if self.checkpoints.is_dir() else 0
 
     def continued(self, settings: Settings) -> Settings:
-        """`settings`, such that more steps go to the last stage and never thaw a codec that is frozen here."""
-        earlier, step = self.read_settings(), self.latest_step()
-        if earlier is None or not all(isinstance(each.gan, AdversarySettings) for each in (earlier, settings)):
+        """`settings`, as their recipe adapts them to the run that is here."""
+        earlier = self.read_settings()
+        if earlier is None or earlier.objective != settings.objective:
             return settings
-        longer = settings.num_steps > step and settings.num_steps != earlier.num_steps
-        frozen = earlier.model.generative and step > earlier.gan.borders(earlier.num_steps)[0]
-        total = earlier.gan.staged_steps or earlier.num_steps * (longer and frozen)
-        return (
-            dataclasses.replace(settings, gan=dataclasses.replace(settings.gan, staged_steps=total))
-            if total
-            else settings
-        )
+        return families.recipe(settings.objective).continued(settings, earlier, self.latest_step())
 
     def changes(self, settings: Settings) -> list[str]:
         """Describes how `settings` differ from the run that is here, and refuses what would lose or break it."""
@@ -144,18 +131,14 @@ class Workdir:
                     "with --config.init_from to start from that model"
                 )
             return []
-        old, changes = earlier.flat(), []
-        for key, value in settings.flat().items():
-            was = old.get(key)
+        old, changes = {entry.name: entry for entry in earlier.entries()}, []
+        for key, value, section, marks in settings.entries():
+            was = old[key].value  # The objective comes first, and decides which other keys there are.
             if value == was:
                 continue
             difference = f"its {key} is {was!r}, not {value!r}"
-            fixed = key.startswith("model.") or key.endswith(".method") or key in _FIXED
-            # These decide whether a part of the state exists.
-            switched = key.endswith((".ema_decay", "loss.beta")) and bool(value) != bool(was)
-            if key in ("regularizer.alpha", "regularizer.monitor"):
-                switched = earlier.regularizer.enabled != settings.regularizer.enabled
-            if fixed or switched:
+            lasting = [FIXED] if key.startswith("model.") else [mark for mark in marks if isinstance(mark, Lasting)]
+            if any(mark.part(section, value) != mark.part(old[key].section, was) for mark in lasting):
                 raise SicError(
                     f"{self.path} holds a run of a different architecture or plan: {difference}; {_ELSEWHERE}"
                 )

@@ -4,8 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from sic_jax import SicError, images, label_maps
+from sic_jax import SicError
 from sic_jax.bitstream import map_coding, prefix_codes
+from sic_jax.pictures import images, label_maps
 from tests import second_decoder
 
 

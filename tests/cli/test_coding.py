@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from sic_jax import images
 from sic_jax.bitstream import container
+from sic_jax.pictures import images
 
 
 @pytest.fixture(autouse=True)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sic_jax import images, label_maps
+from sic_jax.pictures import images, label_maps
 from tests import golden
 
 MAP = golden.side("segmentation")["segmentation"].astype(np.uint8)

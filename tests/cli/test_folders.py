@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from sic_jax import images
+from sic_jax.pictures import images
 from tests import golden
 
 MODEL = f"--model={golden.FOLDER / 'sic.safetensors'}"

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from sic_jax import Codec, SicError, images
+from sic_jax import Codec, SicError
 from sic_jax.bitstream import container
-from sic_jax.codec import bundled
+from sic_jax.codec import bundled, model_file
 from sic_jax.evaluation.scoring import Scorer
+from sic_jax.pictures import images
 from tests import golden
 
 
@@ -17,7 +18,7 @@ def default():
 def test_each_model_is_listed_rightly_and_its_files_decode(name, default):
     model = golden.codec(name).model
     assert model.fingerprint.hex() == bundled.FINGERPRINTS[name]
-    assert len(model.to_bytes()) < 8e6
+    assert len(model_file.to_bytes(model)) < 8e6
     assert model.arch.levels >= 8
     golden.check(name)
     np.testing.assert_array_equal(default.decode_latents(golden.data(name)), golden.decoded(name)["y"])

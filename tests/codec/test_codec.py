@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from sic_jax import Codec, SicError, SicWarning, images, metrics
+from sic_jax import Codec, SicError, SicWarning, metrics
 from sic_jax.bitstream import container
-from sic_jax.codec.model_file import Model
+from sic_jax.codec import families
+from sic_jax.codec.model_file import from_bytes
+from sic_jax.pictures import images
 from tests.networks import PLAIN, random_params
 
 
@@ -38,7 +40,7 @@ def test_payload_is_within_one_percent_of_the_float_estimate(codec, data):
 
 
 def test_untrained_paper_layout_round_trips(photo):
-    codec, pixels = Codec(Model.export(PLAIN, random_params(PLAIN))), photo[:70, :90]
+    codec, pixels = Codec(families.networks(PLAIN).export(random_params(PLAIN))), photo[:70, :90]
     data = codec.compress(pixels)
     np.testing.assert_array_equal(codec.decode_latents(data), codec.scheme.integers(pixels))
     assert codec.decompress(data, level=1).shape == pixels.shape
@@ -77,7 +79,9 @@ def test_a_cut_file_decodes_its_whole_levels_and_says_so(codec, data):
 def test_the_fingerprint_covers_the_entropy_model_and_not_the_synthesis(codec, data):
     def changed(part):
         params = codec.model.params
-        return Codec(Model.export(codec.model.arch, params | {part: jax.tree.map(lambda x: x * 1.01, params[part])}))
+        return Codec(
+            families.networks(codec.model.arch).export(params | {part: jax.tree.map(lambda x: x * 1.01, params[part])})
+        )
 
     assert (changed("g_s").decode_latents(data) == codec.decode_latents(data)).all()
     with pytest.raises(SicError, match="another model"):
@@ -103,4 +107,4 @@ def test_an_enormous_header_is_refused(codec, data):
 )
 def test_unusable_model_files_are_named(model_file, damage, message):
     with pytest.raises(SicError, match=message):
-        Model.from_bytes(damage(model_file.read_bytes()), "file")
+        from_bytes(damage(model_file.read_bytes()), "file")

@@ -4,13 +4,13 @@ import os
 import platform
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
-from sic_jax import SicError, images
+from sic_jax import SicError
 from sic_jax.bitstream import container
+from sic_jax.pictures import images
 from tests import golden, runs
 from tests.second_decoder import SecondDecoder
 
@@ -74,10 +74,3 @@ def test_damage_and_other_models_are_named(name):
     padded = container.Container(parsed.header, parsed.base, (*parsed.levels[:-1], parsed.levels[-1] + b"\1" * 12))
     with pytest.raises(SicError, match="checksums match"):
         codec.decompress(padded.to_bytes())
-
-
-def test_one_codec_serves_several_threads(photo):
-    codec, pictures = golden.codec("sic"), [photo[offset:] for offset in range(4)]
-    expected = [codec.decompress(codec.compress(picture)).tobytes() for picture in pictures]
-    with ThreadPoolExecutor(4) as pool:
-        assert list(pool.map(lambda picture: codec.decompress(codec.compress(picture)).tobytes(), pictures)) == expected

@@ -3,10 +3,11 @@ import itertools
 import numpy as np
 import pytest
 
-from sic_jax import SicError, SicWarning, images
+from sic_jax import SicError, SicWarning
 from sic_jax.data.augmentation import augment
 from sic_jax.data.crops import Crops, random_crop
 from sic_jax.data.sources import hold_out, open_source
+from sic_jax.pictures import images
 
 
 class Numbered:

@@ -6,9 +6,10 @@ import png
 import pytest
 from PIL import Image
 
-from sic_jax import SicError, SicWarning, images, label_maps
+from sic_jax import SicError, SicWarning
 from sic_jax.data.digits import DigitStream, open_digits
 from sic_jax.data.scenes import SceneCrops, open_scenes
+from sic_jax.pictures import images, label_maps
 from tests.data.idx import write_idx
 
 LABELS = np.random.default_rng(0).integers(0, 4, (5, 6), np.uint8).repeat(8, 0).repeat(8, 1)

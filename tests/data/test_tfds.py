@@ -6,9 +6,10 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from sic_jax import SicError, images
+from sic_jax import SicError
 from sic_jax.data.labelled import open_labelled
 from sic_jax.data.sources import open_source
+from sic_jax.pictures import images
 from tests import runs
 
 

@@ -4,12 +4,13 @@ import shutil
 import numpy as np
 import pytest
 
-from sic_jax import SicError, images, metrics
+from sic_jax import SicError, metrics
 from sic_jax.data.sources import open_source
 from sic_jax.evaluation import evaluator, set_measures
 from sic_jax.evaluation.classical import CODECS, Classical
 from sic_jax.evaluation.contenders import ClassicalContender
 from sic_jax.evaluation.scoring import Scorer
+from sic_jax.pictures import images
 
 
 @pytest.fixture

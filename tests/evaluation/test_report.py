@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from sic_jax import images
+from sic_jax.pictures import images
 
 NAME = "<img src=x onerror=alert(1)> & {{7*7}} '\".png"
 

@@ -2,10 +2,11 @@ import jax
 import numpy as np
 import pytest
 
-from sic_jax import SicError, images, metrics
+from sic_jax import SicError, metrics
 from sic_jax.evaluation.scoring import Scorer
 from sic_jax.metrics import backbones
 from sic_jax.metrics.distribution import patch_corners
+from sic_jax.pictures import images
 from tests.references import inception_inputs
 from tests.runs import ROOT
 

@@ -8,9 +8,10 @@ import optax
 import pytest
 
 from sic_jax import SicError
+from sic_jax.contracts.settings import ComputeSettings
 from sic_jax.training.checkpoints import Checkpoints
 from sic_jax.training.loop import Loop
-from sic_jax.training.settings import ComputeSettings, Settings
+from sic_jax.training.settings import Settings
 from sic_jax.training.sharding import Layout
 from sic_jax.training.trainer import Trainer
 from sic_jax.training.workdir import Workdir

@@ -7,7 +7,7 @@ from etils import epath
 from etils.epath import backend
 
 from sic_jax import SicError
-from sic_jax.codec.model_file import Model
+from sic_jax.codec import families, model_file
 from sic_jax.training.logs import Logs
 from sic_jax.training.settings import Settings
 from sic_jax.training.workdir import Workdir
@@ -55,9 +55,9 @@ def test_a_start_that_saved_nothing_leaves_the_folder_free(tmp_path):
 
 
 def test_a_model_that_cannot_be_kept_is_not_replaced(tmp_path):
-    earlier, later = (Model.export(arch, random_params(arch)) for arch in (PLAIN, LINEAR))
+    earlier, later = (families.networks(arch).export(random_params(arch)) for arch in (PLAIN, LINEAR))
     Workdir(tmp_path).write_model(earlier)
     (tmp_path / f"model-{earlier.fingerprint.hex()}.safetensors").mkdir()
     with pytest.raises(SicError, match="cannot write"):
         Workdir(tmp_path).write_model(later)
-    assert (tmp_path / "model.safetensors").read_bytes() == earlier.to_bytes()
+    assert (tmp_path / "model.safetensors").read_bytes() == model_file.to_bytes(earlier)

@@ -1,0 +1,76 @@
+"""What `Codec` asks of each kind of model. `Codec` itself sees to the container, grey, alpha and the checks."""
+
+import abc
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from sic_jax.exact.fixed_point import Tensors
+
+# Side information: a label, a map of classes at an eighth of the picture's size, or none.
+Side = int | np.ndarray | None
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Latents:
+    """What a file's chunks hold."""
+
+    y: np.ndarray  # The integers in the file.
+    y_hat: np.ndarray  # The float32 values that they stand for.
+    payload_bits: int  # Without framing or alpha, and with the side information.
+    side: Side = None
+    side_bits: int | None = None  # Unless it shares a word with the code.
+    z_hat: np.ndarray | None = None
+    hyper: np.ndarray | None = None  # h_s's output, as activations.
+
+    def stored(self) -> np.ndarray:
+        """Every integer in the file, with each level's channels after those of the level before."""
+        return self.y
+
+
+class Rendering(NamedTuple):
+    """Which of the pictures that a file stands for is wanted."""
+
+    height: int
+    width: int
+    level: int
+    seed: int
+    realism: float
+
+
+class Run(Protocol):
+    def __call__(self, program: str, *inputs: np.ndarray) -> Any:
+        """Runs one of the kind's `Networks.programs` on one picture's arrays. Gives an array, or a tuple of them."""
+
+
+class Scheme(abc.ABC):
+    """From pixels to chunks and back. It imports no JAX, and keeps no state between calls: threads share it."""
+
+    def __init__(self, arch: Any, tensors: Tensors, run: Run) -> None:
+        self.arch, self.tensors, self.run = arch, tensors, run
+
+    @abc.abstractmethod
+    def encode(self, rgb: np.ndarray, side: Side) -> Iterator[bytes]:
+        """Yields the base chunk for uint8 [H, W, 3], then each level's."""
+
+    @abc.abstractmethod
+    def decode(self, base: bytes, chunks: Sequence[bytes], height: int, width: int) -> Latents:
+        """The exact half of decompressing."""
+
+    @abc.abstractmethod
+    def render(self, latents: Latents, wanted: Rendering) -> np.ndarray:
+        """The float half: uint8 [H, W, 3]."""
+
+    def is_random(self, level: int, realism: float) -> bool:
+        """Whether the seed affects the picture."""
+        return False
+
+    def estimate_bits(self, latents: Latents) -> np.ndarray | None:
+        """[L]: the float model's estimate of the payload up to each level, if it has one."""
+        return None
+
+    def idempotence(self, rgb: np.ndarray, latents: Latents, level: int) -> float | None:
+        """For a codec with synsets: the share of a level's latents that encoding this picture would give again."""
+        return None

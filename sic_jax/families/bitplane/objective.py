@@ -1,0 +1,128 @@
+"""Trains bit-plane SIC. Each picture of a batch is decoded at a level of its own."""
+
+import jax
+import jax.numpy as jnp
+from flax.traverse_util import flatten_dict, unflatten_dict
+
+from sic_jax.contracts.architecture import Params
+from sic_jax.contracts.model import Model
+from sic_jax.contracts.objective import Inputs, Outcome, Recipe, Update, Weights, check_parent, loss_metrics
+from sic_jax.contracts.settings import RunSettings, stretched
+from sic_jax.data.stream import Stream
+from sic_jax.errors import SicError
+from sic_jax.families.bitplane.architecture import BitplaneArchitecture
+from sic_jax.families.bitplane.flag_model import at
+from sic_jax.families.bitplane.network import BitplaneNetworks, BitplaneSic
+from sic_jax.families.bitplane.settings import BitplaneLoss
+from sic_jax.grids import space_to_depth
+from sic_jax.layers.gradients import straight_through
+from sic_jax.metrics import backbones
+from sic_jax.metrics.perceptual import lpips_distance, lpips_features
+
+# The rate's stand-in is ½ log₂(1 + (coefficient / step)² / this). At about the squared error of a step of 1, its
+# gradient balances that of the straight-through distortion alike for rare and for large coefficients.
+_STEP_ERROR = 0.12
+# AlexNet's first stride.
+_LPIPS_GRID = 4
+_DEPTHS = ("analysis_depth", "synthesis_depth", "filter_depth")
+
+
+class BitplaneObjective:
+    """Starts from `parent` if there is one, and from a plain lapped transform otherwise."""
+
+    def __init__(self, settings: RunSettings, parent: Model | None) -> None:
+        self._arch: BitplaneArchitecture = settings.model
+        self._settings, self._parent = settings, parent
+        # A depth may grow, and is compared only if it does not.
+        grown = [key for key in _DEPTHS if getattr(self._arch, key) > getattr(parent and parent.arch, key, 0)]
+        check_parent(parent, self._arch, free=grown)
+        _check(settings, self._arch)
+        self.constants = {"lpips": backbones.load_weights("alexnet")}
+        self.loss_metrics = loss_metrics(
+            parent, psnr=settings.loss.distortion_weights, lpips=settings.loss.lpips_weights
+        )
+        self.updates = [Update("codec", self._loss, settings.optimizer)]
+
+    def shapes(self) -> dict[str, Weights]:
+        return {"codec": Weights(BitplaneNetworks(self._arch).param_shapes())}
+
+    def initial_weights(self, data: Stream) -> dict[str, Weights]:
+        if self._parent is not None and self._parent.arch == self._arch:
+            return {"codec": Weights(self._parent.params)}
+        params = BitplaneNetworks(self._arch).new_params(self._settings.seed)
+        return {"codec": Weights(params if self._parent is None else deepened(self._parent.params, params))}
+
+    def export(self, weights: dict[str, Weights], step: int) -> Model:
+        return BitplaneNetworks(self._arch).export(weights["codec"].params)
+
+    def _loss(self, weights: Weights, inputs: Inputs) -> tuple[jax.Array, Outcome]:
+        """SIC's Eq. 13 at one level for each picture, with a stand-in for the rate and a concave distortion."""
+        arch, settings, pixels = self._arch, self._settings.loss, inputs.batch["pixels"]
+        picture_key, flag_key = jax.random.split(inputs.key)
+        level_key, noise_key, offset_key = jax.random.split(picture_key, 3)
+        net, area = BitplaneSic(arch).bind({"params": weights.params}), pixels[0, ..., 0].size
+        level = spread_levels(level_key, len(pixels), settings.lowest_level, arch.levels)
+        coefficients, activity = net.analyse(pixels)
+        in_steps = coefficients * (at(arch.schedule.known, level) / at(arch.schedule.steps, level))
+        noise = jax.random.uniform(noise_key, coefficients.shape, minval=-1)
+        pictures = net.synthesise(straight_through(jnp.trunc(in_steps), in_steps), activity, noise, level)
+
+        terms = {
+            "rate_stand_in": jnp.sum(jnp.log2(1 + jnp.square(in_steps) / _STEP_ERROR), axis=(1, 2, 3)) / (2 * area),
+            "distortion": distortion(pictures - pixels, settings),
+            "lpips": _shifted_lpips(inputs.constants["lpips"], pixels, pictures, offset_key),
+        }
+        given = settings.rate_weights, settings.distortion_weights, settings.lpips_weights
+        factors = jnp.asarray(stretched(given, arch.levels))[:, level - 1]
+        loss = jnp.mean(jnp.sum(factors * jnp.stack(list(terms.values())), axis=0))
+
+        # The entropy model learns the true integers, and does not steer the transforms.
+        latents = jax.lax.stop_gradient((coefficients, activity))
+        first = jnp.mean(net.first_bits(*latents)) / area
+        later = jnp.mean(net.later_bits(*latents, spread_levels(flag_key, len(pixels), 2, arch.levels))) / area
+        top = first + (arch.levels - 1) * later
+        terms |= {"mse": jnp.square(pictures - pixels), "first_bpp_estimate": first, "top_bpp_estimate": top}
+        return loss + top, Outcome(jax.tree.map(jnp.mean, terms))
+
+
+def deepened(trained: Params, fresh: Params) -> Params:
+    """`trained` with the blocks that only `fresh` has. Their last layers start at zero, so they change nothing."""
+    blocks = {path: value * ("mix_" not in "/".join(path)) for path, value in flatten_dict(fresh).items()}
+    return unflatten_dict(blocks | flatten_dict(trained))
+
+
+def _check(settings: RunSettings, arch: BitplaneArchitecture) -> None:
+    """Refuses settings that do not suit the network."""
+    loss, crop = settings.loss, settings.data.crop_size
+    if crop % loss.patch or crop < 48:
+        raise SicError(f"data.crop_size must be at least 48 and a multiple of loss.patch, {loss.patch}; got {crop}")
+    if loss.lowest_level > arch.levels:
+        raise SicError(f"loss.lowest_level is {loss.lowest_level}, and the model has only {arch.levels} levels")
+    if settings.compute.dtype != "float32" or settings.compute.remat:
+        raise SicError("bit-plane SIC is small, and offers neither compute.dtype=bfloat16 nor compute.remat")
+
+
+def distortion(errors: jax.Array, settings: BitplaneLoss) -> jax.Array:
+    """[B], for errors [B, H, W, 3]. Below a power of 1, one counts for more in a smooth patch than in a busy one."""
+    patches = space_to_depth(errors, settings.patch)
+    # A patch's mean error, less its grey part. The eye sees such a cast long before MSE or LPIPS do.
+    casts = jnp.var(jnp.mean(patches.reshape(*patches.shape[:3], -1, 3), axis=-2), axis=-1)
+    damage = jnp.mean(jnp.square(patches), axis=-1) + settings.cast_weight * casts + settings.error_floor
+    return jnp.mean(damage**settings.power, axis=(1, 2)) / settings.power
+
+
+def _shifted_lpips(weights: backbones.Weights, first: jax.Array, second: jax.Array, key: jax.Array) -> jax.Array:
+    """Cut at a random offset, or the decoder would learn where LPIPS's own grid lies."""
+    start = (0, *jax.random.randint(key, (2,), 0, _LPIPS_GRID), 0)
+    size = (len(first), first.shape[1] - _LPIPS_GRID, first.shape[2] - _LPIPS_GRID, 3)
+    features = (lpips_features(weights, jax.lax.dynamic_slice(each, start, size)) for each in (first, second))
+    return lpips_distance(weights, *features)
+
+
+def spread_levels(key: jax.Array, count: int, lowest: int, highest: int) -> jax.Array:
+    """[count] levels, evenly spaced from a random start, so that every batch holds about the same mix."""
+    span = highest - lowest + 1
+    return lowest + (jax.random.randint(key, (), 0, span * count) + span * jnp.arange(count)) // count % span
+
+
+RECIPE = Recipe(BitplaneObjective, {"model": BitplaneArchitecture(), "loss": BitplaneLoss()})

@@ -1,0 +1,131 @@
+"""Bit-plane SIC: level 1 under a Gaussian context model, and every later level as flags."""
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from sic_jax import progress
+from sic_jax.contracts.scheme import Latents, Rendering, Run, Scheme, Side
+from sic_jax.errors import SicError
+from sic_jax.exact.details import uniform_noise
+from sic_jax.exact.entropy_model import ExactModel
+from sic_jax.exact.fixed_point import Tensors
+from sic_jax.exact.latent_coding import LatentCoder
+from sic_jax.exact.layout import latent_size
+from sic_jax.families.bitplane import flag_coding
+from sic_jax.families.bitplane.architecture import BitplaneArchitecture
+from sic_jax.families.bitplane.schedule import LONGEST, MEANS, USUAL_ACTIVITY
+from sic_jax.grids import depth_to_space, space_to_depth
+from sic_jax.pictures import images
+from sic_jax.runtime.tiling import padded, tiled
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class BitplaneLatents(Latents):
+    """`y` is level 1, and `y_hat` the int32 coefficients [2h, 2w, C] as the file's last level knows them."""
+
+    arch: BitplaneArchitecture
+    level: int
+
+    @property
+    def activity(self) -> np.ndarray:
+        return self.y[..., -1:] + USUAL_ACTIVITY
+
+    def known_at(self, level: int) -> np.ndarray:
+        return _coarser(self.arch, self.y_hat, self.level, level)
+
+    def stored(self) -> np.ndarray:
+        """Level 1, then what each later level adds to twice the integers before it, for the channels that it codes."""
+        parts, levels = [self.y], map(self.known_at, range(1, self.level + 1))
+        for index, (earlier, now) in enumerate(itertools.pairwise(levels), 1):
+            parts.append(space_to_depth((now - 2 * earlier)[..., self.arch.schedule.coded[index]], 2))
+        return np.concatenate(parts, axis=-1)
+
+
+class BitplaneScheme(Scheme):
+    def __init__(self, arch: BitplaneArchitecture, tensors: Tensors, run: Run) -> None:
+        super().__init__(arch, tensors, run)
+        self._first = LatentCoder(ExactModel(arch.entropy, tensors))
+        self._later = flag_coding.FlagCoder(arch.schedule, tensors, run)
+
+    def encode(self, rgb: np.ndarray, side: Side) -> Iterator[bytes]:
+        arch, (top, activity) = self.arch, self.integers(rgb)
+        first = np.dstack(
+            [
+                space_to_depth(flag_coding.shifted(top[..., :MEANS], arch.schedule.shifts[0, :MEANS]), 2),
+                activity - USUAL_ACTIVITY,
+            ]
+        )
+        yield b""
+        yield from self._first.encode_y(first, self._no_hyper(*first.shape[:2]))
+        known = self._known_at_first(first)
+        for level in progress.track(range(2, arch.levels + 1), "Writing levels"):
+            yield self._later.encode(level, known, top)
+
+    def integers(self, rgb: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The top level's coefficients and the activity, as int32."""
+        schedule = self.arch.schedule
+        largest = schedule.steps[0] * 2**LONGEST - 1
+
+        def transform(pixels: np.ndarray) -> np.ndarray:
+            coefficients, activity = self.run("analyse", pixels / np.float32(255))
+            return np.dstack([space_to_depth(np.clip(coefficients, -largest, largest), 2), activity]).astype(np.int32)
+
+        both = tiled(transform, self.arch.footprint, latent_size(*rgb.shape[:2]), padded(rgb))
+        return depth_to_space(both[..., :-1], 2), both[..., -1:].copy()
+
+    def decode(self, base: bytes, chunks: Sequence[bytes], height: int, width: int) -> Latents:
+        first, _ = self._first.decode_y(chunks[:1], self._no_hyper(*latent_size(height, width)))
+        if base or np.abs(first).max() >= 1 << LONGEST:
+            raise SicError("the file is damaged: its checksums match, but no encoder writes such a first level")
+        known = self._known_at_first(first)
+        for level in progress.track(range(2, len(chunks) + 1), "Reading levels"):
+            self._later.decode(level, known, chunks[level - 1])
+        return BitplaneLatents(first, known.integers, 8 * sum(map(len, chunks)), arch=self.arch, level=len(chunks))
+
+    def render(self, latents: Latents, wanted: Rendering) -> np.ndarray:
+        """One member of the synset. The top level's has a single member, so its noise ignores the seed."""
+        assert isinstance(latents, BitplaneLatents)
+        integers, seed = latents.known_at(wanted.level), wanted.seed * (wanted.level < self.arch.levels)
+        noise = functools.partial(uniform_noise, seed, channels=self.arch.channels)
+
+        def transform(part: np.ndarray, activity: np.ndarray, places: np.ndarray) -> np.ndarray:
+            inputs = part.astype(np.float32), activity.astype(np.float32), noise(places[:, 0, 0], places[0, :, 1])
+            return images.to_uint8(self.run("synthesise", *inputs, np.array(wanted.level, np.int32)))
+
+        places = np.indices(integers.shape[:2]).transpose(1, 2, 0)
+        pixels = tiled(transform, self.arch.footprint, latents.y.shape[:2], integers, latents.activity, places)
+        return pixels[: wanted.height, : wanted.width]
+
+    def is_random(self, level: int, realism: float) -> bool:
+        return level < self.arch.levels
+
+    def estimate_bits(self, latents: Latents) -> np.ndarray:
+        assert isinstance(latents, BitplaneLatents)
+        coefficients = latents.y_hat.astype(np.float32) * self.arch.schedule.steps[latents.level - 1]
+        return self.run("level_bits", coefficients, latents.activity.astype(np.float32))
+
+    def idempotence(self, rgb: np.ndarray, latents: Latents, level: int) -> float:
+        """The share of a level's known coefficients that encoding this picture would give again."""
+        assert isinstance(latents, BitplaneLatents)
+        same = _coarser(self.arch, self.integers(rgb)[0], self.arch.levels, level) == latents.known_at(level)
+        return float(np.mean(same[..., self.arch.schedule.known[level - 1]]))
+
+    def _known_at_first(self, first: np.ndarray) -> flag_coding.Known:
+        means = depth_to_space(first[..., :-1].astype(np.int32), 2)
+        integers = np.pad(means, ((0, 0), (0, 0), (0, self.arch.channels - MEANS)))
+        return flag_coding.Known(integers, first[..., -1:] + USUAL_ACTIVITY)
+
+    def _no_hyper(self, height: int, width: int) -> np.ndarray:
+        return np.empty((height, width, 0, self.arch.entropy.channels))
+
+
+def _coarser(arch: BitplaneArchitecture, integers: np.ndarray, held: int, level: int) -> np.ndarray:
+    """What `level` knows of the integers of the higher level `held`."""
+    if level == held:
+        return integers
+    shifts, known = arch.schedule.shifts, arch.schedule.known[level - 1]
+    return flag_coding.shifted(integers, np.where(known, shifts[level - 1] - shifts[held - 1], 31))

@@ -1,0 +1,39 @@
+"""SIC's own sections of a config."""
+
+import dataclasses
+from typing import Annotated
+
+import numpy as np
+
+from sic_jax.contracts.settings import FIXED, FRACTION, POSITIVE, stretched
+
+
+@dataclasses.dataclass(frozen=True)
+class LossSettings:
+    """docs/training.md describes each field.
+
+    The weights are those of the authors' code. The paper's Table 1 has the same rows under rotated labels.
+    """
+
+    rate_weights: tuple[float, ...] = tuple(2 ** (6 - 3 * level / 8) for level in range(1, 17))
+    mse_weights: tuple[float, ...] = tuple(128.0 * level for level in range(1, 17))
+    lpips_weights: tuple[float, ...] = tuple(2 ** (5 - level / 8) for level in range(1, 17))
+    alpha: Annotated[float, FRACTION] = 0.5
+    samples: Annotated[int, POSITIVE] = 1
+    synset_weight: float = 1.0
+    detail_weight: float = 1.0
+    balance_steps: int = 2_000
+    warmup_steps: int = 12_500
+    warmup_rate_weight: float = 4.0
+    warmup_std_weight: float = 64.0
+
+    def weights(self, levels: int) -> np.ndarray:
+        """[3, L]: the rate, MSE and LPIPS weights. A list of another length is stretched over the levels."""
+        return stretched((self.rate_weights, self.mse_weights, self.lpips_weights), levels)
+
+
+@dataclasses.dataclass(frozen=True)
+class GanSettings:
+    weight: float = 1.0
+    widths: Annotated[tuple[int, ...], POSITIVE, FIXED] = (64, 128, 256, 512)
+    condition_channels: Annotated[int, POSITIVE, FIXED] = 12

@@ -1,0 +1,66 @@
+"""The Swin analysis and synthesis transforms (SIC, Figure 7)."""
+
+from typing import Any
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+
+from sic_jax.families.sic.architecture import SicArchitecture
+from sic_jax.grids import depth_to_space, space_to_depth
+from sic_jax.layers.activations import LayerNorm
+from sic_jax.layers.convolution import Conv
+from sic_jax.layers.dense import Dense
+from sic_jax.layers.swin import SwinStage
+
+
+class SwinAnalysis(nn.Module):
+    """[B, 16h, 16w, 3] to [B, h, w, C]. Beside a linear path, it ends in a layer that starts at zero."""
+
+    arch: SicArchitecture
+    dtype: Any = jnp.float32
+    remat: bool = False
+
+    @nn.compact
+    def __call__(self, pixels: jax.Array) -> jax.Array:
+        arch, dtype = self.arch, self.dtype
+        x = Dense(arch.widths[0], dtype=dtype, name="embedding")(space_to_depth(pixels, arch.patch))
+        if not arch.linear_path:
+            x = LayerNorm(dtype, name="embedding_norm")(x)
+        for index, (width, depth) in enumerate(zip(arch.widths, arch.depths, strict=True)):
+            if index:
+                x = LayerNorm(dtype, name=f"merge_norm_{index}")(space_to_depth(x, 2))
+                x = Dense(width, use_bias=False, dtype=dtype, name=f"merge_{index}")(x)
+            x = SwinStage(depth, arch.heads, arch.window, dtype, self.remat, name=f"stage_{index}")(x)
+        x = LayerNorm(jnp.float32, name="output_norm")(x)
+        if arch.linear_path:
+            x = Dense(arch.channels, kernel_init=nn.initializers.zeros, name="output")(x)
+        return x
+
+
+class SwinSynthesis(nn.Module):
+    """[B, h, w, C] to [B, 16h, 16w, 3]. Beside a linear path, it corrects that path's picture, `guide`."""
+
+    arch: SicArchitecture
+    dtype: Any = jnp.float32
+    remat: bool = False
+
+    @nn.compact
+    def __call__(self, latents: jax.Array, guide: jax.Array | None = None) -> jax.Array:
+        arch, dtype = self.arch, self.dtype
+        x = latents.astype(dtype)
+        if guide is not None:
+            x = Dense(arch.widths[-1], dtype=dtype, name="input")(x)
+        next_widths = (*arch.widths[-2::-1], arch.output_width)
+        for index, (depth, next_width) in enumerate(zip(arch.depths[::-1], next_widths, strict=True)):
+            if guide is not None and index == len(arch.depths) - 1:
+                # Looking across token borders lets the last stage see the linear path's block edges.
+                x += Conv(x.shape[-1], 3, 1, "edge", name="guide")(space_to_depth(guide.astype(dtype), arch.patch))
+            x = SwinStage(depth, arch.heads, arch.window, dtype, self.remat, name=f"stage_{index}")(x)
+            if next_width:
+                x = LayerNorm(dtype, name=f"split_norm_{index}")(depth_to_space(x, 2))
+                x = Dense(next_width, use_bias=False, dtype=dtype, name=f"split_{index}")(x)
+        factor = arch.patch // 2 if arch.output_width else arch.patch
+        padding, variance = ("constant", 0.01) if guide is None else ("edge", 0.0)
+        out = Conv(3 * factor**2, 3, 1, padding, variance, name="output")(x)
+        return depth_to_space(out, factor).astype(jnp.float32)

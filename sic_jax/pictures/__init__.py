@@ -1,0 +1,1 @@
+"""Picture files, label maps and digits. No JAX."""

@@ -1,0 +1,26 @@
+"""The regulariser's sections of a config."""
+
+import dataclasses
+from typing import Annotated
+
+from sic_jax.contracts.settings import FIXED, PLAIN_ADAM, POSITIVE, Lasting, one_of
+
+_ENABLED = Lasting(lambda section, value: section.enabled)
+
+
+@dataclasses.dataclass(frozen=True)
+class RegularizerSettings:
+    """docs/regularizer.md describes each field, and the choice of the unit."""
+
+    alpha: Annotated[float, _ENABLED] = 0.0
+    unit_bpp: Annotated[float, POSITIVE] = 100.0
+    form: Annotated[str, one_of("matched", "factorized", "context"), FIXED] = "matched"
+    width: Annotated[int, POSITIVE, FIXED] = 32
+    monitor: Annotated[bool, _ENABLED] = False
+
+    @property
+    def enabled(self) -> bool:
+        return self.alpha > 0 or self.monitor
+
+
+SECTIONS = {"regularizer": RegularizerSettings(), "regularizer_optimizer": PLAIN_ADAM}

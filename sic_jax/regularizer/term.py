@@ -1,0 +1,60 @@
+"""The information-theoretic regulariser of Zhang et al.: the term of Eq. 12, and q_θ's own update (Eq. 13)."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+
+from sic_jax.compilation import on_host
+from sic_jax.contracts.objective import Inputs, Outcome, Tree, Update, Weights
+from sic_jax.contracts.settings import OptimizerSettings
+from sic_jax.regularizer.settings import RegularizerSettings
+from sic_jax.regularizer.source_model import SourceModel
+
+NETWORK = "source_model"
+
+
+class Regularizer:
+    """The part of an objective that belongs to q_θ. When it is not enabled, it adds nothing."""
+
+    def __init__(self, settings: RegularizerSettings, optimizer: OptimizerSettings, context: bool, dtype: Any) -> None:
+        """`context` says whether the codec's own entropy model has one."""
+        context = context if settings.form == "matched" else settings.form == "context"
+        self.model = SourceModel(context, settings.width, dtype)
+        self.updates = [Update(NETWORK, self._loss, optimizer, "source_model/")] if settings.enabled else []
+        # An argument of the step, so that runs with different α share one compilation.
+        self.weight = np.float32(settings.alpha / settings.unit_bpp)
+
+    def shapes(self) -> dict[str, Weights]:
+        return {NETWORK: jax.eval_shape(self._new, jax.random.key(0))} if self.updates else {}
+
+    def initial_weights(self, seed: int) -> dict[str, Weights]:
+        return {NETWORK: on_host(self._new, seed)} if self.updates else {}
+
+    def apply(
+        self, loss: jax.Array, metrics: dict[str, jax.Array], inputs: Inputs, picture: jax.Array, mse_weight: Any
+    ) -> tuple[jax.Array, Outcome]:
+        """Adds α·E[log q_θ(x | x̂)] to a codec's loss, in which the MSE of `picture` has `mse_weight`."""
+        if not self.updates:
+            return loss, Outcome(metrics)
+        pixels, fixed, weight = inputs.batch["pixels"], jax.lax.stop_gradient(picture), inputs.constants["regularizer"]
+        bits, slope = jax.value_and_grad(self._bits, argnums=2)(inputs.others[NETWORK].params, pixels, fixed)
+        # The value of the term with its gradient at x̂, so that one backward pass serves the step and the log.
+        term = -weight * (bits + jnp.sum(slope * (picture - fixed)))
+        distortion_slope = mse_weight * 2 * (fixed - pixels) / pixels.size
+        share = weight * optax.tree.norm(slope) / (optax.tree.norm(distortion_slope) + 1e-30)
+        metrics = metrics | {"regularizer": term, "regularizer_gradient_share": share}
+        return loss + term, Outcome(metrics, passed_on={"reconstruction": fixed})
+
+    def _bits(self, params: Tree, pixels: jax.Array, picture: jax.Array) -> jax.Array:
+        return jnp.asarray(self.model.apply({"params": params}, pixels, picture))
+
+    def _loss(self, weights: Weights, inputs: Inputs) -> tuple[jax.Array, Outcome]:
+        """The estimate of H(X | X̂) in bits per pixel, on the reconstruction from the codec's step."""
+        return self._bits(weights.params, inputs.batch["pixels"], inputs.batch["reconstruction"]), Outcome({})
+
+    def _new(self, key: jax.Array) -> Weights:
+        blank = jnp.zeros((1, 8, 8, 3))
+        return Weights(self.model.init(key, blank, blank)["params"])

@@ -1,0 +1,1 @@
+"""Runs exported graphs with ONNX Runtime, in tiles. No JAX."""

@@ -1,0 +1,72 @@
+import dataclasses
+import functools
+
+import numpy as np
+import pytest
+
+from sic_jax import Codec, SicError, compilation
+from sic_jax.bitstream import container
+from sic_jax.codec import families, model_file
+from sic_jax.exact.details import uniform_noise
+from tests import golden
+from tests.networks import BITPLANE, random_params
+from tests.second_decoder import SecondDecoder, splitmix
+
+
+def coded(rows, columns, largest, monkeypatch):
+    """A file of random coefficients, most of them zero, and those coefficients."""
+    codec, rng, shape = golden.codec("bitplane"), np.random.default_rng(0), (2 * rows, 2 * columns, BITPLANE.channels)
+    limit = np.minimum(BITPLANE.schedule.steps[0] * 2**16 - 1, largest)
+    top = (rng.choice([-1, 0, 0, 1], shape) * limit ** rng.random(shape) ** 3).astype(np.int32)
+    top[0, 0], top[0, 1] = limit, -limit
+    activity = rng.integers(0, 20, (rows, columns, 1), np.int32)
+    monkeypatch.setattr(codec.scheme, "integers", lambda rgb: (top, activity))
+    return codec.compress(np.zeros((16 * rows, 16 * columns), np.uint8)), top
+
+
+@pytest.mark.parametrize("size", [(1, 1), (35, 2)])
+@pytest.mark.parametrize("largest", [3, 2**30])
+def test_each_level_holds_the_leading_bits_of_every_coefficient(size, largest, monkeypatch):
+    (data, top), codec = coded(*size, largest, monkeypatch), golden.codec("bitplane")
+    whole = codec.decode_latents(data)
+    for level in range(1, codec.levels + 1):
+        np.testing.assert_array_equal(
+            codec.decode(data, level).latents.y_hat,
+            np.trunc(top / BITPLANE.schedule.steps[level - 1]) * BITPLANE.schedule.known[level - 1],
+        )
+        part = codec.decode_latents(container.truncate(data, level))
+        np.testing.assert_array_equal(part, whole[..., : part.shape[-1]])
+    np.testing.assert_array_equal(codec.decode(data).latents.y_hat, top)
+
+
+def test_a_second_decoder_agrees_across_batches_and_at_the_limits(monkeypatch):
+    data, _ = coded(18, 1, 2**30, monkeypatch)
+    second = SecondDecoder(golden.FOLDER / "bitplane.safetensors")
+    np.testing.assert_array_equal(second.latents(data, 0), golden.codec("bitplane").decode_latents(data))
+
+
+def test_the_noise_is_the_formats():
+    seed, row, column, channel = 2**63 + 5, 70, 3, 13
+    word = splitmix(splitmix(splitmix(splitmix(seed) ^ row) ^ column) ^ channel // 8)
+    expected = ((word >> 8 * (channel % 8)) % 256 - 127.5) / 128
+    assert uniform_noise(seed, np.array([row]), np.array([column]), 20)[0, 0, channel] == expected
+
+
+def test_a_model_without_refinement_sends_each_channel_once(photo):
+    arch, params = dataclasses.replace(BITPLANE, num_levels=3, refine=False), random_params(BITPLANE)
+    params = params | {
+        part: {name: value[:3] if "_bias" in name else value for name, value in params[part].items()}
+        for part in ("g_s", "flags")
+    }
+    codec = Codec(model_file.from_bytes(model_file.to_bytes(families.networks(arch).export(params)), "model"))
+    assert codec.decode_latents(codec.compress(photo[:32, :48])).shape == (2, 3, 1 + 4 * arch.channels)
+    with pytest.raises(SicError, match="a level would be empty"):
+        dataclasses.replace(arch, num_levels=4)
+
+
+def test_files_are_as_long_as_the_float_model_estimates(photo, monkeypatch):
+    monkeypatch.setattr(compilation, "jit", functools.partial(compilation.jit, quick=True))
+    codec = Codec.load()
+    data = codec.compress(photo)
+    payloads = np.cumsum([8 * len(chunk) for chunk in container.parse(data).levels])
+    np.testing.assert_allclose(payloads, codec.scheme.estimate_bits(codec.decode(data).latents), rtol=0.01)

@@ -1,0 +1,60 @@
+import io
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import sic_jax.pillow
+from sic_jax import Codec, SicError, SicWarning
+from sic_jax.bitstream import container
+from tests import golden
+
+DATA = golden.data("photo-1")
+
+
+@pytest.mark.parametrize("mode", ["L", "LA", "RGB", "RGBA"])
+def test_pillow_saves_and_opens_what_the_codec_does(mode, photo, tmp_path):
+    image, path = Image.fromarray(photo[:50, :70]).convert(mode), tmp_path / "a.sic"
+    if "A" in mode:
+        image.putalpha(Image.linear_gradient("L").resize(image.size))
+    image.save(path, level=4)
+    assert path.read_bytes() == Codec.load().compress(image, 4)
+    with Image.open(path) as opened:
+        assert (opened.format, opened.mode, opened.size) == ("SIC", mode, (70, 50))
+        np.testing.assert_array_equal(opened, Codec.load().decompress(path.read_bytes()))
+
+
+def test_opening_decodes_nothing(monkeypatch):
+    monkeypatch.setattr(sic_jax.pillow, "_codec", None)
+    file = io.BytesIO(DATA)
+    assert Image.open(file).size == (golden.WIDTH, golden.HEIGHT)
+    assert file.tell() < len(DATA) / 4
+
+
+def test_a_cut_file_opens_with_a_warning():
+    with pytest.warns(SicWarning, match="cut short"):
+        cut = Image.open(io.BytesIO(DATA[: container.parse(DATA).sizes[4] + 3])).convert("RGB")
+    np.testing.assert_array_equal(cut, Codec.load().decompress(DATA, 5))
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (DATA[:10], "cut short"),
+        (DATA[:40], "cut short"),
+        (DATA[:-1] + bytes([DATA[-1] ^ 1]), "damaged"),
+        (golden.data("sic"), "another model"),
+        (b"not a picture", "cannot identify"),
+    ],
+    ids=["header", "level", "flipped", "model", "other"],
+)
+def test_a_bad_file_raises_an_os_error(data, cause):
+    with pytest.raises(OSError, match=cause):
+        Image.open(io.BytesIO(data)).load()
+
+
+def test_a_failed_save_leaves_no_file(tmp_path):
+    with pytest.raises(OSError, match="level") as caught:
+        Image.new("RGB", (8, 8)).save(tmp_path / "a.sic", level=99)
+    assert isinstance(caught.value, SicError)
+    assert not list(tmp_path.iterdir())
