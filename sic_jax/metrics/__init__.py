@@ -1,11 +1,11 @@
 """Picture quality measures.
 
-`psnr`, `ms_ssim`, `lpips` and `dists` take two arrays [..., H, W, 3], uint8 or float in [0, 1], and return one
-value per picture. They work under `jax.jit`, `jax.vmap` and `jax.grad`.
+`psnr`, `ms_ssim`, `ssimulacra2`, `lpips` and `dists` take two arrays [..., H, W, 3], uint8 or float in [0, 1], and
+return one value per picture. They work under `jax.jit`, `jax.vmap` and `jax.grad`.
 """
 
-from sic_jax.metrics.catalogue import dists, lpips, ms_ssim, psnr
+from sic_jax.metrics.catalogue import dists, lpips, ms_ssim, psnr, ssimulacra2
 from sic_jax.metrics.distribution import frechet_distance, kernel_distance
 from sic_jax.metrics.inception import Inception
 
-__all__ = ["Inception", "dists", "frechet_distance", "kernel_distance", "lpips", "ms_ssim", "psnr"]
+__all__ = ["Inception", "dists", "frechet_distance", "kernel_distance", "lpips", "ms_ssim", "psnr", "ssimulacra2"]

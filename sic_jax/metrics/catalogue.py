@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from sic_jax.errors import SicError
-from sic_jax.metrics import backbones, fidelity, perceptual
+from sic_jax.metrics import backbones, fidelity, perceptual, ssimulacra
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,6 +31,11 @@ def _lpips(network: str, smallest_side: int) -> Metric:
 METRICS = {
     "psnr": Metric(lambda weights, a, b: fidelity.psnr(a, b)),
     "ms_ssim": Metric(lambda weights, a, b: fidelity.ms_ssim(a, b), smallest_side=161),
+    "ssimulacra2": Metric(
+        lambda weights, a, b: ssimulacra.score(a, b),
+        lambda weights, pixels: ssimulacra.features(pixels),
+        smallest_side=ssimulacra.SMALLEST_SIDE,
+    ),
     "lpips": _lpips("alexnet", 31),
     "lpips_vgg": _lpips("vgg16", 16),
     "dists": Metric(perceptual.dists_distance, perceptual.dists_features, perceptual.dists_weights),
@@ -45,6 +50,11 @@ def psnr(first: ArrayLike, second: ArrayLike) -> jax.Array:
 def ms_ssim(first: ArrayLike, second: ArrayLike) -> jax.Array:
     """MS-SSIM, averaged over R, G and B. Both sides must be over 160 pixels."""
     return _measure("ms_ssim", first, second)
+
+
+def ssimulacra2(original: ArrayLike, decoded: ArrayLike) -> jax.Array:
+    """SSIMULACRA2: 100 for equal pictures, about 90 for visually lossless. The order matters. Sides of at least 8."""
+    return _measure("ssimulacra2", original, decoded)
 
 
 def lpips(first: ArrayLike, second: ArrayLike, network: str = "alex") -> jax.Array:

@@ -51,7 +51,9 @@ def test_psnr_is_per_picture_and_finite():
     )
 
 
-@pytest.mark.parametrize(("name", "side"), [("psnr", 8), ("ms_ssim", 161), ("lpips", 31), ("dists", 17)])
+@pytest.mark.parametrize(
+    ("name", "side"), [("psnr", 8), ("ssimulacra2", 8), ("ms_ssim", 161), ("lpips", 31), ("dists", 17)]
+)
 def test_gradients_point_at_the_original_and_are_finite_on_flat_pictures(photo, name, side):
     original, metric = np.float32(photo[:side, :side] / 255), getattr(metrics, name)
     noise = np.random.default_rng(0).normal(0, 0.05, original.shape).astype(np.float32)
