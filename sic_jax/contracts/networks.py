@@ -14,6 +14,7 @@ from sic_jax import compilation
 from sic_jax.contracts.architecture import Params
 from sic_jax.contracts.model import Model
 from sic_jax.errors import SicError
+from sic_jax.layers import targets
 
 
 class Program(NamedTuple):
@@ -73,4 +74,5 @@ class Networks(abc.ABC):
 
 @functools.cache
 def _param_shapes(networks: Networks) -> Params:
-    return jax.eval_shape(lambda: networks.init(jax.random.key(0)))
+    with targets.tracing_for(targets.GRAPH):  # Asking for the backend would start it, and then no fork is safe.
+        return jax.eval_shape(lambda: networks.init(jax.random.key(0)))

@@ -1,7 +1,7 @@
 """Layers in integer arithmetic, which give the same result on every machine.
 
-The integers are held in floats, so that BLAS does the work. Every sum stays below 2⁵³ in float64, or 2²⁴ in float32,
-where they are added and multiplied exactly and in any order.
+The integers are held in floats, so that fast matrix products do the work. Every sum stays below 2⁵³ in float64, or 2²⁴
+in float32, where they are added and multiplied exactly and in any order.
 """
 
 from collections.abc import Mapping
@@ -11,6 +11,7 @@ import numpy as np
 
 from sic_jax.errors import SicError
 from sic_jax.grids import spans
+from sic_jax.runtime.products import product
 
 FRACTION_BITS = 12
 ONE = 1 << FRACTION_BITS
@@ -86,7 +87,7 @@ class Layer:
 
     def dense(self, x: np.ndarray) -> np.ndarray:
         """[N, I] to [N, O]."""
-        return settle(x @ self.weight + self.bias, self._limit)
+        return settle(product(x, self.weight) + self.bias, self._limit)
 
     def convolve(self, x: np.ndarray, padding: str) -> np.ndarray:
         """A centred convolution, [H, W, I] to [H, W, O]. `padding` is "constant" or "edge"."""
@@ -104,7 +105,7 @@ def correlate(x: np.ndarray, kernel: np.ndarray, padding: Any = "constant") -> n
     windows = np.lib.stride_tricks.sliding_window_view(x, (size, size), (0, 1)).transpose(0, 1, 3, 4, 2)
     sums = np.empty((height, width, kernel.shape[-1]), kernel.dtype)
     for rows in spans(height, _BLOCK_VALUES // (width * len(weights))):
-        np.matmul(windows[rows].reshape(-1, len(weights)), weights, out=sums[rows].reshape(-1, kernel.shape[-1]))
+        sums[rows] = product(windows[rows].reshape(-1, len(weights)), weights).reshape(sums[rows].shape)
     return sums
 
 

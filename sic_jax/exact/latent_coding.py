@@ -1,6 +1,5 @@
 """Latents to chunks and back. A level is coded in wavefronts: W + 3(H − 1) steps, not H·W."""
 
-import contextlib
 import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
@@ -11,18 +10,16 @@ from sic_jax import progress
 from sic_jax.bitstream import tables
 from sic_jax.bitstream.range_coding import Decoder, Encoder, Tables
 from sic_jax.errors import SicError
-from sic_jax.exact import blas
 from sic_jax.exact.entropy_model import CAUSAL_TAPS, MARGIN, ExactModel, LevelModel
 from sic_jax.exact.fixed_point import ONE, correlate
 from sic_jax.exact.layout import HYPER_STRIDE, WINDOW
 from sic_jax.grids import spans
+from sic_jax.runtime.products import product
 
 LARGEST_LATENT = 1 << 30
 _INSIDE = (slice(MARGIN, -MARGIN),) * 2
 # Positions that are worked on at once, so that the temporaries stay in the cache.
 _BLOCK = 512
-# Only layers of this size keep BLAS's own threads busy with one wavefront.
-_THREADED_WEIGHTS = 1 << 17
 
 # Gives one wavefront's integers [N·G], from its place in the coding order, their coding and their means [N, G].
 Choose = Callable[[slice, tables.Coding, np.ndarray], np.ndarray]
@@ -105,9 +102,7 @@ class LatentCoder:
         """One level's integers and means [h·w, G], in coding order. Unless `serial`, `inputs` hold the level."""
         predicted = features = order.gather(hyper[..., level.channels])
         if level.layers and serial:
-            large = level.layers[1].weight.size >= _THREADED_WEIGHTS
-            with contextlib.nullcontext() if large else blas.single_threaded():
-                return self._walk_serially(level, order, features, inputs, choose)
+            return self._walk_serially(level, order, features, inputs, choose)
         if level.layers:
             sums = order.gather(correlate(inputs[_INSIDE][..., : level.inputs.stop], _causal_kernel(level)))
             predicted = np.empty((len(sums), len(level.layers[-1].bias)))
@@ -137,7 +132,7 @@ class LatentCoder:
         values, means = np.empty((len(taps), group), np.int64), np.empty((len(taps), group))
         for step in order.steps:
             count = step.stop - step.start
-            context = sums[step] + own.take(before[step], axis=0).reshape(count, -1) @ own_kernel
+            context = sums[step] + product(own.take(before[step], axis=0).reshape(count, -1), own_kernel)
             predicted = self.model.predict(level, features[step], context)
             means[step] = mean = predicted[:, group:]
             coding = self.model.coding(predicted[:, :group].ravel(), mean.ravel())

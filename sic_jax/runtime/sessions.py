@@ -32,15 +32,15 @@ class Sessions:
     def __init__(self, graph: Callable[[str], Graph], tensors: Mapping[str, np.ndarray]) -> None:
         self._graph, self._tensors = graph, tensors
         self._open: dict[str, onnxruntime.InferenceSession] = {}
-        self._lock = threading.Lock()
         _ALIVE.add(self)
 
     def __call__(self, program: str, *inputs: np.ndarray) -> Any:
-        with self._lock:
-            if program not in self._open:
-                self._open[program] = self._new(self._graph(program))
-            session = self._open[program]
-        outputs = session.run(None, {f"input_{index}": np.asarray(x, order="C") for index, x in enumerate(inputs)})
+        if program not in self._open:
+            with _OPENING:
+                if program not in self._open:
+                    self._open[program] = self._new(self._graph(program))
+        feed = {f"input_{index}": np.asarray(x, order="C") for index, x in enumerate(inputs)}
+        outputs = self._open[program].run(None, feed)
         return outputs[0] if len(outputs) == 1 else tuple(outputs)
 
     def _new(self, graph: Graph) -> onnxruntime.InferenceSession:
@@ -59,14 +59,17 @@ class Sessions:
     def _abandon(self) -> None:
         """A forked child has none of the sessions' threads, and freeing a session would wait for them for ever."""
         ctypes.pythonapi.Py_IncRef(ctypes.py_object(self._open))
-        self._open, self._lock = {}, threading.Lock()
+        self._open = {}
 
 
 def _after_fork() -> None:
     for sessions in _ALIVE:
         sessions._abandon()
+    _OPENING.release()
 
 
+# Opening a graph takes locks inside ONNX Runtime and JAX, so a fork waits for it.
+_OPENING = threading.Lock()
 _ALIVE: weakref.WeakSet[Sessions] = weakref.WeakSet()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_after_fork)
+    os.register_at_fork(before=_OPENING.acquire, after_in_parent=_OPENING.release, after_in_child=_after_fork)

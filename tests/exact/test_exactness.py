@@ -14,6 +14,7 @@ from sic_jax.exact.details import sample_details
 from sic_jax.exact.entropy_model import ExactModel
 from sic_jax.exact.latent_coding import LatentCoder, Wavefront
 from sic_jax.families.sic.network import Sic
+from sic_jax.runtime import products
 from tests.networks import LINEAR, PLAIN, random_params
 from tests.second_decoder import SecondDecoder
 
@@ -70,6 +71,8 @@ def test_float_layers_equal_integer_arithmetic_at_their_limits(precision, inputs
     x[0] = np.sign(weight[:, 0]) * precision.limit
     layer = fixed_point.Layer(tensors, "layer", precision)
     sums = x.astype(precision.dtype) @ layer.weight + layer.bias
+    if precision is fixed_point.FINE:  # Large enough for the runtime's threads.
+        np.testing.assert_array_equal(products.product(x.astype(float), layer.weight) + layer.bias, sums)
     assert sums.dtype == precision.dtype
     assert (sums.astype(float) * 2**shift == x.astype(object) @ weight + bias).all()
 
