@@ -11,7 +11,7 @@ import numpy as np
 
 from sic_jax.errors import SicError
 from sic_jax.grids import spans
-from sic_jax.runtime.products import product
+from sic_jax.runtime.products import Matrix
 
 FRACTION_BITS = 12
 ONE = 1 << FRACTION_BITS
@@ -19,7 +19,7 @@ ONE = 1 << FRACTION_BITS
 LIMIT = 1 << 27
 _LEAKY_SLOPE = 655 / 2**16
 # A convolution copies about this many values of its windows at once.
-_BLOCK_VALUES = 1 << 21
+_BLOCK_VALUES = 1 << 20
 
 Tensors = Mapping[str, np.ndarray]
 
@@ -84,10 +84,11 @@ class Layer:
         weight, bias, shift = check_layer(tensors, name, precision)
         scale, self._limit = np.ldexp(1.0, -shift.astype(np.int32)), precision.limit
         self.weight, self.bias = (weight * scale).astype(precision.dtype), (bias * scale).astype(precision.dtype)
+        self._times = Matrix(self.weight.reshape(-1, weight.shape[-1]))
 
     def dense(self, x: np.ndarray) -> np.ndarray:
         """[N, I] to [N, O]."""
-        return settle(product(x, self.weight) + self.bias, self._limit)
+        return settle(self._times(x) + self.bias, self._limit)
 
     def convolve(self, x: np.ndarray, padding: str) -> np.ndarray:
         """A centred convolution, [H, W, I] to [H, W, O]. `padding` is "constant" or "edge"."""
@@ -98,20 +99,27 @@ class Layer:
 
 def correlate(x: np.ndarray, kernel: np.ndarray, padding: Any = "constant") -> np.ndarray:
     """The raw sums of a centred kernel [K, K, I, O] over [H, W, I], as [H, W, O]."""
-    (height, width, _), size, weights = x.shape, len(kernel), kernel.reshape(-1, kernel.shape[-1])
+    (height, width, _), (size, _, inputs, outputs) = x.shape, kernel.shape
     if not kernel.size:
-        return np.broadcast_to(0.0, (height, width, kernel.shape[-1]))
-    x = np.pad(x, [(size // 2, size // 2)] * 2 + [(0, 0)], padding)
-    windows = np.lib.stride_tricks.sliding_window_view(x, (size, size), (0, 1)).transpose(0, 1, 3, 4, 2)
-    sums = np.empty((height, width, kernel.shape[-1]), kernel.dtype)
-    for rows in spans(height, _BLOCK_VALUES // (width * len(weights))):
-        sums[rows] = product(windows[rows].reshape(-1, len(weights)), weights).reshape(sums[rows].shape)
+        return np.broadcast_to(0.0, (height, width, outputs))
+    x, sums = np.pad(x, [(size // 2, size // 2)] * 2 + [(0, 0)], padding), np.zeros((height, width, outputs))
+    # With few outputs, the taps along a row are multiplied first and shifted afterwards, which moves less.
+    across = 1 if outputs < inputs else size
+    taps = np.moveaxis(kernel.reshape(size, -1, across, inputs, outputs), 1, 3)
+    times = Matrix(taps.reshape(size * across * inputs, -1))
+    windows = np.lib.stride_tricks.sliding_window_view(x, (size, across), (0, 1)).transpose(0, 1, 3, 4, 2)
+    for rows in spans(height, _BLOCK_VALUES // (x.shape[1] * size * across * inputs)):
+        part = windows[rows]
+        products = times(part.reshape(-1, size * across * inputs)).reshape(*part.shape[:2], -1, outputs)
+        for shift in range(size // across):
+            sums[rows] += products[:, shift : shift + width, shift]
     return sums
 
 
 def settle(sums: np.ndarray, limit: int = LIMIT) -> np.ndarray:
     """Turns a layer's sums into activations, in place."""
-    return np.floor(sums, out=sums).clip(-limit, limit, out=sums)
+    # `clip` takes longer to start than these take to run on a wavefront.
+    return np.maximum(np.minimum(np.floor(sums, out=sums), limit, out=sums), -limit, out=sums)
 
 
 def leaky_relu(x: np.ndarray) -> np.ndarray:

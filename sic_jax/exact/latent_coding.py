@@ -14,7 +14,7 @@ from sic_jax.exact.entropy_model import CAUSAL_TAPS, MARGIN, ExactModel, LevelMo
 from sic_jax.exact.fixed_point import ONE, correlate
 from sic_jax.exact.layout import HYPER_STRIDE, WINDOW
 from sic_jax.grids import spans
-from sic_jax.runtime.products import product
+from sic_jax.runtime.products import Matrix
 
 LARGEST_LATENT = 1 << 30
 _INSIDE = (slice(MARGIN, -MARGIN),) * 2
@@ -27,7 +27,7 @@ Choose = Callable[[slice, tables.Coding, np.ndarray], np.ndarray]
 
 def rounded(latents: np.ndarray) -> np.ndarray:
     """The nearest integers that the format can hold."""
-    return np.clip(np.rint(latents), -LARGEST_LATENT, LARGEST_LATENT).astype(np.int64)
+    return np.maximum(np.minimum(np.rint(latents), LARGEST_LATENT), -LARGEST_LATENT).astype(np.int64)
 
 
 class Wavefront:
@@ -122,7 +122,7 @@ class LatentCoder:
         earlier, kernel, stride = level.inputs.start, level.layers[0].weight, inputs.shape[1]
         sums = order.gather(correlate(inputs[_INSIDE][..., :earlier], kernel[:, :, :earlier]))
         own_kernel = kernel[:, :, earlier:].reshape(WINDOW**2, -1, sums.shape[1])[:CAUSAL_TAPS]
-        own_kernel = own_kernel.reshape(-1, sums.shape[1])
+        own_sums = Matrix(own_kernel.reshape(-1, sums.shape[1]))
 
         own = np.zeros((inputs.shape[0] * stride, level.inputs.stop - earlier))
         tap_rows, tap_columns = np.divmod(np.arange(CAUSAL_TAPS + 1), WINDOW)
@@ -132,7 +132,7 @@ class LatentCoder:
         values, means = np.empty((len(taps), group), np.int64), np.empty((len(taps), group))
         for step in order.steps:
             count = step.stop - step.start
-            context = sums[step] + product(own.take(before[step], axis=0).reshape(count, -1), own_kernel)
+            context = sums[step] + own_sums(own.take(before[step], axis=0).reshape(count, -1))
             predicted = self.model.predict(level, features[step], context)
             means[step] = mean = predicted[:, group:]
             coding = self.model.coding(predicted[:, :group].ravel(), mean.ravel())

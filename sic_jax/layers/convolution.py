@@ -106,11 +106,12 @@ def _bordered(x: jax.Array, padding: str) -> jax.Array:
 
 def _suits_winograd(x: jax.Array, kernel: jax.Array, stride: int, padding: str) -> bool:
     """Its gather crosses the batch, so it is only for a CPU that holds the whole batch."""
-    if not _is_float32_on_cpu(x) or jax.device_count() > 1:
-        return False
     fits = all(side % (stride * winograd.TILE) == 0 for side in x.shape[1:3]) and padding == "constant"
-    large = min(kernel.shape[2:]) >= winograd.FEWEST_CHANNELS and x.size // x.shape[-1] >= _WINOGRAD_AREA * stride**2
-    return fits and large
+    if not fits or min(kernel.shape[2:]) < winograd.FEWEST_CHANNELS:
+        return False
+    if target() == GRAPH:
+        return True
+    return _is_float32_on_cpu(x) and jax.device_count() == 1 and x.size // x.shape[-1] >= _WINOGRAD_AREA * stride**2
 
 
 def _is_float32_on_cpu(x: jax.Array) -> bool:

@@ -1,6 +1,6 @@
 """Winograd's F(4×4, 3×3), which takes 36 products where 144 would be needed (Lavin and Gray, 2016).
 
-XLA has no such convolution on a CPU. Accelerators' libraries choose their own.
+Neither XLA nor ONNX Runtime has such a convolution on a CPU. Accelerators' libraries choose their own.
 """
 
 from typing import Any
@@ -12,26 +12,25 @@ import numpy as np
 TILE, SPAN = 4, 6
 # With fewer inputs or outputs, the transforms cost more than they save.
 FEWEST_CHANNELS = 64
-# For each number of products, where the polynomials are evaluated, besides at infinity. For six, the error in float32
-# is several times smaller than with the usual 0, ±1 and ±2.
-_POINTS = {5: (0, 0.625, -0.625, 1.5), 6: (0, 0.625, -0.625, 1.5, -1.5), 8: (0, 0.5, -0.5, 1, -1, 2, -2)}
+# Where the polynomials are evaluated, besides at infinity. The error in float32 is several times smaller than with the
+# usual 0, ±1 and ±2.
+_POINTS = np.array([0, 0.625, -0.625, 1.5, -1.5])
 
 
-def matrices(tile: int, taps: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The transforms of the input, the kernel and the output along one axis, for `tile` outputs at once."""
-    span = tile + taps - 1
+def _matrices() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The transforms of the input, the kernel and the output along one axis."""
 
     def powers(count: int) -> np.ndarray:
-        return np.vstack([np.array(_POINTS[span])[:, None] ** np.arange(count), np.eye(count)[-1]])
+        return np.vstack([_POINTS[:, None] ** np.arange(count), np.eye(count)[-1]])
 
-    return np.linalg.inv(powers(span)).T, powers(taps), powers(tile).T
+    return np.linalg.inv(powers(SPAN)).T, powers(3), powers(TILE).T
 
 
 # [36, 36], [36, 9] and [16, 36], for tiles in row order.
 INPUT: Any
 KERNEL: Any
 OUTPUT: Any
-INPUT, KERNEL, OUTPUT = (np.kron(matrix, matrix).astype(np.float32) for matrix in matrices(TILE, 3))
+INPUT, KERNEL, OUTPUT = (np.kron(matrix, matrix).astype(np.float32) for matrix in _matrices())
 
 
 @jax.custom_vjp
@@ -65,9 +64,8 @@ def _spectrum(x: jax.Array) -> jax.Array:
     """[36, tiles, C]."""
     padded = jnp.pad(x, ((0, 0), (1, 1), (1, 1), (0, 0)))
     batch, height, width, channels = padded.shape
-    row, column, picture, top, left = np.ix_(
-        range(SPAN), range(SPAN), range(batch), range(0, height - 2, TILE), range(0, width - 2, TILE)
-    )
-    places = ((picture * height + top + row) * width + left + column).ravel()
-    tiles = padded.reshape(-1, channels).at[places].get(mode="promise_in_bounds")
+    counts = SPAN, SPAN, batch, x.shape[1] // TILE, x.shape[2] // TILE
+    row, column, picture, top, left = jnp.meshgrid(*map(jnp.arange, counts), indexing="ij", sparse=True)
+    places = ((picture * height + TILE * top + row) * width + (TILE * left + column)).ravel()
+    tiles = padded.reshape(-1, channels).at[places].get(mode="promise_in_bounds", wrap_negative_indices=False)
     return (INPUT @ tiles.reshape(SPAN**2, -1)).reshape(SPAN**2, -1, channels)

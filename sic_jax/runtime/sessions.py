@@ -17,6 +17,7 @@ os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 import onnxruntime
 
 _MOST_THREADS = 16
+_this_thread = threading.local()
 
 
 def threads() -> int:
@@ -26,26 +27,32 @@ def threads() -> int:
     return min(cores, _MOST_THREADS, int(allowed) if allowed.isdecimal() and int(allowed) else cores)
 
 
+def keep_to_this_thread() -> None:
+    """From now on, the graphs that this thread runs use no other."""
+    _this_thread.threads = 1
+
+
 class Sessions:
     """Opens each program's graph when it is first run."""
 
     def __init__(self, graph: Callable[[str], Graph], tensors: Mapping[str, np.ndarray]) -> None:
         self._graph, self._tensors = graph, tensors
-        self._open: dict[str, onnxruntime.InferenceSession] = {}
+        self._open: dict[tuple[str, int], onnxruntime.InferenceSession] = {}
         _ALIVE.add(self)
 
     def __call__(self, program: str, *inputs: np.ndarray) -> Any:
-        if program not in self._open:
+        key = program, getattr(_this_thread, "threads", None) or threads()
+        if key not in self._open:
             with _OPENING:
-                if program not in self._open:
-                    self._open[program] = self._new(self._graph(program))
+                if key not in self._open:
+                    self._open[key] = self._new(self._graph(program), key[1])
         feed = {f"input_{index}": np.asarray(x, order="C") for index, x in enumerate(inputs)}
-        outputs = self._open[program].run(None, feed)
+        outputs = self._open[key].run(None, feed)
         return outputs[0] if len(outputs) == 1 else tuple(outputs)
 
-    def _new(self, graph: Graph) -> onnxruntime.InferenceSession:
+    def _new(self, graph: Graph, threads: int) -> onnxruntime.InferenceSession:
         options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads, options.log_severity_level = threads(), 3
+        options.intra_op_num_threads, options.log_severity_level = threads, 3
         # Each session has threads of its own. Left spinning, they would take the cores from the next one's.
         options.add_session_config_entry("session.force_spinning_stop", "1")
         arrays = [np.asarray(self._tensors[name], np.float32, order="C") for name in graph.weights]

@@ -12,7 +12,7 @@ from sic_jax.exact.layout import STRIDE
 from sic_jax.grids import spans
 
 # A tile's widest feature map holds about this many floats.
-TILE_VALUES = 1 << 26
+TILE_VALUES = 1 << 25
 LARGEST_TILE = 128
 
 

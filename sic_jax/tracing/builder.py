@@ -43,6 +43,10 @@ class Builder:
             self.nodes.append(helper.make_node(operator, inputs, [name], **attributes))
         return self._known[key]
 
+    def producer(self, name: str) -> str | None:
+        """The operator whose output has that name."""
+        return next((node.op_type for node in reversed(self.nodes) if node.output[0] == name), None)
+
     def constant(self, value: Any, dtype: Any = np.int64) -> str:
         array = np.asarray(value, dtype)
         key = array.dtype, array.shape, array.tobytes()

@@ -276,13 +276,14 @@ def _repeat_edges(graph: Builder, step: _Step, margins: Any, **_: Any) -> str:
 
 @_rule
 def _scaled(graph: Builder, step: _Step, **_: Any) -> str:
-    x, gains = step.inputs
-    factor = x.shape[1] // gains.shape[1]
-    factors = graph.constant([1, 1, int(factor), int(factor)], np.float32)
+    """The gains are enlarged only along the rows, since multiplying by whole rows is quick."""
+    (batch, height, width, channels), gains = step.output.shape, step.inputs[1]
+    factor = int(height // gains.shape[1])
     how = {"mode": "nearest", "coordinate_transformation_mode": "asymmetric", "nearest_mode": "floor"}
-    return graph.node(
-        "Mul", step.channels_first(), graph.node("Resize", graph.laid_out(gains, True), "", factors, **how)
-    )
+    rows = graph.node("Resize", graph.laid_out(gains, True), "", graph.constant([1, 1, 1, factor], np.float32), **how)
+    cells = graph.reshape(step.channels_first(), (batch, channels, gains.shape[1], factor, width))
+    product = graph.node("Mul", cells, graph.node("Unsqueeze", rows, graph.constant([3])))
+    return graph.reshape(product, (batch, channels, height, width))
 
 
 @_rule
@@ -293,7 +294,11 @@ def _rectify(graph: Builder, step: _Step, slope: float, **_: Any) -> str:
 
 @_rule
 def _clip(graph: Builder, step: _Step, low: float, high: float, **_: Any) -> str:
-    return graph.node("Clip", *step.alike(), *(graph.constant(bound, step.output.dtype) for bound in (low, high)))
+    (x,), channels = step.alike(), step.output.shape[-1]
+    if step.turned and graph.producer(x) == "Reshape":
+        # ONNX Runtime keeps maps in its fast blocked layout only if a clip can join a convolution.
+        x = graph.node("Conv", x, graph.constant(np.ones((channels, 1, 1, 1)), np.float32), group=channels)
+    return graph.node("Clip", x, *(graph.constant(bound, step.output.dtype) for bound in (low, high)))
 
 
 @_rule

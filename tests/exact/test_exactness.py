@@ -72,7 +72,9 @@ def test_float_layers_equal_integer_arithmetic_at_their_limits(precision, inputs
     layer = fixed_point.Layer(tensors, "layer", precision)
     sums = x.astype(precision.dtype) @ layer.weight + layer.bias
     if precision is fixed_point.FINE:  # Large enough for the runtime's threads.
-        np.testing.assert_array_equal(products.product(x.astype(float), layer.weight) + layer.bias, sums)
+        for copies in (1, 10):
+            found = products.Matrix(layer.weight)(np.tile(x, (copies, 1)).astype(float))
+            np.testing.assert_array_equal(found[:6] + layer.bias, sums)
     assert sums.dtype == precision.dtype
     assert (sums.astype(float) * 2**shift == x.astype(object) @ weight + bias).all()
 

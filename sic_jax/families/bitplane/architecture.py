@@ -68,4 +68,4 @@ class BitplaneArchitecture(Architecture):
         filtered = -(-(2 * self.filter_depth + 5) // BLOCK)
         blocks = _WAVELET_REACH + max(self.analysis_depth, self.synthesis_depth) + 1 + filtered
         # Several maps as wide as the filter's are alive at once.
-        return Footprint(-(-blocks * BLOCK // STRIDE), 1, max(self.filter_width, self.width / 16))
+        return Footprint(-(-blocks * BLOCK // STRIDE), 1, max(self.filter_width / 2, self.width / 32))

@@ -11,10 +11,12 @@ from sic_jax.bitstream import tables
 from sic_jax.contracts.architecture import Params
 from sic_jax.contracts.networks import Program
 from sic_jax.exact.fixed_point import COARSE, layer_shapes, quantise
-from sic_jax.families.bitplane.flag_coding import EVEN
-from sic_jax.families.bitplane.schedule import EXTRA_INPUTS, Schedule
-from sic_jax.layers.activations import clip
+from sic_jax.families.bitplane.flag_tables import EVEN
+from sic_jax.families.bitplane.schedule import EXTRA_INPUTS, LARGEST_NEIGHBOUR, USUAL_ACTIVITY, Schedule
+from sic_jax.layers.activations import clip, rectify
 
+# More than any integer's length.
+_UNKNOWN = 127
 _POWERS = np.ldexp(np.float32(1), -np.arange(COARSE.largest_shift + 1))
 
 
@@ -47,27 +49,54 @@ def tensor_shapes(schedule: Schedule, width: int) -> dict[str, tuple[int, ...]]:
 
 
 def programs(schedule: Schedule) -> dict[str, Program]:
-    """One for each level above the first."""
-    inputs = [f"int8[h + 2, w + 2, {sum(schedule.groups) + EXTRA_INPUTS}]"]
-    return {
-        f"flags_{i}": Program(functools.partial(_predict, i), inputs, exact=True) for i in range(1, schedule.levels)
-    }
+    """One for each level above the first, counted from 0. `flag_tables.Predictor` describes their input."""
+    inputs = [f"int8[h + 2, w + 2, {sum(schedule.groups) + EXTRA_INPUTS + 1}]"]
+    levels = range(1, schedule.levels)
+    return {f"flags_{i}": Program(functools.partial(_predict, schedule, i), inputs, exact=True) for i in levels}
 
 
-def _predict(level: int, params: Params, exact: Mapping[str, jax.Array], inputs: jax.Array) -> tuple[jax.Array, ...]:
-    """From inputs with a border of one position: the logit A before its neighbours' share, and B's table."""
-
+def _predict(
+    schedule: Schedule, level: int, params: Params, exact: Mapping[str, jax.Array], inputs: jax.Array
+) -> tuple[jax.Array, jax.Array]:
     def layer(index: int) -> tuple[jax.Array, jax.Array]:
         weight, bias, shift = (exact[f"level/{level}/{index}/{part}"] for part in ("weight", "bias", "shift"))
         scale = jnp.asarray(_POWERS)[shift.astype(jnp.int32)]
         return weight * scale, bias * scale
 
+    def activation(sums: jax.Array) -> jax.Array:
+        return jnp.floor(clip(sums, 0, COARSE.limit))
+
+    # The lengths as the level before left them. The activity may be negative, so it passes the ReLU raised.
+    unseen = np.where(schedule.known[level - 1], schedule.shifts[level - 1], _UNKNOWN)
+    offsets = np.array([*unseen, *[0] * (EXTRA_INPUTS - 1), -USUAL_ACTIVITY, 0], np.float32)
+    x = rectify(inputs[None].astype(jnp.float32) - offsets, 0)
     first, second, third, last = map(layer, range(4))
-    here = jnp.floor(clip(inputs[None].astype(jnp.float32) @ (COARSE.one * first[0]) + first[1], 0, COARSE.limit))
-    around = jax.lax.conv_general_dilated(here, second[0], (1, 1), "VALID", dimension_numbers=("NHWC", "HWIO", "NHWC"))
-    around = jnp.floor(clip(around + second[1], 0, COARSE.limit)[0])
+    weight = COARSE.one * first[0]
+    here = activation(x @ jnp.pad(weight, ((0, 1), (0, 0))) + (first[1] - USUAL_ACTIVITY * weight[-1]))
+    around = jnp.floor(clip(_convolve(here, second[0]) + second[1], 0, COARSE.limit)[0])
     near, far = jnp.split(third[0], 2)
-    x = jnp.floor(clip(here[0, 1:-1, 1:-1] @ near + around @ far + third[1], 0, COARSE.limit))
+    hidden = activation(_inside(here) @ near + around @ far + third[1])
     (a, b), (a_bias, b_bias) = (jnp.split(part, 2, axis=-1) for part in last)
-    nonzero, larger = clip(x @ a + a_bias, -COARSE.limit, COARSE.limit), clip(x @ b + b_bias, -EVEN, EVEN)
-    return jnp.floor(nonzero).astype(jnp.int16), (jnp.floor(larger) + EVEN).astype(jnp.int16)
+    nonzero = jnp.floor(clip(hidden @ a + a_bias, -COARSE.limit, COARSE.limit))
+    larger = jnp.floor(clip(hidden @ b + b_bias, -EVEN, EVEN))
+
+    # The coded channels' own lengths, capped, and zero outside the picture.
+    pick = np.eye(len(offsets), dtype=np.float32)[:, np.flatnonzero(schedule.coded[level])]
+    pick[-1] = _UNKNOWN
+    own = clip(x @ pick - _UNKNOWN, 0, LARGEST_NEIGHBOUR)
+    cross = np.array([[0, 1, 0, 0, 0, 0, 0, 1, 0], [0, 0, 0, 1, 0, 1, 0, 0, 0]], np.float32)
+    nonzero += _convolve(own, (cross.T @ exact[f"level/{level}/neighbours"]).reshape(3, 3, 1, -1))[0]
+    own = _inside(own)
+    table = rectify(1 - own, 0) * clip(nonzero, -EVEN, EVEN) + own * (2 - own) * larger
+    return (table + EVEN).astype(jnp.int16), (larger + EVEN).astype(jnp.int16)
+
+
+def _inside(x: jax.Array) -> jax.Array:
+    return x[0, 1:-1, 1:-1]
+
+
+def _convolve(x: jax.Array, kernel: jax.Array) -> jax.Array:
+    layout, groups = ("NHWC", "HWIO", "NHWC"), x.shape[-1] // kernel.shape[2]
+    return jax.lax.conv_general_dilated(
+        x, kernel, (1, 1), "VALID", dimension_numbers=layout, feature_group_count=groups
+    )

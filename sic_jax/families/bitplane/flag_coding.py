@@ -1,162 +1,139 @@
-"""The levels of bit-plane SIC above the first, coded as flags (docs/format.md)."""
+"""The levels of bit-plane SIC above the first, coded as flags (docs/format.md).
 
-from collections.abc import Callable
+Integers are int32 [2h, 2w, C] in the top level's steps, with zeros for the bits that are not known yet. A level then
+changes only the few whose flag is set. The activity is [h, w, 1].
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from sic_jax import progress
 from sic_jax.bitstream import tables
 from sic_jax.bitstream.range_coding import Decoder, Encoder, Tables
 from sic_jax.contracts.scheme import Run
 from sic_jax.errors import SicError
 from sic_jax.exact.fixed_point import COARSE, Tensors, check_layer
-from sic_jax.families.bitplane.schedule import (
-    EXTRA_INPUTS,
-    LARGEST_ACTIVITY,
-    LARGEST_NEIGHBOUR,
-    LONGEST,
-    USUAL_ACTIVITY,
-    Schedule,
-    places,
-)
-from sic_jax.grids import enlarge, spans
+from sic_jax.families.bitplane.flag_tables import EVEN, Predictor
+from sic_jax.families.bitplane.schedule import LONGEST, Schedule
+from sic_jax.runtime.background import background
 
-# There is a table for each logit up to ±12. The one in the middle is an even chance.
-EVEN = 12 * COARSE.one
 # The rows of blocks in a batch.
 _STRIP = 32
-# The positions that are predicted at once, so that the network's maps stay in the cache.
-_AREA = 4096
-
-# Gives flags [N], from their tables and from a function that finds them in the true integers.
-Exchange = Callable[[np.ndarray, Callable[[np.ndarray], np.ndarray]], np.ndarray]
-
-
-class Known:
-    """What the levels so far have said. `integers` is int32 [2h, 2w, C], and the activity [h, w, 1]."""
-
-    def __init__(self, integers: np.ndarray, activity: np.ndarray) -> None:
-        self.integers, (height, width, channels) = integers, integers.shape
-        # The network's inputs, with a border of one position: the integers' bit lengths, then the extra ones.
-        self.inputs = np.zeros((height + 2, width + 2, channels + EXTRA_INPUTS), np.int8)
-        inside = self.inputs[1:-1, 1:-1]
-        held = np.flatnonzero(integers.any(axis=(0, 1)))
-        inside[..., held] = np.frexp(integers[..., held])[1]
-        inside[..., channels:-1] = places(height, width)
-        inside[..., -1:] = enlarge(activity.clip(0, LARGEST_ACTIVITY)[None] - USUAL_ACTIVITY, 2)[0]
-
-    def repeat_edges(self) -> None:
-        x = self.inputs
-        x[:, 0], x[:, -1] = x[:, 1], x[:, -2]
-        x[0], x[-1] = x[1], x[-2]
 
 
 class _Level(NamedTuple):
     """Each array has an entry for each channel that the level codes."""
 
-    program: str
+    number: int  # From 0.
     channels: np.ndarray
     entering: np.ndarray
     shifts: np.ndarray
-    neighbours: np.ndarray  # [2, ...]
 
     @classmethod
     def read(cls, schedule: Schedule, tensors: Tensors, index: int) -> Self:
         for layer in range(4):
             check_layer(tensors, f"level/{index}/{layer}", COARSE)
-        coded, neighbours = schedule.coded[index], tensors[f"level/{index}/neighbours"]
-        if np.abs(neighbours.astype(np.float64)).max() > COARSE.limit:
+        if np.abs(tensors[f"level/{index}/neighbours"].astype(np.float64)).max() > COARSE.limit:
             raise SicError(f"the model's level/{index}/neighbours is outside the range of exact arithmetic")
-        entering, shifts = schedule.entering[index, coded], schedule.shifts[index, coded]
-        return cls(f"flags_{index}", np.flatnonzero(coded), entering, shifts, neighbours.astype(np.int16))
+        coded = schedule.coded[index]
+        return cls(index, np.flatnonzero(coded), schedule.entering[index, coded], schedule.shifts[index, coded])
 
 
 class FlagCoder:
-    """A level is counted from 1. Coding one takes `known` from the level before to it, in place."""
-
     def __init__(self, schedule: Schedule, tensors: Tensors, run: Run) -> None:
         yes, total = tensors["flag_frequencies"].astype(np.int64), 1 << tables.PRECISION
         if yes.min() < 1 or yes.max() >= total:
             raise SicError("the model's tables for flags are not probability distributions")
         self._tables, self._run = Tables(np.stack([total - yes, yes], axis=1)), run
-        self._levels = {index + 1: _Level.read(schedule, tensors, index) for index in range(1, schedule.levels)}
+        self._levels = [_Level.read(schedule, tensors, index) for index in range(1, schedule.levels)]
 
-    def encode(self, level: int, known: Known, top: np.ndarray) -> bytes:
-        """`top` holds the top level's integers. Returns the chunk."""
-        encoder, model = Encoder(self._tables), self._levels[level]
+    def encode(self, integers: np.ndarray, activity: np.ndarray) -> Iterator[bytes]:
+        """Yields each level's chunk."""
+        strips = _strips(len(integers))
+        with background() as start:
+            predictor = Predictor(self._run, start, integers, activity)
+            for rows in strips:
+                predictor.start(1, rows)
+            for level, following in progress.track(_with_next(self._levels), "Writing levels"):
+                encoder = Encoder(self._tables)
+                for rows in strips:
+                    if following:
+                        predictor.start(following.number, rows)
+                    first, larger = map(np.concatenate, zip(*predictor.take(level.number, rows), strict=True))
+                    _write(encoder, level, integers[rows].take(level.channels, axis=-1), first, larger)
+                yield encoder.finish()
 
-        def writer(rows: slice) -> Exchange:
-            new = shifted(top[rows].take(model.channels, axis=-1), model.shifts).ravel()
-
-            def write(table: np.ndarray, find: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-                encoder.write_flags(flags := find(new), table)
-                return flags
-
-            return write
-
-        self._advance(model, known, writer)
-        return encoder.finish()
-
-    def decode(self, level: int, known: Known, chunk: bytes) -> None:
-        decoder = Decoder(self._tables, chunk)
-        self._advance(self._levels[level], known, lambda rows: lambda table, find: decoder.read_flags(table))
-        decoder.finish()
-
-    def _advance(self, level: _Level, known: Known, exchanges: Callable[[slice], Exchange]) -> None:
-        """Codes a level's batches. `exchanges` gives the one for a batch's rows."""
-        first, larger = self._predict(level, known)
-        for top in range(0, len(first), _STRIP):
-            rows = slice(top, top + _STRIP)
-            old = known.integers[rows].take(level.channels, axis=-1)
-            new = _exchange(exchanges(rows), old.ravel(), level.entering, first[rows].ravel(), larger[rows].ravel())
-            known.integers[rows, :, level.channels] = new = new.reshape(old.shape)
-            known.inputs[1:-1, 1:-1][rows, :, level.channels] = np.frexp(new)[1]
-
-    def _predict(self, level: _Level, known: Known) -> tuple[np.ndarray, np.ndarray]:
-        """Two tables for each coded integer: that of its first flag, and that of the flags for its length."""
-        height, width, _ = known.integers.shape
-        first, larger = np.empty((2, height, width, len(level.channels)), np.int16)
-        lengths = np.pad(known.inputs[1:-1, 1:-1].take(level.channels, axis=-1), [(1, 1), (1, 1), (0, 0)])
-        known.repeat_edges()
-        for rows in spans(height, max(_AREA // width, 16)):
-            around = slice(rows.start, rows.stop + 2)
-            nonzero, larger[rows] = self._run(level.program, known.inputs[around])
-            capped, own = np.minimum(lengths[around], LARGEST_NEIGHBOUR), lengths[around][1:-1, 1:-1]
-            nonzero = nonzero + level.neighbours[0] * (capped[:-2, 1:-1] + capped[2:, 1:-1])
-            nonzero += level.neighbours[1] * (capped[1:-1, :-2] + capped[1:-1, 2:])
-            first[rows] = EVEN + (own == 0) * nonzero.clip(-EVEN, EVEN) + (own == 1) * (larger[rows] - EVEN)
-        return first, larger
+    def decode(self, integers: np.ndarray, activity: np.ndarray, chunks: Sequence[bytes]) -> None:
+        """Adds the chunks' levels to level 1's integers, in place. Other threads predict while this one reads."""
+        strips, levels = _strips(len(integers)), self._levels[: len(chunks)]
+        with background() as start:
+            predictor = Predictor(self._run, start, integers, activity)
+            for level, rows in itertools.product(levels[:1], strips):
+                predictor.start(level.number, rows)
+            for (level, following), chunk in zip(
+                progress.track(_with_next(levels), "Reading levels"), chunks, strict=True
+            ):
+                decoder = Decoder(self._tables, chunk)
+                for rows in strips:
+                    born = _read(decoder, level, integers[rows], predictor.take(level.number, rows))
+                    predictor.note(rows, born, integers[rows].ravel()[born])
+                    if following:  # A row's prediction reads the row below it too.
+                        last = rows.stop - (rows.stop < len(integers))
+                        predictor.start(following.number, slice(max(rows.start - 1, 0), last))
+                decoder.finish()
 
 
-def shifted(integers: np.ndarray, bits: np.ndarray) -> np.ndarray:
-    """Drops the last bits of the magnitudes."""
-    return (np.abs(integers) >> bits) * integers.clip(-1, 1)
+def _strips(height: int) -> list[slice]:
+    return [slice(top, min(top + _STRIP, height)) for top in range(0, height, _STRIP)]
 
 
-def _exchange(
-    exchange: Exchange, old: np.ndarray, entering: np.ndarray, first: np.ndarray, larger: np.ndarray
-) -> np.ndarray:
-    """Walks through one batch's flags, which the encoder writes and the decoder reads. Returns the new integers."""
-    grows = exchange(first, lambda new: abs(new) > 2 * abs(old))
-    born = np.flatnonzero(grows & (old == 0))
+def _with_next(levels: Sequence[_Level]) -> list[tuple[_Level, _Level | None]]:
+    return list(zip(levels, [*levels[1:], None], strict=False))
 
-    # From here on, `among` index `born`.
-    def plain(among: np.ndarray, find: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        return exchange(np.full(len(among), EVEN), lambda new: find(new[born[among]]))
 
-    def outgrow(among: np.ndarray, length: int) -> np.ndarray:
-        return among[exchange(larger[born[among]], lambda new: abs(new[born[among]]) >= 1 << length)]
+def _write(encoder: Encoder, level: _Level, coded: np.ndarray, first: np.ndarray, larger: np.ndarray) -> None:
+    """One batch, from its coded channels."""
+    grows = (np.abs(coded) & np.where(level.entering, -1, 1).astype(np.int32) << level.shifts).ravel() != 0
+    encoder.write_flags(grows, first)
+    places = np.flatnonzero(grows)
+    values, channel = coded.ravel()[places], places % len(level.channels)
+    magnitudes, entering = np.abs(values) >> level.shifts[channel], level.entering[channel]
+    born = entering | (magnitudes == 1)
+    _write_plain(encoder, values[born] < 0)
 
-    def bit(among: np.ndarray, index: int) -> np.ndarray:
-        return plain(among, lambda new: abs(new) // 2**index % 2 > 0)
-
-    negative, magnitude = plain(np.arange(len(born)), lambda new: new < 0), np.ones(len(born), np.int32)
     # An entering coefficient may be of any size: first its length in bits, then those bits from the top.
-    longer = [np.flatnonzero(entering[born % len(entering)])]
+    places, longer = places[entering], [magnitudes[entering]]
+    while len(places) and len(longer) < LONGEST:
+        encoder.write_flags(outgrows := longer[-1] >= 1 << len(longer), larger[places])
+        places = places[outgrows]
+        longer.append(longer[-1][outgrows])
+    for bit, members in reversed(list(enumerate(longer[1:]))):
+        _write_plain(encoder, members >> bit & 1)
+
+
+def _write_plain(encoder: Encoder, flags: np.ndarray) -> None:
+    encoder.write_flags(flags, np.full(len(flags), EVEN))
+
+
+def _read(
+    decoder: Decoder, level: _Level, integers: np.ndarray, predicted: Iterator[tuple[np.ndarray, np.ndarray]]
+) -> np.ndarray:
+    """Adds one batch to its rows of the integers. Returns the flat places of those that are no longer zero."""
+    grows, larger = map(np.concatenate, zip(*((decoder.read_flags(a), b) for a, b in predicted), strict=True))
+    among_coded = np.flatnonzero(grows)
+    position, channel = np.divmod(among_coded, len(level.channels))
+    flat, places = integers.reshape(-1), position * integers.shape[2] + level.channels[channel]
+    signs, magnitudes = np.sign(flat[places]), np.ones(len(places), np.int32)
+    born = np.flatnonzero(signs == 0)
+    signs[born] = 1 - 2 * decoder.read_flags(np.full(len(born), EVEN))
+
+    longer = [np.flatnonzero(level.entering[channel])]
     while len(longer[-1]) and len(longer) < LONGEST:
-        longer.append(outgrow(longer[-1], len(longer)))
-    for index, among in reversed(list(enumerate(longer[1:]))):
-        magnitude[among] = 2 * magnitude[among] + bit(among, index)
-    new = 2 * old + grows * old.clip(-1, 1)
-    new[born] = np.where(negative, -magnitude, magnitude)
-    return new
+        longer.append(longer[-1][decoder.read_flags(larger[among_coded[longer[-1]]])])
+    for members in longer[:0:-1]:
+        magnitudes[members] = 2 * magnitudes[members] + decoder.read_flags(np.full(len(members), EVEN))
+    flat[places] += signs * (magnitudes << level.shifts[channel])
+    return places[born]

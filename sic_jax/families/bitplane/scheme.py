@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sic_jax import progress
 from sic_jax.contracts.scheme import Latents, Rendering, Run, Scheme, Side
 from sic_jax.errors import SicError
 from sic_jax.exact.details import uniform_noise
@@ -52,18 +51,12 @@ class BitplaneScheme(Scheme):
         self._later = flag_coding.FlagCoder(arch.schedule, tensors, run)
 
     def encode(self, rgb: np.ndarray, side: Side) -> Iterator[bytes]:
-        arch, (top, activity) = self.arch, self.integers(rgb)
-        first = np.dstack(
-            [
-                space_to_depth(flag_coding.shifted(top[..., :MEANS], arch.schedule.shifts[0, :MEANS]), 2),
-                activity - USUAL_ACTIVITY,
-            ]
-        )
+        top, activity = self.integers(rgb)
+        means = _shifted(top[..., :MEANS], self.arch.schedule.shifts[0, :MEANS])
+        first = np.dstack([space_to_depth(means, 2), activity - USUAL_ACTIVITY])
         yield b""
         yield from self._first.encode_y(first, self._no_hyper(*first.shape[:2]))
-        known = self._known_at_first(first)
-        for level in progress.track(range(2, arch.levels + 1), "Writing levels"):
-            yield self._later.encode(level, known, top)
+        yield from self._later.encode(top, activity)
 
     def integers(self, rgb: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The top level's coefficients and the activity, as int32."""
@@ -72,7 +65,8 @@ class BitplaneScheme(Scheme):
 
         def transform(pixels: np.ndarray) -> np.ndarray:
             coefficients, activity = self.run("analyse", pixels / np.float32(255))
-            return np.dstack([space_to_depth(np.clip(coefficients, -largest, largest), 2), activity]).astype(np.int32)
+            integers = np.clip(coefficients, -largest, largest)
+            return np.dstack([space_to_depth(integers.astype(np.int32), 2), activity.astype(np.int32)])
 
         both = tiled(transform, self.arch.footprint, latent_size(*rgb.shape[:2]), padded(rgb))
         return depth_to_space(both[..., :-1], 2), both[..., -1:].copy()
@@ -81,10 +75,13 @@ class BitplaneScheme(Scheme):
         first, _ = self._first.decode_y(chunks[:1], self._no_hyper(*latent_size(height, width)))
         if base or np.abs(first).max() >= 1 << LONGEST:
             raise SicError("the file is damaged: its checksums match, but no encoder writes such a first level")
-        known = self._known_at_first(first)
-        for level in progress.track(range(2, len(chunks) + 1), "Reading levels"):
-            self._later.decode(level, known, chunks[level - 1])
-        return BitplaneLatents(first, known.integers, 8 * sum(map(len, chunks)), arch=self.arch, level=len(chunks))
+        shifts, level = self.arch.schedule.shifts, len(chunks)
+        integers = np.zeros((2 * len(first), 2 * first.shape[1], self.arch.channels), np.int32)
+        integers[..., :MEANS] = depth_to_space(first[..., :-1], 2) << shifts[0, :MEANS]
+        self._later.decode(integers, first[..., -1:] + USUAL_ACTIVITY, chunks[1:])
+        if level < self.arch.levels:
+            integers >>= shifts[level - 1]
+        return BitplaneLatents(first, integers, 8 * sum(map(len, chunks)), arch=self.arch, level=level)
 
     def render(self, latents: Latents, wanted: Rendering) -> np.ndarray:
         """One member of the synset. The top level's has a single member, so its noise ignores the seed."""
@@ -109,15 +106,11 @@ class BitplaneScheme(Scheme):
         return self.run("level_bits", coefficients, latents.activity.astype(np.float32))
 
     def idempotence(self, rgb: np.ndarray, latents: Latents, level: int) -> float:
-        """The share of a level's known coefficients that encoding this picture would give again."""
+        """Among the coefficients that either encoding finds nonzero. The zeros, which are most, nearly all survive."""
         assert isinstance(latents, BitplaneLatents)
-        same = _coarser(self.arch, self.integers(rgb)[0], self.arch.levels, level) == latents.known_at(level)
-        return float(np.mean(same[..., self.arch.schedule.known[level - 1]]))
-
-    def _known_at_first(self, first: np.ndarray) -> flag_coding.Known:
-        means = depth_to_space(first[..., :-1].astype(np.int32), 2)
-        integers = np.pad(means, ((0, 0), (0, 0), (0, self.arch.channels - MEANS)))
-        return flag_coding.Known(integers, first[..., -1:] + USUAL_ACTIVITY)
+        before, again = latents.known_at(level), _coarser(self.arch, self.integers(rgb)[0], self.arch.levels, level)
+        counted = (before != 0) | (again != 0)
+        return float(np.mean(before[counted] == again[counted])) if counted.any() else 1.0
 
     def _no_hyper(self, height: int, width: int) -> np.ndarray:
         return np.empty((height, width, 0, self.arch.entropy.channels))
@@ -128,4 +121,9 @@ def _coarser(arch: BitplaneArchitecture, integers: np.ndarray, held: int, level:
     if level == held:
         return integers
     shifts, known = arch.schedule.shifts, arch.schedule.known[level - 1]
-    return flag_coding.shifted(integers, np.where(known, shifts[level - 1] - shifts[held - 1], 31))
+    return _shifted(integers, np.where(known, shifts[level - 1] - shifts[held - 1], 31))
+
+
+def _shifted(integers: np.ndarray, bits: np.ndarray) -> np.ndarray:
+    """Drops the last bits of the magnitudes."""
+    return (np.abs(integers) >> bits) * np.sign(integers)

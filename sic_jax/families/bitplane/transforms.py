@@ -18,10 +18,10 @@ from sic_jax.families.bitplane.flag_model import at, centred
 from sic_jax.families.bitplane.schedule import MEANS, Schedule
 from sic_jax.grids import depth_to_space, enlarge, space_to_depth
 from sic_jax.layers.activations import clip
-from sic_jax.layers.convolution import Conv
+from sic_jax.layers.convolution import Conv, convolve
 from sic_jax.layers.dense import Dense
 from sic_jax.layers.initializers import fan_in
-from sic_jax.layers.resampling import join, pad, scaled
+from sic_jax.layers.resampling import join, scaled
 
 # The top level's mean step at the usual activity, for orthonormal coefficients of pixels in [0, 1].
 _FIRST_STEP = 0.13
@@ -166,7 +166,7 @@ class RingingFilter(nn.Module):
         def gated(x: jax.Array, name: str) -> jax.Array:
             return scaled(x, 1 + _ZeroDense(self.width, name=name)(features) / 2)
 
-        x = scaled(_fine_detail(pad(picture, [(1, 1)] * 2, "edge")), 1 / unit)
+        x = scaled(convolve(picture, _fine_detail(), 2, "edge"), 1 / unit)
         x = clip(gated(conv(self.width, name="input")(x), "input_gate"), -1, 1)
         for index in range(self.depth):
             hidden = clip(conv(self.width, name=f"around_{index}")(x), -1, 1)
@@ -174,7 +174,8 @@ class RingingFilter(nn.Module):
         return depth_to_space(scaled(conv(12, variance=0.0, name="output")(gated(x, "output_gate")), unit / 2), 2)
 
 
-def _fine_detail(padded: jax.Array) -> jax.Array:
-    """For a picture with a border of one pixel: each pixel less the mean of its 3×3 square, in 2×2 cells."""
-    rows = padded[:, :-2] + padded[:, 1:-1] + padded[:, 2:]
-    return space_to_depth(padded[:, 1:-1, 1:-1] - (rows[:, :, :-2] + rows[:, :, 1:-1] + rows[:, :, 2:]) / 9, 2)
+def _fine_detail() -> jax.Array:
+    """[4, 4, 3, 12]: at a stride of 2, each pixel less the mean of its 3×3 square, in 2×2 cells."""
+    square = np.pad([[1]], 1) - 1 / 9
+    taps = np.stack([np.pad(square, [(row, 1 - row), (column, 1 - column)]) for row, column in np.ndindex(2, 2)], -1)
+    return jnp.asarray(np.einsum("rcp,io->rcipo", taps, np.eye(3)).reshape(4, 4, 3, 12), jnp.float32)
