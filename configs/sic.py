@@ -4,8 +4,10 @@
 
 small  The default: a CPU-sized model, trained in minutes. docs/benchmarks.md has its time and scores.
 paper  The published network and recipe: a million steps on 100,000 OpenImages photos, for accelerators.
+mini   The published network, loss and schedule, scaled down for an hour or two on a CPU (docs/reproduction.md).
 tiny   For tests: every part of the loss, in seconds, with no useful quality.
 
+`small` and `tiny` download nothing: SSIMULACRA2 stands in for LPIPS, which --config.loss.lpips_weights=0.5,1 adds.
 docs/training.md describes every key.
 """
 
@@ -13,10 +15,35 @@ from ml_collections import ConfigDict
 
 from sic_jax.training.settings import Settings
 
-PRESETS = ("small", "paper", "tiny")
+PRESETS = ("small", "paper", "mini", "tiny")
 
-_CHANGES_FROM_PAPER = {
-    "paper": {},
+_AS_THE_AUTHORS = {"exact_gelu": True, "centred_z": True, "channel_major": True}
+_CHANGES_FROM_DEFAULTS = {
+    "paper": {"model": _AS_THE_AUTHORS},
+    "mini": {
+        "num_steps": 8_000,
+        "batch_size": 2,
+        "checkpoint_every": 500,
+        "log_every": 25,
+        "eval_every": 1_000,
+        "data": {"crop_size": 128, "eval_images": 4, "cache_mb": 384, "threads": 1},
+        "model": {
+            "groups": (4,) * 16,
+            "widths": (32, 48, 64, 64),
+            "heads": 2,
+            "window": 4,
+            "output_width": 16,
+            "hyper_channels": 16,
+            "hyper_widths": (32, 48),
+            "hyper_padding": "edge",
+            "context_width": 8,
+            "parameter_width": 16,
+            **_AS_THE_AUTHORS,
+        },
+        "loss": {"balance_steps": 160, "warmup_steps": 800},
+        "regularizer": {"width": 8},
+        "optimizer": {"learning_rate": 1e-3, "schedule": "cosine", "warmup_steps": 50, "b2": 0.99},
+    },
     "small": {
         "num_steps": 700,
         "batch_size": 8,
@@ -42,7 +69,8 @@ _CHANGES_FROM_PAPER = {
         "loss": {
             "rate_weights": (1.0,),
             "mse_weights": (100.0, 400.0),
-            "lpips_weights": (0.5, 1.0),
+            "lpips_weights": (0.0,),
+            "ssimulacra2_weights": (0.5, 1.0),
             # Re-encoding would add two passes through g_a to each step.
             "synset_weight": 0.0,
             "detail_weight": 0.0,
@@ -83,7 +111,8 @@ _CHANGES_FROM_PAPER = {
         "loss": {
             "rate_weights": (1.0,),
             "mse_weights": (100.0, 400.0),
-            "lpips_weights": (0.5, 1.0),
+            "lpips_weights": (0.0,),
+            "ssimulacra2_weights": (0.5, 1.0),
             "synset_weight": 0.01,
             "detail_weight": 0.01,
             "balance_steps": 2,
@@ -98,5 +127,5 @@ _CHANGES_FROM_PAPER = {
 
 def get_config(preset: str = "small") -> ConfigDict:
     config = ConfigDict(Settings.from_dict({}).to_dict())
-    config.update(_CHANGES_FROM_PAPER[preset])
+    config.update(_CHANGES_FROM_DEFAULTS[preset])
     return config

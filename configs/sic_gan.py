@@ -11,10 +11,16 @@ from ml_collections import ConfigDict
 from sic_jax.families.sic.settings import GanSettings
 from sic_jax.training import config as configs
 
-PRESETS = ("small", "paper", "tiny")
+PRESETS = ("small", "paper", "mini", "tiny")
 
 _CHANGES = {
     "paper": {"num_steps": 200_000, "discriminator_optimizer": {"learning_rate": 2e-4}},
+    "mini": {
+        "num_steps": 1_600,
+        "gan": {"widths": (16, 32, 64, 128)},
+        "optimizer": {"learning_rate": 2e-4},
+        "discriminator_optimizer": {"learning_rate": 4e-4},
+    },
     "small": {
         "num_steps": 200,
         "eval_every": 100,

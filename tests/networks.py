@@ -10,7 +10,7 @@ from sic_jax.codec import families
 from sic_jax.families.bitplane.architecture import BitplaneArchitecture
 from sic_jax.families.conditional.architecture import LabelArchitecture, SegmentationArchitecture
 from sic_jax.families.one_rate.architecture import BaselineArchitecture
-from sic_jax.families.sic.architecture import SicArchitecture
+from sic_jax.families.sic.architecture import AUTHORS_CONVENTIONS, SicArchitecture
 
 # The paper's layout, without the linear path, at toy widths.
 PLAIN = SicArchitecture(
@@ -25,6 +25,7 @@ PLAIN = SicArchitecture(
     context_width=4,
     parameter_width=8,
 )
+AUTHORS = dataclasses.replace(PLAIN, **AUTHORS_CONVENTIONS)
 LINEAR = dataclasses.replace(
     PLAIN, widths=(8,), depths=(1,), output_width=0, hyper_padding="edge", linear_path=True, magnitudes=True
 )

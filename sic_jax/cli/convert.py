@@ -8,8 +8,10 @@ from sic_jax.cli import arguments, text
 
 
 def add_commands(commands: arguments.Commands) -> None:
-    parser = commands.add_parser("import", help="turn a CompressAI checkpoint into a model file")
-    parser.add_argument("checkpoint", metavar="CHECKPOINT", help="of mbt2018-mean, mbt2018 or cheng2020-attn")
+    parser = commands.add_parser("import", help="turn a checkpoint of SIC's authors or of CompressAI into a model file")
+    parser.add_argument(
+        "checkpoint", metavar="CHECKPOINT", help="of the published SIC, or of mbt2018-mean, mbt2018 or cheng2020-attn"
+    )
     parser.add_argument("output", metavar="OUT.safetensors")
     arguments.add_force(parser)
     parser.set_defaults(run=_import)

@@ -29,7 +29,8 @@ def quantise_entropy_model(
     `spread` is the unit in which the float networks read and predict each channel; by default, 1.
     """
     tensors = _z_tables(layout, params["prior"], medians) if layout.hyper_channels else {}
-    params = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), params)
+    needed = {name: part for name, part in params.items() if name not in ("g_a", "g_s")}
+    params = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), needed)
     if spread is None:
         spread = np.ones(layout.channels)
 
@@ -88,7 +89,7 @@ def _z_tables(layout: EntropyLayout, params: Params, medians: np.ndarray | None)
     """A table for each channel of z, centred on its median."""
     found = np.asarray(_compiled(_medians)(params), np.float64)
     chosen = np.clip(found if medians is None else medians, -_MEDIAN_SEARCH, _MEDIAN_SEARCH)
-    offsets = np.rint(chosen * ONE) * layout.centred
+    offsets = np.rint(chosen * ONE) * layout.centred_z
     centres = np.rint(found - offsets / ONE)
     edges = np.arange(tables.ALPHABET)[:, None] - tables.RADIUS - 0.5 + centres + offsets / ONE
     logits = np.asarray(_compiled(_logits)(params, edges.astype(np.float32)), np.float64)
@@ -96,7 +97,7 @@ def _z_tables(layout: EntropyLayout, params: Params, medians: np.ndarray | None)
         "z/centres": centres.astype(np.int32),
         "z/frequencies": tables.frequencies(np.maximum.accumulate(0.5 + 0.5 * np.tanh(logits.T / 2), axis=1)),
     }
-    return tensors | ({"z/offsets": offsets.astype(np.int32)} if layout.centred else {})
+    return tensors | ({"z/offsets": offsets.astype(np.int32)} if layout.centred_z else {})
 
 
 def _logits(params: Params, z: jax.Array) -> jax.Array:

@@ -29,7 +29,7 @@ class ExactModel:
         self.layout = layout
         self.z_centres = tensors.get("z/centres", np.zeros(0)).astype(np.int64)
         self.z_frequencies = tensors.get("z/frequencies", np.zeros((0, tables.ALPHABET)))
-        self.z_offsets = tensors["z/offsets"].astype(np.float64) if layout.centred else np.zeros(())
+        self.z_offsets = tensors["z/offsets"].astype(np.float64) if layout.centred_z else np.zeros(())
         self._thresholds = tensors["scale_thresholds"].astype(np.float64)
         if (self.z_frequencies < 1).any() or (self.z_frequencies.sum(-1) != 1 << tables.PRECISION).any():
             raise SicError("the model's tables for z are not probability distributions")
@@ -82,7 +82,7 @@ def tensor_shapes(layout: EntropyLayout) -> dict[str, tuple[int, ...]]:
     shapes: dict[str, tuple[int, ...]] = {"scale_thresholds": (tables.SCALES - 1,)}
     if layout.hyper_channels:
         shapes |= {"z/centres": (layout.hyper_channels,), "z/frequencies": (layout.hyper_channels, tables.ALPHABET)}
-    if layout.centred:
+    if layout.centred_z:
         shapes["z/offsets"] = (layout.hyper_channels,)
     for name, shape in _weight_shapes(layout):
         shapes |= fixed_point.layer_shapes(name, shape)

@@ -29,7 +29,8 @@ class EntropyLayout:
     context_width: int = 0  # With no context, h_s gives the scales and means itself.
     parameter_widths: tuple[int, int] = (0, 0)
     magnitudes: bool = False
-    centred: bool = False  # Whether y − mean is rounded, and z − median, in place of y and z.
+    centred: bool = False  # Whether y − mean is rounded in place of y.
+    centred_z: bool = False  # Whether z − median is rounded in place of z.
 
     @property
     def channels(self) -> int:

@@ -99,7 +99,13 @@ class SegmentationArchitecture(ConditionalArchitecture):
         # One more layer than Ballé's lets the scales depend on z and Y together.
         layers = (HyperLayer(n, 5, 2), HyperLayer(n, 5, 2), HyperLayer(n), HyperLayer(self.channels))
         return EntropyLayout(
-            (self.channels,), n, layers, self.hyper_padding, side_channels=4 * self.contexts, centred=True
+            (self.channels,),
+            n,
+            layers,
+            self.hyper_padding,
+            side_channels=4 * self.contexts,
+            centred=True,
+            centred_z=True,
         )
 
 

@@ -52,4 +52,5 @@ class BaselineArchitecture(Architecture):
             context_width=0 if self.family == "hyperprior" else 2 * m,
             parameter_widths=(m * 10 // 3, m * 8 // 3),
             centred=True,
+            centred_z=True,
         )

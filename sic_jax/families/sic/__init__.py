@@ -7,4 +7,5 @@ from sic_jax.families.sic.scheme import SicScheme
 FAMILY = Family(
     kinds=[Kind(SicArchitecture, SicScheme, f"{__name__}.network:SicNetworks")],
     recipes={"sic": f"{__name__}.objective:RECIPE", "sic_gan": f"{__name__}.gan_objective:RECIPE"},
+    importer=f"{__name__}.importer:IMPORTER",
 )

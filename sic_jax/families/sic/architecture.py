@@ -8,11 +8,13 @@ from sic_jax.exact.layout import STRIDE, EntropyLayout, HyperLayer
 from sic_jax.runtime.tiling import Footprint
 
 SAMPLERS = ("uniform", "gaussian", "mean")
+# The fields in which the authors' code differs from the defaults. Trained weights fit only one value of each.
+AUTHORS_CONVENTIONS = {"exact_gelu": True, "centred_z": True, "channel_major": True}
 
 
 @dataclasses.dataclass(frozen=True)
 class SicArchitecture(Architecture):
-    """The defaults are the paper's network. docs/training.md describes each field."""
+    """The defaults are the paper's sizes. docs/training.md describes each field."""
 
     kind = "sic"
 
@@ -30,6 +32,9 @@ class SicArchitecture(Architecture):
     linear_path: bool = False
     magnitudes: bool = False
     sampler: str = "uniform"
+    exact_gelu: bool = False
+    centred_z: bool = False
+    channel_major: bool = False
 
     def __post_init__(self) -> None:
         require_sizes(
@@ -56,6 +61,10 @@ class SicArchitecture(Architecture):
     @property
     def levels(self) -> int:
         return len(self.groups)
+
+    @property
+    def summary(self) -> str:
+        return f"SIC with {self.levels} levels"
 
     @property
     def channels(self) -> int:
@@ -101,4 +110,5 @@ class SicArchitecture(Architecture):
             context_width=self.context_width,
             parameter_widths=(self.parameter_width,) * 2,
             magnitudes=self.magnitudes,
+            centred_z=self.centred_z,
         )

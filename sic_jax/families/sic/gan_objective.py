@@ -15,11 +15,10 @@ from sic_jax.data.stream import Stream
 from sic_jax.errors import SicError
 from sic_jax.exact.layout import STRIDE
 from sic_jax.families.sic.discriminator import Discriminator
-from sic_jax.families.sic.loss import level_at, sic_loss
+from sic_jax.families.sic.loss import level_at, lpips_network, sic_loss
 from sic_jax.families.sic.network import Sic, SicNetworks
-from sic_jax.families.sic.settings import GanSettings, LossSettings
+from sic_jax.families.sic.settings import LOSS_CHANGES, GanSettings, LossSettings
 from sic_jax.layers.spectral import STATISTICS
-from sic_jax.metrics import backbones
 
 
 class GanObjective:
@@ -37,8 +36,8 @@ class GanObjective:
         self._model = Sic(parent.arch, dtype, settings.compute.remat)
         self._discriminator = Discriminator(parent.arch.levels, self._gan.widths, self._gan.condition_channels, dtype)
         frozen = {name: value for name, value in parent.params.items() if name != "g_s"}
-        self.constants = {"frozen": frozen, "lpips": backbones.load_weights("alexnet")}
-        self.loss_metrics = loss_metrics(parent, psnr=settings.loss.mse_weights, lpips=settings.loss.lpips_weights)
+        self.constants = {"frozen": frozen, "lpips": lpips_network(settings.loss)}
+        self.loss_metrics = loss_metrics(parent, **settings.loss.metric_weights)
         self.updates = [
             Update("generator", self._generator_loss, settings.optimizer),
             Update("discriminator", self._discriminator_loss, settings.discriminator_optimizer, "discriminator/"),
@@ -71,7 +70,7 @@ class GanObjective:
         return logits, updated[STATISTICS]
 
     def _generator_loss(self, weights: Weights, inputs: Inputs) -> tuple[jax.Array, Outcome]:
-        """The first stage's loss, plus −log D(x̂) with LPIPS's weight at the level and at the top."""
+        """The first stage's loss, plus −log D(x̂) at the level and at the top, weighted like the perceptual terms."""
         settings, top = self._settings.loss, self._parent.arch.levels
         params: Params = inputs.constants["frozen"] | {"g_s": weights.params}
         loss, terms, out = sic_loss(
@@ -84,7 +83,7 @@ class GanObjective:
             inputs.key,
         )
         y_hat = jax.lax.stop_gradient(out.latents[:, -1]) / self._model.bind({"params": params}).spread()
-        level_weights = self._gan.weight * jnp.asarray(settings.weights(top)[2])
+        level_weights = self._gan.weight * jnp.asarray(settings.weights(top)[2:].sum(axis=0))
         for name, share, level, pictures in (
             ("adversarial", settings.alpha, terms["level"], out.pictures[:, :-1]),
             ("top_adversarial", 1 - settings.alpha, top, out.pictures[:, -1:]),
@@ -113,5 +112,7 @@ class GanObjective:
 
 
 RECIPE = Recipe(
-    GanObjective, {"loss": LossSettings(), "gan": GanSettings(), "discriminator_optimizer": OptimizerSettings()}
+    GanObjective,
+    {"loss": LossSettings(), "gan": GanSettings(), "discriminator_optimizer": OptimizerSettings()},
+    LOSS_CHANGES,
 )

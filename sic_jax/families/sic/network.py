@@ -40,6 +40,7 @@ class Rates(NamedTuple):
 
     z_bits: jax.Array  # [B]
     level_bits: jax.Array  # [B, L], each level by itself
+    rounded_bits: jax.Array  # [B, L], the same for ŷ
     hyper: Gaussian
 
 
@@ -66,11 +67,13 @@ class Sic(nn.Module):
             self.magnitude_context = MaskedContext(arch.groups, arch.context_width)
         if arch.linear_path:
             self.linear = LinearPath(arch.channels)
+        if arch.centred_z:
+            self.z_medians = self.param("z_medians", nn.initializers.zeros, (arch.hyper_channels,))
 
     def __call__(self, pixels: jax.Array) -> tuple[jax.Array, Rates]:
         """The top level's picture and the rates, all from rounded latents."""
         y, z = self.encode(pixels)
-        y, z = ste_round(y), ste_round(z)
+        y, z = ste_round(y), self.round_z(z)
         return self.synthesise(y, self.arch.levels), self.rates(y, z, y, z)
 
     def encode(self, pixels: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -81,6 +84,17 @@ class Sic(nn.Module):
     def summarise(self, y: jax.Array) -> jax.Array:
         """h_a."""
         return self.h_a(jnp.log1p(abs(y)) if self.arch.magnitudes else y / self.spread())
+
+    def round_z(self, z: jax.Array) -> jax.Array:
+        """ẑ as a file gives it back, with a straight-through gradient."""
+        medians = jax.lax.stop_gradient(self.z_medians) if self.arch.centred_z else 0
+        return ste_round(z - medians) + medians
+
+    def median_error(self) -> jax.Array:
+        """Zero where `z_medians` are the prior's medians. Its gradient reaches only them."""
+        fixed = jax.lax.stop_gradient(self.variables["params"]["prior"])
+        logits = self.prior.clone().apply({"params": fixed}, self.z_medians, method="logits")
+        return jnp.mean(jnp.square(jnp.asarray(logits)))
 
     def analyse(self, pixels: jax.Array) -> jax.Array:
         """g_a."""
@@ -100,10 +114,13 @@ class Sic(nn.Module):
     def rates(self, y: jax.Array, z: jax.Array, y_hat: jax.Array, z_hat: jax.Array) -> Rates:
         """The bits of y and z, which may be noisy, under the distributions that ŷ and ẑ predict."""
         predicted, hyper = self.predict(y_hat, z_hat)
-        channel_bits = jnp.sum(gaussian_bits(y, *predicted), axis=(1, 2))
-        levels = jnp.split(channel_bits, self.arch.bounds[1:-1], axis=-1)
-        level_bits = jnp.stack([jnp.sum(bits, axis=-1) for bits in levels], axis=-1)
-        return Rates(jnp.sum(self.prior(z), axis=(1, 2, 3)), level_bits, hyper)
+
+        def by_level(latents: jax.Array) -> jax.Array:
+            channel_bits = jnp.sum(gaussian_bits(latents, *predicted), axis=(1, 2))
+            levels = jnp.split(channel_bits, self.arch.bounds[1:-1], axis=-1)
+            return jnp.stack([jnp.sum(bits, axis=-1) for bits in levels], axis=-1)
+
+        return Rates(jnp.sum(self.prior(z), axis=(1, 2, 3)), by_level(y), by_level(y_hat), hyper)
 
     def level_bits(self, y_hat: jax.Array, z_hat: jax.Array) -> jax.Array:
         """[B, L]: the estimate for quantised z and the first l levels of y."""
@@ -155,7 +172,10 @@ class Sic(nn.Module):
 
 class SicNetworks(Networks):
     def init(self, key: jax.Array) -> Params:
-        return Sic(self.arch).init(key, jnp.zeros((1, STRIDE, STRIDE, 3)))["params"]
+        params = Sic(self.arch).init(key, jnp.zeros((1, STRIDE, STRIDE, 3)))["params"]
+        if not self.arch.linear_path:  # Start at grey: the loss clamps pictures, so black would have no gradient.
+            params["g_s"]["output"]["bias"] += 0.5
+        return params
 
     def programs(self) -> dict[str, Program]:
         net, latents = Sic(self.arch), f"float32[h, w, {self.arch.channels}]"
@@ -168,7 +188,7 @@ class SicNetworks(Networks):
 
     def exact_tensors(self, params: Params) -> dict[str, np.ndarray]:
         spread = np.exp(np.asarray(params["linear"]["log_spread"], np.float64)) if self.arch.linear_path else None
-        return quantise_entropy_model(self.arch.entropy, params, spread=spread)
+        return quantise_entropy_model(self.arch.entropy, params, params.get("z_medians"), spread)
 
     def exact_shapes(self) -> dict[str, tuple[int, ...]]:
         return entropy_model.tensor_shapes(self.arch.entropy)

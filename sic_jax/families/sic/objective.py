@@ -1,20 +1,30 @@
 """SIC's first stage: the whole codec, trained on one loss."""
 
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 
 from sic_jax.contracts.architecture import Params
 from sic_jax.contracts.model import Model
-from sic_jax.contracts.objective import Inputs, Outcome, Recipe, Update, Weights, check_parent, loss_metrics
+from sic_jax.contracts.objective import (
+    Inputs,
+    Outcome,
+    PresetChange,
+    Recipe,
+    Update,
+    Weights,
+    check_parent,
+    loss_metrics,
+)
 from sic_jax.contracts.settings import RunSettings
 from sic_jax.data.crops import Crops
 from sic_jax.exact.layout import STRIDE
-from sic_jax.families.sic.architecture import SicArchitecture
+from sic_jax.families.sic.architecture import AUTHORS_CONVENTIONS, SicArchitecture
 from sic_jax.families.sic.linear_path import principal_start
-from sic_jax.families.sic.loss import sic_loss
+from sic_jax.families.sic.loss import lpips_network, sic_loss
 from sic_jax.families.sic.network import Sic, SicNetworks
-from sic_jax.families.sic.settings import LossSettings
-from sic_jax.metrics import backbones
+from sic_jax.families.sic.settings import LOSS_CHANGES, LossSettings
 from sic_jax.regularizer import settings as regularizer_settings
 from sic_jax.regularizer.term import Regularizer
 
@@ -29,12 +39,14 @@ class SicObjective:
     def __init__(self, settings: RunSettings, parent: Model | None) -> None:
         self._arch: SicArchitecture = settings.model
         self._settings, self._parent = settings, parent
-        check_parent(parent, self._arch, free=["sampler"])  # The sampler has no weights of its own.
+        check_parent(parent, self._arch, free=["sampler", *AUTHORS_CONVENTIONS])  # The sampler has no weights.
+        if parent is not None:  # The conventions come with the weights.
+            self._arch = dataclasses.replace(parent.arch, sampler=self._arch.sampler)
         dtype = jnp.dtype(settings.compute.dtype)
         self._model = Sic(self._arch, dtype, settings.compute.remat)
         self._regularizer = Regularizer(settings.regularizer, settings.regularizer_optimizer, True, dtype)
-        self.constants = {"lpips": backbones.load_weights("alexnet"), "regularizer": self._regularizer.weight}
-        self.loss_metrics = loss_metrics(parent, psnr=settings.loss.mse_weights, lpips=settings.loss.lpips_weights)
+        self.constants = {"lpips": lpips_network(settings.loss), "regularizer": self._regularizer.weight}
+        self.loss_metrics = loss_metrics(parent, **settings.loss.metric_weights)
         self.updates = [Update("codec", self._loss, settings.optimizer), *self._regularizer.updates]
 
     def shapes(self) -> dict[str, Weights]:
@@ -65,4 +77,8 @@ class SicObjective:
         return self._regularizer.apply(loss, terms, inputs, out.pictures[:, -1], top_mse_weight)
 
 
-RECIPE = Recipe(SicObjective, {"model": SicArchitecture(), "loss": LossSettings(), **regularizer_settings.SECTIONS})
+RECIPE = Recipe(
+    SicObjective,
+    {"model": SicArchitecture(), "loss": LossSettings(), **regularizer_settings.SECTIONS},
+    [*LOSS_CHANGES, *(PresetChange(f"model.{key}", False, True) for key in AUTHORS_CONVENTIONS)],
+)

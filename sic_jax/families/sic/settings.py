@@ -5,7 +5,14 @@ from typing import Annotated
 
 import numpy as np
 
+from sic_jax.contracts.objective import PresetChange
 from sic_jax.contracts.settings import FIXED, FRACTION, POSITIVE, stretched
+
+# `small` and `tiny` once trained on LPIPS.
+LOSS_CHANGES = (
+    PresetChange("loss.lpips_weights", (0.5, 1.0), (0.0,)),
+    PresetChange("loss.ssimulacra2_weights", (0.0,), (0.5, 1.0)),
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -18,6 +25,7 @@ class LossSettings:
     rate_weights: tuple[float, ...] = tuple(2 ** (6 - 3 * level / 8) for level in range(1, 17))
     mse_weights: tuple[float, ...] = tuple(128.0 * level for level in range(1, 17))
     lpips_weights: tuple[float, ...] = tuple(2 ** (5 - level / 8) for level in range(1, 17))
+    ssimulacra2_weights: tuple[float, ...] = (0.0,)
     alpha: Annotated[float, FRACTION] = 0.5
     samples: Annotated[int, POSITIVE] = 1
     synset_weight: float = 1.0
@@ -28,8 +36,13 @@ class LossSettings:
     warmup_std_weight: float = 64.0
 
     def weights(self, levels: int) -> np.ndarray:
-        """[3, L]: the rate, MSE and LPIPS weights. A list of another length is stretched over the levels."""
-        return stretched((self.rate_weights, self.mse_weights, self.lpips_weights), levels)
+        """[4, L]: those of the rate, MSE, LPIPS and SSIMULACRA2. A list of another length is stretched."""
+        return stretched((self.rate_weights, self.mse_weights, self.lpips_weights, self.ssimulacra2_weights), levels)
+
+    @property
+    def metric_weights(self) -> dict[str, tuple[float, ...]]:
+        """By the evaluator's name for each term."""
+        return {"psnr": self.mse_weights, "lpips": self.lpips_weights, "ssimulacra2": self.ssimulacra2_weights}
 
 
 @dataclasses.dataclass(frozen=True)

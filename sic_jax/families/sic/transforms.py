@@ -31,7 +31,7 @@ class SwinAnalysis(nn.Module):
             if index:
                 x = LayerNorm(dtype, name=f"merge_norm_{index}")(space_to_depth(x, 2))
                 x = Dense(width, use_bias=False, dtype=dtype, name=f"merge_{index}")(x)
-            x = SwinStage(depth, arch.heads, arch.window, dtype, self.remat, name=f"stage_{index}")(x)
+            x = SwinStage(depth, arch.heads, arch.window, dtype, self.remat, arch.exact_gelu, name=f"stage_{index}")(x)
         x = LayerNorm(jnp.float32, name="output_norm")(x)
         if arch.linear_path:
             x = Dense(arch.channels, kernel_init=nn.initializers.zeros, name="output")(x)
@@ -56,8 +56,10 @@ class SwinSynthesis(nn.Module):
             if guide is not None and index == len(arch.depths) - 1:
                 # Looking across token borders lets the last stage see the linear path's block edges.
                 x += Conv(x.shape[-1], 3, 1, "edge", name="guide")(space_to_depth(guide.astype(dtype), arch.patch))
-            x = SwinStage(depth, arch.heads, arch.window, dtype, self.remat, name=f"stage_{index}")(x)
+            x = SwinStage(depth, arch.heads, arch.window, dtype, self.remat, arch.exact_gelu, name=f"stage_{index}")(x)
             if next_width:
+                if arch.channel_major:  # PyTorch's pixel shuffle orders a block by channel, row and column.
+                    x = x.reshape(*x.shape[:3], -1, 4).swapaxes(3, 4).reshape(x.shape)
                 x = LayerNorm(dtype, name=f"split_norm_{index}")(depth_to_space(x, 2))
                 x = Dense(next_width, use_bias=False, dtype=dtype, name=f"split_{index}")(x)
         factor = arch.patch // 2 if arch.output_width else arch.patch

@@ -93,7 +93,12 @@ def test_the_command_imports_and_names_what_it_cannot(sic, refused, tmp_path):
     assert "autoregressive" in sic("import", FOLDER / "mbt2018.safetensors", tmp_path / "model")[1]
     assert Codec.load(tmp_path / "model").model.fingerprint == imported("mbt2018")[0].fingerprint
     refused("exists", "import", FOLDER / "mbt2018.safetensors", tmp_path / "model")
-    refused("not a checkpoint of CompressAI's", "import", tmp_path / "model", tmp_path / "out")
+    refused(
+        "not a checkpoint of the SIC authors' network, or of CompressAI's",
+        "import",
+        tmp_path / "model",
+        tmp_path / "out",
+    )
     refused("neither a PyTorch checkpoint", "import", __file__, tmp_path / "out")
     scale_only = state("mbt2018-mean") | {"h_s.4.bias": np.zeros(3, np.float32)}
     with pytest.raises(SicError, match=r"differs in h_s\.layer_2\.bias"):

@@ -47,7 +47,9 @@ def test_detail_samplers(sampler, variance):
 def test_paper_preset_has_the_published_shapes():
     arch = config.override(config.load("sic:paper").config, []).model
     params = families.networks(arch).param_shapes()
-    assert sum(x.size for x in jax.tree.leaves(params)) == pytest.approx(87e6, rel=0.01)
+    assert (
+        sum(x.size for x in jax.tree.leaves(params)) == 87_211_843 - 2 * 384
+    )  # Of each channel's three quantiles, we keep the median.
     expected = {
         "g_a/embedding/kernel": (12, 256),
         "g_a/merge_1/kernel": (1024, 384),
