@@ -17,13 +17,13 @@ from benchmarks.timing import CompressAI, Timed, in_turns, photo, timed
 from sic_jax import Codec
 from sic_jax.codec import importing
 
-# Our codec, CompressAI's, and the targets for encoding and decoding.
+# Our codec, and CompressAI's.
 ROWS = (
-    ("mbt2018-mean", "mbt2018-mean", 1.2, 1.2),
-    ("mbt2018", "mbt2018", 4, 8),
-    ("cheng2020-attn", "cheng2020-attn", None, None),
-    ("small", "mbt2018", 15, 20),
-    ("bundled", "mbt2018", 15, 20),
+    ("mbt2018-mean", "mbt2018-mean"),
+    ("mbt2018", "mbt2018"),
+    ("cheng2020-attn", "cheng2020-attn"),
+    ("small", "mbt2018"),
+    ("bundled", "mbt2018"),
 )
 
 
@@ -48,11 +48,11 @@ def main() -> None:
             contenders[f"our {name} decode"] = timed(functools.partial(codec.decompress, codec.compress(pixels)))
         seconds = in_turns(dict(sorted(contenders.items(), key=lambda item: item[0].split()[1])), args.rounds)
 
-    print("| Ours | CompressAI's | Work | Ours, s | Theirs, s | Times faster | Target |")
-    for ours, other, *targets in rows:
-        for work, target in zip(("encode", "decode"), targets, strict=True):
+    print("| Ours | CompressAI's | Work | Ours, s | Theirs, s | Times faster |")
+    for ours, other in rows:
+        for work in ("encode", "decode"):
             a, b = seconds[f"our {ours} {work}"], seconds[f"their {other} {work}"]
-            print(f"| {ours} | {other} | {work} | {a:.3f} | {b:.2f} | {b / a:.1f} | {target or ''} |")
+            print(f"| {ours} | {other} | {work} | {a:.3f} | {b:.2f} | {b / a:.1f} |")
 
 
 if __name__ == "__main__":

@@ -2,8 +2,8 @@
 
     python -m sic_jax.main --config=configs/sic_bitplane.py[:PRESET] --config.data.train=FOLDER
 
-small    The default: a usable model from scratch, in minutes on a CPU.
-tune     Adapts the bundled model to your pictures, in minutes on a CPU.
+small    The default: a usable model from scratch, in minutes on a CPU. It downloads nothing.
+tune     Adapts the bundled model to your pictures, in minutes on a CPU. Like that model, it trains on LPIPS.
 stage_1  The bundled model's recipe: run stage_1, stage_2 and stage_3 in turn, in one folder.
          docs/model.md has its data, time and scores.
 tiny     For tests: seconds, with no useful quality.
@@ -37,8 +37,10 @@ _SHARED = {
 }
 _RECIPE = {"log_every": 50, "eval_every": 1_500, "data": {"hold_out": 17, "eval": "auto", "eval_images": 16}}
 _SHALLOW = {"model": {"analysis_depth": 1, "synthesis_depth": 2, "filter_depth": 3}}
+# Unlike LPIPS, SSIMULACRA2 needs no pretrained weights.
+_NO_DOWNLOAD = {"loss": {"lpips_weights": (0.0,), "ssimulacra2_weights": (0.62,)}}
 _CHANGES = {
-    "small": {},
+    "small": _NO_DOWNLOAD,
     "tune": {"init_from": "bundled", "num_steps": 300, "optimizer": {"learning_rate": 5e-4}},
     "stage_1": {
         **_RECIPE,
@@ -64,6 +66,7 @@ _CHANGES = {
         "optimizer": {"learning_rate": 3e-3},
     },
     "tiny": {
+        **_NO_DOWNLOAD,
         "num_steps": 10,
         "checkpoint_every": 10,
         "log_every": 1,

@@ -53,6 +53,7 @@ class Sessions:
     def _new(self, graph: Graph, threads: int) -> onnxruntime.InferenceSession:
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads, options.log_severity_level = threads, 3
+        options.enable_mem_pattern = False  # It would reserve a block of memory for each size of input.
         # Each session has threads of its own. Left spinning, they would take the cores from the next one's.
         options.add_session_config_entry("session.force_spinning_stop", "1")
         arrays = [np.asarray(self._tensors[name], np.float32, order="C") for name in graph.weights]

@@ -113,3 +113,16 @@ def test_threads_follow_the_cores_and_the_users_limit(allowed, expected, monkeyp
     monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(8), raising=False)
     monkeypatch.setenv("OMP_NUM_THREADS", allowed)
     assert sessions.threads() == expected
+
+
+def test_a_thread_that_outlives_the_main_one_finishes_its_picture():
+    program = """
+import threading
+from tests import golden
+codec = golden.codec("photo-1")
+def late():
+    threading.main_thread().join()
+    print(codec.decompress(golden.data("photo-1")).shape)
+threading.Thread(target=late).start()
+"""
+    assert python(program).stdout == "(70, 100, 3)\n"

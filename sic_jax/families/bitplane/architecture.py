@@ -65,7 +65,14 @@ class BitplaneArchitecture(Architecture):
 
     @property
     def footprint(self) -> Footprint:
-        filtered = -(-(2 * self.filter_depth + 5) // BLOCK)
-        blocks = _WAVELET_REACH + max(self.analysis_depth, self.synthesis_depth) + 1 + filtered
+        """Of g_s after the inverse wavelet: its network, half a block of lapping, and the filter."""
+        return self._footprint(BLOCK * self.synthesis_depth + BLOCK // 2 + 2 * self.filter_depth + 5)
+
+    @property
+    def analysis_footprint(self) -> Footprint:
+        # The activity is that of a 2×2 cell, and a tile's last cell is wrong.
+        return self._footprint(max(BLOCK * (_WAVELET_REACH + 1), STRIDE + BLOCK * self.analysis_depth))
+
+    def _footprint(self, pixels: int) -> Footprint:
         # Several maps as wide as the filter's are alive at once.
-        return Footprint(-(-blocks * BLOCK // STRIDE), 1, max(self.filter_width / 2, self.width / 32))
+        return Footprint(-(-pixels // STRIDE), 1, max(self.filter_width, self.width / 16))

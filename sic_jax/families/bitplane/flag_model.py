@@ -10,6 +10,7 @@ import numpy as np
 
 from sic_jax.entropy.context import bit_length
 from sic_jax.families.bitplane.schedule import LARGEST_ACTIVITY, LARGEST_NEIGHBOUR, USUAL_ACTIVITY, Schedule, places
+from sic_jax.layers.activations import clip
 from sic_jax.layers.convolution import Conv
 from sic_jax.layers.dense import Dense
 from sic_jax.layers.initializers import fan_in
@@ -27,7 +28,7 @@ def at(table: np.ndarray | jax.Array, level: np.ndarray | jax.Array | int) -> An
 
 def centred(activity: jax.Array) -> jax.Array:
     """The activity as the networks read it."""
-    return jnp.clip(activity, 0, LARGEST_ACTIVITY) - USUAL_ACTIVITY
+    return clip(activity.astype(jnp.float32), 0, LARGEST_ACTIVITY) - USUAL_ACTIVITY
 
 
 class FlagModel(nn.Module):

@@ -59,14 +59,21 @@ class BitplaneSic(nn.Module):
 
     def synthesise(self, integers: jax.Array, activity: jax.Array, noise: jax.Array, level: jax.Array) -> jax.Array:
         """g_s, from the integers that `level` knows, and uniform noise in ±1 that stands in for their other bits."""
-        steps = self.linear.steps(activity)
-        coefficients = (integers + _CENTROID * jnp.sign(integers)) * at(self.arch.schedule.steps, level)
-        means = wavelet(coefficients[..., :MEANS] * steps[..., :MEANS], inverse=True)
+        means = self.block_means(integers[..., :MEANS], activity, level)
+        return self.paint(means, integers[..., MEANS:], activity, noise[..., MEANS:], level)
 
-        def draw(details: jax.Array) -> jax.Array:
-            return self.linear.synthesise(means, details * steps[..., MEANS:])
+    def block_means(self, integers: jax.Array, activity: jax.Array, level: jax.Array) -> jax.Array:
+        """The inverse wavelet. It is cheap and reaches far, so coding runs it before cutting tiles."""
+        steps = at(self.arch.schedule.steps[:, :MEANS], level) * self.linear.steps(activity, slice(MEANS))
+        return wavelet(_centroids(integers) * steps, inverse=True)
 
-        return self.g_s(coefficients[..., MEANS:], noise[..., MEANS:], means, activity, level, draw)
+    def paint(
+        self, means: jax.Array, integers: jax.Array, activity: jax.Array, noise: jax.Array, level: jax.Array
+    ) -> jax.Array:
+        """The rest of g_s, from the other channels."""
+        steps = self.linear.steps(activity, slice(MEANS, None))
+        details = _centroids(integers) * at(self.arch.schedule.steps[:, MEANS:], level)
+        return self.g_s(details, noise, means, activity, level, lambda x: self.linear.synthesise(means, x * steps))
 
     @jax.default_matmul_precision("float32")  # A TPU would otherwise multiply in bfloat16.
     def first_bits(self, coefficients: jax.Array, activity: jax.Array) -> jax.Array:
@@ -99,15 +106,22 @@ class BitplaneSic(nn.Module):
         return jnp.concatenate([first[:, None], scanned(self, first, jnp.arange(2, self.arch.levels + 1))[1]], axis=1)
 
 
+def _centroids(integers: jax.Array) -> jax.Array:
+    x = integers.astype(jnp.float32)
+    return x + _CENTROID * jnp.sign(x)
+
+
 class BitplaneNetworks(Networks):
     def init(self, key: jax.Array) -> Params:
         return BitplaneSic(self.arch).init(key, jnp.zeros((1, STRIDE, STRIDE, 3)))["params"]
 
     def programs(self) -> dict[str, Program]:
-        net, grid = BitplaneSic(self.arch), f"float32[2*h, 2*w, {self.arch.channels}]"
+        net, activity, level = BitplaneSic(self.arch), "int32[h, w, 1]", "int32[]"
+        means, others = f"[2*h, 2*w, {MEANS}]", f"[2*h, 2*w, {self.arch.channels - MEANS}]"
         return {
             "analyse": method(net, "analyse", "float32[16*h, 16*w, 3]"),
-            "synthesise": method(net, "synthesise", grid, "float32[h, w, 1]", grid, "int32[]"),
+            "block_means": method(net, "block_means", f"int32{means}", activity, level),
+            "paint": method(net, "paint", f"float32{means}", f"int32{others}", activity, f"float32{others}", level),
             "level_bits": method(net, "level_bits"),
         } | exact_flags.programs(self.arch.schedule)
 

@@ -6,7 +6,16 @@ from flax.traverse_util import flatten_dict, unflatten_dict
 
 from sic_jax.contracts.architecture import Params
 from sic_jax.contracts.model import Model
-from sic_jax.contracts.objective import Inputs, Outcome, Recipe, Update, Weights, check_parent, loss_metrics
+from sic_jax.contracts.objective import (
+    Inputs,
+    Outcome,
+    PresetChange,
+    Recipe,
+    Update,
+    Weights,
+    check_parent,
+    loss_metrics,
+)
 from sic_jax.contracts.settings import RunSettings, stretched
 from sic_jax.data.stream import Stream
 from sic_jax.errors import SicError
@@ -18,6 +27,7 @@ from sic_jax.grids import space_to_depth
 from sic_jax.layers.gradients import straight_through
 from sic_jax.metrics import backbones
 from sic_jax.metrics.perceptual import lpips_distance, lpips_features
+from sic_jax.metrics.ssimulacra import weighted_error
 
 # The rate's stand-in is ½ log₂(1 + (coefficient / step)² / this). At about the squared error of a step of 1, its
 # gradient balances that of the straight-through distortion alike for rare and for large coefficients.
@@ -37,9 +47,10 @@ class BitplaneObjective:
         grown = [key for key in _DEPTHS if getattr(self._arch, key) > getattr(parent and parent.arch, key, 0)]
         check_parent(parent, self._arch, free=grown)
         _check(settings, self._arch)
-        self.constants = {"lpips": backbones.load_weights("alexnet")}
+        self.constants = {"lpips": backbones.load_weights("alexnet")} if any(settings.loss.lpips_weights) else {}
+        loss = settings.loss
         self.loss_metrics = loss_metrics(
-            parent, psnr=settings.loss.distortion_weights, lpips=settings.loss.lpips_weights
+            parent, psnr=loss.distortion_weights, lpips=loss.lpips_weights, ssimulacra2=loss.ssimulacra2_weights
         )
         self.updates = [Update("codec", self._loss, settings.optimizer)]
 
@@ -70,9 +81,14 @@ class BitplaneObjective:
         terms = {
             "rate_stand_in": jnp.sum(jnp.log2(1 + jnp.square(in_steps) / _STEP_ERROR), axis=(1, 2, 3)) / (2 * area),
             "distortion": distortion(pictures - pixels, settings),
-            "lpips": _shifted_lpips(inputs.constants["lpips"], pixels, pictures, offset_key),
         }
-        given = settings.rate_weights, settings.distortion_weights, settings.lpips_weights
+        given = [settings.rate_weights, settings.distortion_weights]
+        if any(settings.lpips_weights):
+            terms["lpips"] = _shifted_lpips(inputs.constants["lpips"], pixels, pictures, offset_key)
+            given.append(settings.lpips_weights)
+        if any(settings.ssimulacra2_weights):
+            terms["ssimulacra2_term"] = jnp.log(weighted_error(pixels, pictures) + 0.3)
+            given.append(settings.ssimulacra2_weights)
         factors = jnp.asarray(stretched(given, arch.levels))[:, level - 1]
         loss = jnp.mean(jnp.sum(factors * jnp.stack(list(terms.values())), axis=0))
 
@@ -125,4 +141,9 @@ def spread_levels(key: jax.Array, count: int, lowest: int, highest: int) -> jax.
     return lowest + (jax.random.randint(key, (), 0, span * count) + span * jnp.arange(count)) // count % span
 
 
-RECIPE = Recipe(BitplaneObjective, {"model": BitplaneArchitecture(), "loss": BitplaneLoss()})
+# `small` and `tiny` once trained on LPIPS.
+_PRESET_CHANGES = (
+    PresetChange("loss.lpips_weights", (1.25, 18.0), (0.0,)),
+    PresetChange("loss.ssimulacra2_weights", (0.0,), (0.62,)),
+)
+RECIPE = Recipe(BitplaneObjective, {"model": BitplaneArchitecture(), "loss": BitplaneLoss()}, _PRESET_CHANGES)

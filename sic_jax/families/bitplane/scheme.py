@@ -1,7 +1,6 @@
 """Bit-plane SIC: level 1 under a Gaussian context model, and every later level as flags."""
 
 import dataclasses
-import functools
 import itertools
 from collections.abc import Iterator, Sequence
 
@@ -68,7 +67,7 @@ class BitplaneScheme(Scheme):
             integers = np.clip(coefficients, -largest, largest)
             return np.dstack([space_to_depth(integers.astype(np.int32), 2), activity.astype(np.int32)])
 
-        both = tiled(transform, self.arch.footprint, latent_size(*rgb.shape[:2]), padded(rgb))
+        both = tiled(transform, self.arch.analysis_footprint, latent_size(*rgb.shape[:2]), padded(rgb))
         return depth_to_space(both[..., :-1], 2), both[..., -1:].copy()
 
     def decode(self, base: bytes, chunks: Sequence[bytes], height: int, width: int) -> Latents:
@@ -87,14 +86,15 @@ class BitplaneScheme(Scheme):
         """One member of the synset. The top level's has a single member, so its noise ignores the seed."""
         assert isinstance(latents, BitplaneLatents)
         integers, seed = latents.known_at(wanted.level), wanted.seed * (wanted.level < self.arch.levels)
-        noise = functools.partial(uniform_noise, seed, channels=self.arch.channels)
+        activity, level = latents.activity, np.array(wanted.level, np.int32)
 
-        def transform(part: np.ndarray, activity: np.ndarray, places: np.ndarray) -> np.ndarray:
-            inputs = part.astype(np.float32), activity.astype(np.float32), noise(places[:, 0, 0], places[0, :, 1])
-            return images.to_uint8(self.run("synthesise", *inputs, np.array(wanted.level, np.int32)))
+        def transform(means: np.ndarray, part: np.ndarray, activity: np.ndarray, places: np.ndarray) -> np.ndarray:
+            noise = uniform_noise(seed, places[:, 0, 0], places[0, :, 1], self.arch.channels)[..., MEANS:]
+            return images.to_uint8(self.run("paint", means, part[..., MEANS:], activity, noise, level))
 
-        places = np.indices(integers.shape[:2]).transpose(1, 2, 0)
-        pixels = tiled(transform, self.arch.footprint, latents.y.shape[:2], integers, latents.activity, places)
+        means = self.run("block_means", integers[..., :MEANS], activity, level)
+        places = np.indices(integers.shape[:2], np.int32).transpose(1, 2, 0)
+        pixels = tiled(transform, self.arch.footprint, latents.y.shape[:2], means, integers, activity, places)
         return pixels[: wanted.height, : wanted.width]
 
     def is_random(self, level: int, realism: float) -> bool:

@@ -13,6 +13,7 @@ class BitplaneLoss:
     rate_weights: tuple[float, ...] = (6.8, 0.8)
     distortion_weights: tuple[float, ...] = (0.85, 1.25)
     lpips_weights: tuple[float, ...] = (1.25, 18.0)
+    ssimulacra2_weights: tuple[float, ...] = (0.0,)
     cast_weight: float = 6.0
     patch: Annotated[int, POSITIVE] = 32
     power: Annotated[float, POSITIVE] = 0.2

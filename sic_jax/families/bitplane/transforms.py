@@ -73,13 +73,14 @@ class LappedPath(nn.Module):
         blocks = depth_to_space(join(means, details) @ self.synthesis, BLOCK)
         return lapped.across_borders(blocks, self.postfilter) + 0.5
 
-    def steps(self, activity: jax.Array) -> jax.Array:
+    def steps(self, activity: jax.Array, wanted: slice = slice(None)) -> jax.Array:
         """Busy places hide larger errors. The lowest band keeps one step, so that its neighbours predict it."""
         channels = len(self.log_step)
         adapts = np.ones((4, channels), np.float32)
         adapts[0, :MEANS] = 0
         log_step = self.log_step + jnp.pad(self.band_log_step, ((0, 0), (0, channels - MEANS)))
-        return depth_to_space(jnp.exp(log_step.ravel() + centred(activity) * (self.masking * adapts).ravel()), 2)
+        log_step, masking = log_step[:, wanted].ravel(), (self.masking * adapts)[:, wanted].ravel()
+        return depth_to_space(jnp.exp(log_step + centred(activity) * masking), 2)
 
 
 def measure_activity(coefficients: jax.Array) -> jax.Array:

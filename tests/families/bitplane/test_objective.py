@@ -4,8 +4,9 @@ import jax
 import numpy as np
 import pytest
 
-from sic_jax import Codec, SicError
+from sic_jax import Codec, SicError, metrics
 from sic_jax.codec import families
+from sic_jax.evaluation import bd_rate
 from sic_jax.families.bitplane.objective import BitplaneObjective, distortion, spread_levels
 from sic_jax.families.bitplane.settings import BitplaneLoss
 from sic_jax.training import config
@@ -16,7 +17,13 @@ from tests.networks import BITPLANE, random_params
 TINY = "--config=sic_bitplane:tiny"
 
 
-def test_a_run_moves_every_weight_and_scores_on_held_out_pictures(sic, photo, tmp_path):
+def curve(codec, photo):
+    files = [codec.compress(photo, level) for level in range(2, codec.levels + 1)]
+    return [len(data) for data in files], [float(metrics.psnr(codec.decompress(data), photo)) for data in files]
+
+
+def test_a_run_moves_every_weight_and_scores_on_held_out_pictures(sic, photo, tmp_path, monkeypatch):
+    monkeypatch.setattr("sic_jax.families.bitplane.objective.backbones", None)  # It needs no pretrained weights.
     flags = "--config.data.hold_out=3", "--config.data.eval=auto", "--config.num_steps=20"
     status, output, _ = sic("train", TINY, *flags, f"--workdir={tmp_path}")
     assert (status, "on 4 pictures" in output) == (0, True)
@@ -26,6 +33,12 @@ def test_a_run_moves_every_weight_and_scores_on_held_out_pictures(sic, photo, tm
     same = jax.tree.map(np.array_equal, codec.model.params, families.networks(codec.model.arch).new_params(0))
     assert [path for path, unmoved in jax.tree.leaves_with_path(same) if unmoved] == []
     assert np.abs(codec.decompress(codec.compress(photo)) - photo.astype(int)).mean() < 6
+    assert codec.model.loss_metrics == ("psnr", "ssimulacra2")
+
+    # The untrained network is a fair codec already, so compare with it: at one quality, the files are smaller.
+    networks = families.networks(codec.model.arch)
+    start, end = (curve(each, photo) for each in (Codec(networks.export(networks.new_params(0))), codec))
+    assert bd_rate(*start, *end) < -10
 
 
 def test_a_deeper_network_starts_as_its_parent_and_a_shallower_one_is_refused(photo):

@@ -8,6 +8,8 @@ from sic_jax import Codec, SicError, compilation
 from sic_jax.bitstream import container
 from sic_jax.codec import families, model_file
 from sic_jax.exact.details import uniform_noise
+from sic_jax.families.bitplane import flag_tables
+from sic_jax.runtime import sessions
 from tests import golden
 from tests.networks import BITPLANE, random_params
 from tests.second_decoder import SecondDecoder, splitmix
@@ -70,3 +72,20 @@ def test_files_are_as_long_as_the_float_model_estimates(photo, monkeypatch):
     data = codec.compress(photo)
     payloads = np.cumsum([8 * len(chunk) for chunk in container.parse(data).levels])
     np.testing.assert_allclose(payloads, codec.scheme.estimate_bits(codec.decode(data).latents), rtol=0.01)
+
+
+def test_idempotence_does_not_count_the_zeros(photo):
+    codec = Codec.load("bundled:photo-1")
+    latents = codec.decode(codec.compress(photo, 5)).latents
+    assert np.mean(latents.y_hat == 0) > 0.9
+    assert codec.scheme.idempotence(photo, latents, 5) == 1
+    assert codec.scheme.idempotence(np.full_like(photo, 128), latents, 5) < 0.01
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_wide_pictures_are_predicted_in_parts_with_the_same_result(threads, monkeypatch):
+    (data, top), codec = coded(35, 9, 200, monkeypatch), golden.codec("bitplane")
+    monkeypatch.setattr(flag_tables, "_AREA", 40)
+    monkeypatch.setattr(sessions, "threads", lambda: threads)
+    assert coded(35, 9, 200, monkeypatch)[0] == data
+    np.testing.assert_array_equal(codec.decode(data).latents.y_hat, top)
