@@ -7,7 +7,7 @@ PIP := $(BIN)/python -m pip install --quiet --constraint $(CONSTRAINTS)
 MODEL := demo/run/model.safetensors
 PHOTO := sic_jax/data/photos/eval/chelsea.png
 
-.PHONY: demo test pytest lint golden graphs coding-install fuzz tfc-fixtures inception-fixtures compressai-fixtures compressai-check
+.PHONY: demo test pytest lint golden other-machines graphs coding-install fuzz tfc-fixtures inception-fixtures compressai-fixtures compressai-check
 
 # Trains briefly on the bundled photos, then codes one that the model has not seen.
 demo: $(VENV)/.installed
@@ -35,6 +35,10 @@ lint: $(VENV)/.dev-installed
 # For another JAX: make golden PYTHON=python3.13 VENV=.venv-new CONSTRAINTS=/dev/null
 golden: $(VENV)/.installed
 	$(BIN)/python -m tests.golden
+
+# The golden files on emulated processors without AVX-512, AVX2 or AVX. It needs QEMU: Debian's qemu-user.
+other-machines: $(VENV)/.installed
+	$(BIN)/python -m tests.other_machines
 
 # Derives the bundled models' graphs from the Flax code again.
 graphs: $(VENV)/.installed

@@ -1,9 +1,7 @@
 """What must hold for every codec, on the golden models."""
 
-import os
 import platform
-import subprocess
-import sys
+import shutil
 
 import numpy as np
 import pytest
@@ -11,35 +9,16 @@ import pytest
 from sic_jax import SicError
 from sic_jax.bitstream import container
 from sic_jax.pictures import images
-from tests import golden, runs
+from tests import golden, other_machines
 from tests.second_decoder import SecondDecoder
 
 every_kind = pytest.mark.parametrize("name", golden.NAMES)
-X86 = platform.machine() in ("x86_64", "AMD64")
 
 
-@pytest.mark.parametrize(
-    "machine",
-    [
-        {"OPENBLAS_NUM_THREADS": "2", "OPENBLAS_CORETYPE": "Sandybridge", "XLA_FLAGS": "--xla_cpu_max_isa=AVX"},
-        {
-            "OPENBLAS_NUM_THREADS": "1",
-            "OPENBLAS_CORETYPE": "Nehalem",
-            "XLA_FLAGS": "--xla_cpu_max_isa=SSE4_2",
-            "NPY_DISABLE_CPU_FEATURES": "X86_V3 X86_V4",
-        },
-    ],
-    ids=["avx-2-threads", "sse-1-thread"],
-)
-@pytest.mark.skipif(not X86, reason="names x86 instruction sets")
-def test_golden_files_decode_alike_in_a_process_like_another_machines(machine):
-    report = "import threadpoolctl as t; print(t.threadpool_info())"
-    program = f"import runpy; runpy.run_module('tests.golden', run_name='__main__'); {report}"
-    result = subprocess.run(
-        [sys.executable, "-c", program], cwd=runs.ROOT, env=os.environ | machine, stdout=subprocess.PIPE, text=True
-    )
-    assert f"All {len(golden.NAMES + golden.BUNDLED)} golden files" in result.stdout
-    assert "openblas" not in result.stdout or f"'{machine['OPENBLAS_CORETYPE']}'" in result.stdout
+@pytest.mark.skipif(platform.machine() != "x86_64" or not shutil.which("qemu-x86_64"), reason="needs x86 and QEMU")
+def test_golden_files_decode_alike_on_an_old_processor():
+    """`make other-machines` tries more of them."""
+    assert other_machines.check_on("Nehalem:3").endswith("as they must with SSE42 and 3 thread(s).")
 
 
 @every_kind

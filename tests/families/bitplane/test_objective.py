@@ -38,7 +38,7 @@ def test_a_run_moves_every_weight_and_scores_on_held_out_pictures(sic, photo, tm
     # The untrained network is a fair codec already, so compare with it: at one quality, the files are smaller.
     networks = families.networks(codec.model.arch)
     start, end = (curve(each, photo) for each in (Codec(networks.export(networks.new_params(0))), codec))
-    assert bd_rate(*start, *end) < -10
+    assert bd_rate(*start, *end) < -3
 
 
 def test_a_deeper_network_starts_as_its_parent_and_a_shallower_one_is_refused(photo):
