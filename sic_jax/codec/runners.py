@@ -1,6 +1,7 @@
 """Chooses how a model's programs run: from graphs that ship with it, from graphs derived now, or through XLA."""
 
 import functools
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -42,7 +43,8 @@ class Runner:
         import jax
 
         large = sum(leaf.size for leaf in jax.tree.leaves(self._model.params)) > _ACCELERATED_PARAMETERS
-        return large and jax.default_backend() != "cpu"
+        # Asking for the backend starts it, after which no fork is safe.
+        return large and any(map(find_spec, ("jax_plugins", "libtpu"))) and jax.default_backend() != "cpu"
 
     @functools.cached_property
     def _xla(self) -> Any:

@@ -47,7 +47,12 @@ class Sessions:
                 if key not in self._open:
                     self._open[key] = self._new(self._graph(program), key[1])
         feed = {f"input_{index}": np.asarray(x, order="C") for index, x in enumerate(inputs)}
-        outputs = self._open[key].run(None, feed)
+        try:
+            outputs = self._open[key].run(None, feed)
+        except Exception as error:  # Its errors share no base class of their own.
+            if "Failed to allocate" in str(error) or "bad_alloc" in str(error):
+                raise MemoryError from error
+            raise
         return outputs[0] if len(outputs) == 1 else tuple(outputs)
 
     def _new(self, graph: Graph, threads: int) -> onnxruntime.InferenceSession:

@@ -11,7 +11,7 @@ import pytest
 
 from sic_jax import Codec
 from sic_jax.pictures import images
-from sic_jax.runtime import sessions
+from sic_jax.runtime import products, sessions
 from tests import golden, runs
 
 # Stands for the install for coding alone.
@@ -126,3 +126,8 @@ def late():
 threading.Thread(target=late).start()
 """
     assert python(program).stdout == "(70, 100, 3)\n"
+
+
+def test_a_graph_that_runs_out_of_memory_says_so():
+    with pytest.raises(MemoryError):
+        products.Matrix(np.ones((1, 2**23)))(np.ones((2**23, 1)))
