@@ -11,7 +11,10 @@ from PIL import Image, ImageFile
 
 import sic_jax
 from sic_jax.bitstream import container
+from sic_jax.codec import contents
 from sic_jax.errors import SicError
+from sic_jax.pictures import exif, icc, reading, spaces
+from sic_jax.pictures.picture import Picture
 
 if TYPE_CHECKING:
     from sic_jax.codec.codec import Codec
@@ -27,14 +30,18 @@ class SicImageFile(ImageFile.ImageFile):
     format, format_description = "SIC", "sic_jax learned image codec"
 
     def _open(self) -> None:
-        """Reads only the header."""
+        """Reads only the header and the parts. As in other formats, `info` describes the pixels' colours."""
         assert self.fp is not None
         start = self.fp.tell()
         try:
-            header = container.parse_header(self.fp.read(container.HEADER_SIZE))
+            header, parts = container.read_start(self.fp)
+            space, held = contents.from_parts(header, parts)
         except SicError as error:
             raise PillowError(str(error)) from error
         self._size, self._mode = (header.width, header.height), _MODES[header.planes]
+        profile = space != spaces.SRGB and icc.profile(space)
+        info = {"icc_profile": profile, "exif": held.exif and exif.PREFIX + held.exif, "xmp": held.xmp, "dpi": held.dpi}
+        self.info.update({name: value for name, value in info.items() if value})
         self.tile = [ImageFile._Tile("sic", (0, 0, *self.size), start, None)]
 
 
@@ -44,7 +51,7 @@ class _Decoder(ImageFile.PyDecoder):
     def decode(self, buffer: object) -> tuple[int, int]:
         assert self.fd is not None
         try:
-            self.set_as_raw(_codec().decompress(self.fd.read()).tobytes())
+            self.set_as_raw(_codec().picture(_codec().decode(self.fd.read())).pixels.tobytes())
         except SicError as error:
             raise PillowError(str(error)) from error
         return -1, 0
@@ -52,9 +59,20 @@ class _Decoder(ImageFile.PyDecoder):
 
 def _save(image: Image.Image, file: IO[bytes], name: str | bytes) -> None:
     try:
-        file.write(_codec().compress(image, image.encoderinfo.get("level")))
+        file.write(_codec().compress(_picture(image), image.encoderinfo.get("level"), keep_metadata=True))
     except SicError as error:
         raise PillowError(str(error)) from error
+
+
+def _picture(image: Image.Image) -> Picture:
+    """Pillow's convention: the profile is the image's unless one is given, and metadata is only what is given."""
+    options = image.encoderinfo
+    given = {name: options[name] for name in ("exif", "xmp", "dpi") if options.get(name)}
+    if isinstance(given.get("exif"), Image.Exif):
+        given["exif"] = given["exif"].tobytes()
+    if options.get("icc_profile", own := image.info.get("icc_profile")) != own:
+        given["icc_profile"] = options["icc_profile"]
+    return reading.read_with(image, given, own_metadata=bool(options.get("keep_metadata")))
 
 
 @functools.cache

@@ -5,6 +5,8 @@ checksums made right. Anything but a picture or a `SicError` is a failure.
 """
 
 import contextlib
+import dataclasses
+import io
 import json
 import struct
 import sys
@@ -12,19 +14,20 @@ import warnings
 import zlib
 from pathlib import Path
 
-from sic_jax.codec import model_file
-
 if __name__ == "__main__":
     import atheris
 
     with atheris.instrument_imports(include=["sic_jax"]):
-        import sic_jax.codec.codec  # noqa: F401
+        import sic_jax.codec.codec
+        import sic_jax.codec.size_limit  # noqa: F401
 
 import numpy as np
 import safetensors.numpy
 
 from sic_jax import Codec, SicError, SicWarning
 from sic_jax.bitstream import container
+from sic_jax.codec import contents, model_file, size_limit
+from sic_jax.pictures import writing
 from tests import golden
 
 
@@ -36,7 +39,9 @@ def resealed_file(data):
     while position + 8 <= len(data):
         length = struct.unpack_from("<I", data, position)[0] // 19
         checksum = zlib.crc32(data[position + 8 : position + 8 + length], checksum)
-        struct.pack_into("<II", data, position, 19 * length, checksum)
+        # In a divisible file, the lowest bit of the last chunk's checksum says whether to seal it.
+        sealed = data[7] & 4 and position + 8 + length == len(data) and data[position + 4] & 1
+        struct.pack_into("<II", data, position, 19 * length, checksum ^ 0xFFFFFFFF if sealed else checksum)
         position += 8 + length
     return bytes(data)
 
@@ -61,10 +66,31 @@ def only_our_errors():
 def try_file(data):
     for version in (data, resealed_file(data)):
         with only_our_errors():
-            container.truncate(version, max_bytes=len(version) // 2)
+            assert len(size_limit.fit(version, len(version) * 3 // 4)) <= len(version) * 3 // 4
+        with only_our_errors():
+            try_container(version)
         for name in golden.NAMES:
             with only_our_errors():
-                assert golden.codec(name).decompress(version).dtype == np.uint8
+                picture = golden.codec(name).picture(golden.codec(name).decode(version))
+                assert picture.srgb().dtype == np.uint8
+                if version[4] > 1:
+                    try_writing(picture)
+
+
+def try_container(data):
+    parsed = container.parse(data)
+    assert parsed.stray_bytes or parsed.to_bytes() == data
+    assert container.read_start(io.BytesIO(data)) == (parsed.header, parsed.parts)
+    contents.part_sizes(parsed)
+
+
+def try_writing(picture):
+    """The writers interpret the colour space and the metadata."""
+    corner = dataclasses.replace(picture, pixels=np.atleast_3d(picture.pixels)[:2, :2, [0, 0, 0]])
+    for suffix in (".png", ".jpg", ".webp", ".tif", ".avif", ".bmp"):
+        with only_our_errors():
+            warnings.filterwarnings("ignore", module="PIL")  # It reports sloppy EXIF data.
+            assert writing.encode(corner, suffix)
 
 
 def try_model(data):

@@ -1,22 +1,29 @@
 """The golden files: a file, and what it decodes to, for each bundled model and for a tiny model of each kind.
+Those of `VERSION_2` hold every part of the container between them.
 
 python -m tests.golden           checks them in this interpreter
 python -m tests.golden --write   adds those that are missing. A released one must never be written again
 """
 
+import dataclasses
 import functools
 import sys
+import zlib
 from pathlib import Path
 
 import numpy as np
 
 from sic_jax import Codec
-from sic_jax.codec import bundled, families, model_file
+from sic_jax.bitstream import alpha, container, parts
+from sic_jax.codec import bundled, contents, families, model_file
 from sic_jax.data.sources import open_source
+from sic_jax.pictures import exif, spaces
+from sic_jax.pictures.metadata import NONE, Metadata
 
 FOLDER = Path(__file__).parent / "fixtures" / "golden"
 NAMES = ("sic", "bitplane", "hyperprior", "autoregressive", "attention", "label", "segmentation")
 BUNDLED = tuple(bundled.FINGERPRINTS)
+VERSION_2 = ("v2-metadata", "v2-coarse", "v2-divisible")
 HEIGHT, WIDTH = 70, 100
 
 
@@ -43,16 +50,27 @@ def decoded(name):
     return arrays | ({} if found.latents.side is None else {"side": found.latents.side})
 
 
+def decoded_version_2(name):
+    """No model is needed for the divisible file, whose payloads are arbitrary bytes."""
+    if (file := container.parse(data(name))).header.divisible:
+        payloads = {f"level_{number}": payload for number, payload in enumerate((*file.levels, file.partial), 1)}
+        return {key: list(payload) for key, payload in payloads.items()} | {"alpha": alpha.detach(file)[0]}
+    found = (model := codec("hyperprior")).decode(data(name))
+    described = {"exif": list(found.metadata.exif), "xmp": list(found.metadata.xmp), "dpi": found.metadata.dpi or ()}
+    pixels = model.picture(found).pixels[..., :3]
+    return described | {"alpha": found.alpha, "colorants": found.space.colorants, "pixels": pixels}
+
+
 def check(name):
-    expected, found = np.load(FOLDER / f"{name}.npz"), decoded(name)
+    expected, found = np.load(FOLDER / f"{name}.npz"), (decoded_version_2 if name in VERSION_2 else decoded)(name)
     assert sorted(found) == sorted(expected)
     for key, value in found.items():
-        np.testing.assert_allclose(1.0 * value, expected[key], rtol=0, atol="pixels" in key, err_msg=f"{name} {key}")
+        np.testing.assert_allclose(
+            np.array(value, float), expected[key], rtol=0, atol="pixels" in key, err_msg=f"{name} {key}"
+        )
 
 
 def write_model(name):
-    import dataclasses
-
     from tests import networks
 
     sic = dataclasses.replace(networks.LINEAR, widths=(8, 16, 16), depths=(1, 1, 2))
@@ -63,7 +81,33 @@ def write_model(name):
     (FOLDER / f"{name}.safetensors").write_bytes(model_file.to_bytes(model))
 
 
+def version_2_file(name):
+    file = container.parse(data("hyperprior"))
+    file = dataclasses.replace(file, header=dataclasses.replace(file.header, planes=4))
+    plane = np.clip(400 - 9 * np.hypot(*np.ogrid[-30 : HEIGHT - 30, -45 : WIDTH - 45]), 0, 255).astype(np.uint8)
+    if name == "v2-divisible":
+        header = dataclasses.replace(file.header, levels=4, fingerprint=bytes(8), divisible=True, opaque=True)
+        levels = tuple(np.random.default_rng(0).bytes(size) for size in (50, 600, 900, 10))
+        return container.truncate(container.Container(header, b"", levels).to_bytes(), max_bytes=1400)
+    if name == "v2-coarse":
+        space = spaces.custom(spaces.colorants_of(spaces.PRIMARIES[4]))
+        held = contents.to_parts(space, NONE) | {parts.ALPHA: alpha.coarse_part(plane, 2, 32)}
+        return dataclasses.replace(file, parts=held).to_bytes()
+    block = exif.from_tags({0x8298: "Nobody", 0x8769: {0xA001: 0xFFFF, 0xA005: {1: "R03"}}, 0x8825: {1: "N"}})
+    held = contents.to_parts(spaces.ADOBE_RGB, Metadata(xmp=b"<x:xmpmeta/>", dpi=(300, 150)))
+    # EXIF is deflated without compression, so that a fuzzer can reach its fields.
+    held |= {parts.EXIF: zlib.compress(block, 0, wbits=-15), 200: b"a part that no reader knows"}
+    return alpha.attach(
+        dataclasses.replace(file, parts=held),
+        np.add.outer(range(HEIGHT), range(WIDTH)).astype(np.uint8) | plane // 255 * 255,
+    ).to_bytes()
+
+
 def write(name):
+    if name in VERSION_2:
+        (FOLDER / f"{name}.sic").write_bytes(version_2_file(name))
+        np.savez_compressed(FOLDER / f"{name}.npz", **decoded_version_2(name))
+        return
     if name in NAMES:
         write_model(name)
     pixels = open_source("bundled:eval").read(0)[80:, 120:][:HEIGHT, :WIDTH]
@@ -72,8 +116,8 @@ def write(name):
 
 
 if __name__ == "__main__":
-    for each in NAMES + BUNDLED:
+    for each in NAMES + BUNDLED + VERSION_2:
         if "--write" in sys.argv and not (FOLDER / f"{each}.sic").exists():
             write(each)
         check(each)
-    print(f"All {len(NAMES + BUNDLED)} golden files decode as they must.")
+    print(f"All {len(NAMES + BUNDLED + VERSION_2)} golden files decode as they must.")

@@ -1,8 +1,12 @@
-"""A decoder written from docs/format.md: plain integers, no constriction, and nothing from sic_jax."""
+"""A decoder written from docs/format.md: plain integers, no constriction, and nothing from sic_jax.
+
+Lossless WebP has a standard of its own, so Pillow reads that.
+"""
 
 import bisect
 import collections
 import hashlib
+import io
 import itertools
 import json
 import math
@@ -10,9 +14,18 @@ import struct
 import zlib
 
 import numpy as np
+from PIL import Image
 from safetensors import safe_open
 
 MASK = 2**64 - 1
+SPACES = {
+    1: ((33759, 15807, -69, 19135, 45367, 2745, 10296, 4363, 51385), None),
+    2: ((39960, 20389, 1276, 13453, 41004, 3989, 9777, 4143, 48796), 2.19921875),
+    3: ((52279, 18878, 0, 8858, 46653, 1, 2053, 5, 54060), 1.8),
+    4: ((44137, 18287, -127, 10857, 44259, 1965, 8195, 2989, 52223), None),
+    5: ((44137, 18287, -127, 10857, 44259, 1965, 8195, 2989, 52223), 2.4),
+    6: ((28576, 14581, 912, 25239, 46983, 6361, 9375, 3972, 46787), 2.4),
+}
 
 
 class RangeDecoder:
@@ -106,6 +119,101 @@ def prefix_symbol(lengths, bits):
     return None
 
 
+def crc_16(data, state):
+    for byte in data:
+        state ^= byte << 8
+        for _ in range(8):
+            state = (state << 1 ^ 0x1021 * (state >> 15)) & 0xFFFF
+    return state
+
+
+def without_checks(stored, before, state, cut):
+    payload = b""
+    while len(stored) >= (span := 256 + ((before + len(payload)) >> 5)) + 2:
+        state = crc_16(stored[:span], state)
+        assert struct.pack("<H", state) == stored[span : span + 2]
+        payload, stored = payload + stored[:span], stored[span + 2 :]
+    return payload if cut else payload + stored
+
+
+def doubled(rows):
+    last = len(rows) - 1
+    return np.array(
+        [
+            (3 * rows[i >> 1] + rows[min(max((i >> 1) + (1 if i % 2 else -1), 0), last)] + 2) >> 2
+            for i in range(2 * last + 2)
+        ]
+    )
+
+
+class File:
+    """The container and its parts."""
+
+    def __init__(self, data):
+        magic, version, self.planes, _, self.flags, self.width, self.height, self.fingerprint = struct.unpack_from(
+            "<4sBBBBII8s", data
+        )
+        assert (magic, version) == (b"\x89SIC", 2 if self.flags else 1)
+        assert self.flags < 8
+        (self.base, *self.levels), self.partial = self.chunks(data)
+        self.parts = self.take_parts() if self.flags & 1 else {}
+        self.alpha = self.take_alpha() if self.planes in (2, 4) else None
+        self.exif, self.xmp = (zlib.decompress(self.parts[k], -15) if k in self.parts else b"" for k in (128, 129))
+        self.dpi = struct.unpack("<2f", self.parts[130]) if 130 in self.parts else None
+
+    def chunks(self, data):
+        covered, position, payloads = data[:24], 24, []
+        while position + 8 <= len(data):
+            length, checksum = struct.unpack_from("<II", data, position)
+            stored = payload = data[position + 8 : position + 8 + length // 19]
+            cut, divisible = len(stored) < length // 19, self.flags & 4 and len(payloads) > 1
+            if divisible:
+                payload = without_checks(stored, len(b"".join(payloads[1:])), zlib.crc32(covered) % 2**16, cut)
+            covered, position = covered + stored, position + 8 + length // 19
+            if cut or (divisible and zlib.crc32(covered) == 2**32 - 1 - checksum):
+                return payloads, payload if divisible else b""
+            assert zlib.crc32(covered) == checksum
+            payloads.append(payload)
+        return payloads, b""
+
+    def take_parts(self):
+        stream, parts = io.BytesIO(self.base), {}
+        while kind := stream.read(1)[0]:
+            assert kind in (1, 2) or kind >= 128
+            digits = [stream.read(1)[0]]
+            while digits[-1] >= 128:
+                digits += stream.read(1)
+            parts[kind] = stream.read(sum(digit % 128 * 128**place for place, digit in enumerate(digits)))
+        self.base = stream.read()
+        return parts
+
+    def take_alpha(self):
+        if self.flags & 2:
+            return np.full((self.height, self.width), 255)
+        if 1 not in self.parts:
+            differences = (stream := zlib.decompressobj()).decompress(self.base)
+            self.base = stream.unused_data
+            return np.cumsum(np.reshape(list(differences), (self.height, self.width)), axis=1) % 256
+        k = max(self.parts[1][0] - 1, 0)
+        size = math.ceil(self.width / 2**k) - 1 + 2**14 * (math.ceil(self.height / 2**k) - 1)
+        stream = b"\x2f" + struct.pack("<I", size) + self.parts[1][1:]
+        content = b"WEBPVP8L" + struct.pack("<I", len(stream)) + stream + bytes(len(stream) % 2)
+        plane = np.array(Image.open(io.BytesIO(b"RIFF" + struct.pack("<I", len(content)) + content)), int)[..., 1]
+        for _ in range(k):
+            plane = doubled(doubled(plane).T).T
+        return plane[: self.height, : self.width]
+
+    def srgb(self, pixels):
+        """The synthesis transform's pixels, converted from the file's colour space."""
+        if 2 not in self.parts:
+            return pixels
+        number, v = self.parts[2][0], pixels / 255
+        colorants, gamma = SPACES[number] if number else (struct.unpack("<9i", self.parts[2][1:]), None)
+        light = v**gamma if gamma else np.where(v <= 0.04045, v / 12.92, ((v + 0.055) / 1.055) ** 2.4)
+        light = np.clip(light @ np.reshape(colorants, (3, 3)) @ np.linalg.inv(np.reshape(SPACES[6][0], (3, 3))), 0, 1)
+        return np.rint(255 * np.where(light <= 0.04045 / 12.92, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055))
+
+
 class SecondDecoder:
     def __init__(self, model_path):
         with safe_open(model_path, "numpy") as file:
@@ -153,20 +261,11 @@ class SecondDecoder:
         position = (((int(mean) + 64) >> 7) + 16) >> k
         return gaussian_table(index - 8 * k, position % 32), position >> 5, k
 
-    def chunks(self, data):
-        magic, version, _, _, flags, width, height, fingerprint = struct.unpack_from("<4sBBBBII8s", data)
-        assert (magic, version, flags, fingerprint) == (b"\x89SIC", 1, 0, self.fingerprint)
-        covered, position, payloads = data[:24], 24, []
-        while position < len(data):
-            length, checksum = struct.unpack_from("<II", data, position)
-            payloads.append(data[position + 8 : position + 8 + length // 19])
-            covered, position = covered + payloads[-1], position + 8 + length // 19
-            assert zlib.crc32(covered) == checksum
-        return height, width, payloads
-
     def latents(self, data, seed):
         """y with details in place of the levels that the file lacks."""
-        height, width, (base, *levels) = self.chunks(data)
+        file = File(data)
+        assert file.fingerprint == self.fingerprint
+        height, width, base, levels = file.height, file.width, file.base, file.levels
         if self.kind == "label":
             return self.label_code(levels[0])
         if self.kind == "segmentation":

@@ -7,7 +7,9 @@ from PIL import Image
 import sic_jax.pillow
 from sic_jax import Codec, SicError, SicWarning
 from sic_jax.bitstream import container
+from sic_jax.pictures import images
 from tests import golden
+from tests import picture_files as draw
 
 DATA = golden.data("photo-1")
 
@@ -58,3 +60,32 @@ def test_a_failed_save_leaves_no_file(tmp_path):
         Image.new("RGB", (8, 8)).save(tmp_path / "a.sic", level=99)
     assert isinstance(caught.value, SicError)
     assert not list(tmp_path.iterdir())
+
+
+def reopened(image, **options):
+    return Image.open(io.BytesIO(draw.saved(image, "SIC", **options)))
+
+
+@pytest.fixture
+def from_a_phone():
+    options = {"exif": draw.camera_exif(), "icc_profile": draw.profile(draw.P3), "xmp": b"<mine/>", "lossless": True}
+    return Image.open(io.BytesIO(draw.saved(draw.patches(), "WEBP", **options)))
+
+
+def test_the_profile_is_kept_and_describes_the_pixels_and_metadata_is_not_kept_unasked(from_a_phone):
+    opened = reopened(from_a_phone)
+    assert (list(opened.info), opened.size) == (["icc_profile"], (32, 128))
+    np.testing.assert_allclose(draw.centres(opened.rotate(90, expand=True)), draw.PATCHES, atol=2)
+    np.testing.assert_allclose(images.read(opened)[16::32, 16][:3], draw.FROM_P3, atol=3)
+    assert not reopened(from_a_phone, icc_profile=None).info
+    assert "icc_profile" in reopened(draw.patches(), icc_profile=draw.profile(draw.ADOBE)).info
+
+
+def test_metadata_is_what_is_given_or_all_on_request(from_a_phone):
+    everything = reopened(from_a_phone, keep_metadata=True, dpi=(100, 200))
+    assert (everything.info["xmp"], everything.info["dpi"], everything.getexif()[0x112]) == (b"<mine/>", (200, 100), 1)
+    assert reopened(draw.patches(), dpi=(300, 300)).info == {"dpi": (300, 300)}
+    for image, exif in ((from_a_phone, from_a_phone.getexif()), (draw.patches(), draw.camera_exif())):
+        opened = reopened(image, exif=exif)
+        assert (opened.size, opened.getexif()[0x112], 0x8298 in opened.getexif()) == ((32, 128), 1, True)
+        assert "xmp" not in opened.info

@@ -22,6 +22,7 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: error: {text.printable(message)} (see `{self.prog} --help`)\n")
 
 
+@text.any_encoding()
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs one command and returns the exit status."""
     parser = _Parser(prog="sic", description="Learned, progressive image compression.")

@@ -38,11 +38,22 @@ def add_force(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-f", "--force", action="store_true", help="replace an existing output")
 
 
+def add_skip_existing(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--skip-existing", action="store_true", help="skip what is done: an output that is no older than its input"
+    )
+
+
 def load_codec(path: str | None) -> "Codec":
     """Commands call it only after their cheap checks, since a model that is not bundled imports JAX."""
     from sic_jax.codec.codec import Codec
 
-    return Codec.load(path)
+    codec = Codec.load(path)
+    if sys.modules.get("jax"):  # A large model on an accelerator compiles its programs.
+        from sic_jax import compilation
+
+        compilation.enable_cache()
+    return codec
 
 
 def check_output(output: str | Path, force: bool, inputs: Iterable[str | Path | None] = ()) -> None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from sic_jax import files
 from sic_jax.bitstream import container
-from sic_jax.cli import arguments, folders, progress
+from sic_jax.cli import arguments, folders, progress, text
 from sic_jax.cli.arguments import positive_float, positive_int
 from sic_jax.errors import SicError, SicWarning
 
@@ -28,10 +28,14 @@ def add_commands(commands: arguments.Commands) -> None:
     limit.add_argument("--level", type=positive_int, metavar="L", help="send L levels (default: all)")
     limit.add_argument("--bpp", type=positive_float, metavar="X", help="send the levels within X bits a pixel")
     limit.add_argument("--bytes", type=positive_int, metavar="N", help="send the levels within N bytes")
+    parser.add_argument(
+        "--keep-metadata", action="store_true", help="keep EXIF, with any GPS position, XMP and the resolution"
+    )
     side = parser.add_argument_group("conditional models")
     side.add_argument("--label", type=int, metavar="N", help="the picture's class")
     side.add_argument("--segmentation", metavar="MAP.png", help="its class numbers, at its size or an eighth of it")
     arguments.add_force(parser)
+    arguments.add_skip_existing(parser)
     parser.set_defaults(run=_compress)
 
     parser = commands.add_parser("decompress", help="turn a .sic file into a picture")
@@ -51,6 +55,7 @@ def add_commands(commands: arguments.Commands) -> None:
     side.add_argument("--realism", type=float, metavar="T", help="from 0, least error, to 1, realistic (default: 1)")
     side.add_argument("--side", metavar="FILE", help="also write the label as text, or the map as a PNG")
     arguments.add_force(parser)
+    arguments.add_skip_existing(parser)
     parser.set_defaults(run=_decompress)
 
     parser = commands.add_parser("levels", help="draw every level of a .sic file, with its size, as one picture")
@@ -65,9 +70,11 @@ def _compress(args: argparse.Namespace) -> int:
     from sic_jax.pictures import images
 
     codec = functools.cache(lambda: arguments.load_codec(args.model))
+    dropped: list[list[str]] = []
     if not _is_folder(args.input):
         with progress.of_one_picture():
-            _compress_file(args, codec, args.input, args.output, args.segmentation)
+            _compress_file(args, codec, dropped, args.input, args.output, args.segmentation)
+        _report_dropped(dropped, args.input)
         return 0
     from sic_jax.codec import side
 
@@ -76,25 +83,63 @@ def _compress(args: argparse.Namespace) -> int:
         container.check_level(args.level, codec().levels)
     side.check_given(codec().model.arch, args.label, args.segmentation)
 
-    def convert(path: Path, output: Path) -> None:
+    def convert(path: Path, output: Path) -> folders.Sizes | None:
         labels = args.segmentation
         if labels and _is_folder(labels):
             labels = Path(labels, path.relative_to(args.input)).with_suffix(".png")
-        _compress_file(args, codec, path, output, labels)
+        return _compress_file(args, codec, dropped, path, output, labels)
 
-    return folders.run(outputs, convert)
+    try:
+        return folders.run(outputs, convert)
+    finally:
+        _report_dropped(dropped, f"{len(dropped):,} of {len(outputs):,} pictures")
 
 
 def _compress_file(
-    args: argparse.Namespace, codec: Callable[[], "Codec"], source: Name, output: Name, labels: Name | None
-) -> None:
-    from sic_jax.pictures import images
+    args: argparse.Namespace,
+    codec: Callable[[], "Codec"],
+    dropped: list[list[str]],
+    source: Name,
+    output: Name,
+    labels: Name | None,
+) -> folders.Sizes | None:
+    """Adds the names of the metadata that it leaves out, if any, to `dropped`."""
+    from sic_jax.codec import size_limit
+    from sic_jax.pictures import reading
 
+    if args.skip_existing and folders.is_done(source, [output]) and _is_intact(output):
+        return None
     arguments.check_output(output, args.force, [source, args.model, labels])
-    pixels = images.decode(arguments.read_input(source), str(source))
-    data = codec().compress(pixels, args.level, label=args.label, segmentation=labels)
-    budget = args.bytes if args.bpp is None else int(min(args.bpp * pixels.shape[0] * pixels.shape[1] / 8, 2**62))
-    arguments.write_output(output, container.truncate(data, max_bytes=budget))
+    original = arguments.read_input(source)
+    picture, before = reading.read(original, str(source)), len(original)
+    del original
+    data = codec().compress(
+        picture, args.level, label=args.label, segmentation=labels, keep_metadata=args.keep_metadata
+    )
+    height, width = picture.pixels.shape[:2]
+    if (budget := args.bytes if args.bpp is None else int(min(args.bpp * height * width / 8, 2**62))) is not None:
+        data = size_limit.fit(data, budget)
+    arguments.write_output(output, data)
+    if not args.keep_metadata and (names := [*picture.metadata.names(), *picture.metadata.others]):
+        dropped.append(names)
+    if len(data) > before:
+        sizes = f"{len(data):,} bytes, larger than the {before:,} of {source}"
+        warnings.warn(f"the output has {sizes}; --bytes, --bpp or --level makes it smaller", SicWarning, stacklevel=1)
+    return folders.Sizes(before, len(data))
+
+
+def _is_intact(name: Name) -> bool:
+    try:
+        return not container.parse(files.read_bytes(name)).stray_bytes
+    except SicError:
+        return False
+
+
+def _report_dropped(dropped: list[list[str]], whose: str) -> None:
+    if names := ", ".join(dict.fromkeys(name for each in dropped for name in each)):
+        text.report(
+            "warning", f"metadata of {whose} was left out ({names}); --keep-metadata keeps EXIF, XMP and resolution"
+        )
 
 
 def _decompress(args: argparse.Namespace) -> int:
@@ -113,14 +158,19 @@ def _decompress(args: argparse.Namespace) -> int:
     return folders.run(outputs, functools.partial(_decompress_file, args, codec))
 
 
-def _decompress_file(args: argparse.Namespace, load: Callable[[], "Codec"], source: Name, output: Name) -> None:
-    from sic_jax.pictures import images, label_maps
+def _decompress_file(
+    args: argparse.Namespace, load: Callable[[], "Codec"], source: Name, output: Name
+) -> folders.Sizes | None:
+    from sic_jax.pictures import label_maps, writing
 
-    suffix = images.check_suffix(Path(output).suffix or ".png")
+    suffix = writing.check_suffix(Path(output).suffix or ".png")
     outputs = _sample_names(output, args.samples)
     if args.side and Path(args.side).resolve() in [Path(name).resolve() for name in outputs]:
         raise SicError("--side and the picture need different files")
-    for name in [*outputs, *filter(None, [args.side])]:
+    every_output = [*outputs, *filter(None, [args.side])]
+    if args.skip_existing and folders.is_done(source, every_output):
+        return None
+    for name in every_output:
         arguments.check_output(name, args.force, [source, args.model])
     data = arguments.read_input(source)
     with arguments.naming(source):
@@ -134,10 +184,14 @@ def _decompress_file(args: argparse.Namespace, load: Callable[[], "Codec"], sour
     if args.samples > 1 and not codec.is_random(decoded, realism):
         message = "nothing is random with this model at this level and realism, so the samples are the same"
         warnings.warn(message, SicWarning, stacklevel=1)
+    written = 0
     for seed, name in enumerate(outputs, args.seed):
-        arguments.write_output(name, images.encode(codec.render(decoded, seed=seed, realism=realism), suffix))
+        content = writing.encode(codec.picture(decoded, seed=seed, realism=realism), suffix)
+        arguments.write_output(name, content)
+        written += len(content)
     if args.side and (side := decoded.latents.side) is not None:
         arguments.write_output(args.side, f"{side}\n".encode() if isinstance(side, int) else label_maps.encode(side))
+    return folders.Sizes(len(data), written)
 
 
 def _is_folder(name: str) -> bool:

@@ -4,6 +4,8 @@ import dataclasses
 import functools
 import itertools
 import numbers
+import warnings
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -11,12 +13,13 @@ import numpy as np
 from sic_jax import files
 from sic_jax.bitstream import alpha as alpha_plane
 from sic_jax.bitstream import container
-from sic_jax.codec import bundled, families, model_file, runners
+from sic_jax.codec import bundled, contents, families, model_file, runners
 from sic_jax.codec.side import checked_side
 from sic_jax.contracts.model import Model
 from sic_jax.contracts.scheme import Latents, Rendering, Scheme, Side
-from sic_jax.errors import SicError
-from sic_jax.pictures import images
+from sic_jax.errors import SicError, SicWarning
+from sic_jax.pictures import images, invisible, metadata, reading, spaces, writing
+from sic_jax.pictures.picture import Picture
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -27,13 +30,15 @@ class Decoded:
     level: int
     latents: Latents
     alpha: np.ndarray | None
+    space: spaces.Space
+    metadata: metadata.Metadata
 
 
 class Codec:
     """A trained model, ready to compress and decompress. Make one with `Codec.load`.
 
-    Its public names are `load`, `levels`, `compress`, `decompress`, `decode_latents` and `decode_side`. The others
-    serve the commands and the evaluator, and may change.
+    Its public names are `load`, `levels`, `compress`, `decompress`, `decompress_to`, `decode_latents` and
+    `decode_side`. The others serve the commands and the evaluator, and may change.
     """
 
     def __init__(self, model: Model, *, with_bundled: bool = False) -> None:
@@ -65,36 +70,58 @@ class Codec:
 
     def compress(
         self,
-        image: images.ImageLike,
+        image: images.ImageLike | Picture,
         level: int | None = None,
         *,
         label: int | None = None,
         segmentation: images.ImageLike | None = None,
+        keep_metadata: bool = False,
     ) -> bytes:
-        """Codes a uint8 array, PIL image or path up to `level`; every level by default.
+        """Codes a uint8 array, a PIL image, a path or a picture file's bytes up to `level`; every level by default.
 
         The result for a level is a prefix of the result for the next. A conditional model needs the picture's
         `label`, or its `segmentation`: a map of class numbers, at the picture's size or an eighth of it.
+        The colour space is always kept. EXIF, XMP and the resolution are kept only with `keep_metadata`.
         """
         if level is not None:
             container.check_level(level, self.levels)
-        pixels = images.read(image)
-        rgb, alpha = images.split_alpha(pixels)
-        height, width, planes = np.atleast_3d(pixels).shape
+        picture = image if isinstance(image, Picture) else reading.read(image)
+        kept = picture.metadata if keep_metadata else metadata.NONE
+        parts = contents.to_parts(picture.space, kept)
+        if kept.others:
+            warnings.warn(f"a .sic file does not keep {' or '.join(kept.others)}", SicWarning, stacklevel=2)
+        rgb, alpha = images.split_alpha(picture.pixels)
+        if alpha is not None:
+            rgb = invisible.filled(rgb, alpha > 0)
+        height, width, planes = np.atleast_3d(picture.pixels).shape
         header = container.Header(width, height, planes, self.levels, self.model.fingerprint)
         chunks = self.scheme.encode(rgb, checked_side(self.model.arch, label, segmentation, height, width))
-        base = (b"" if alpha is None else alpha_plane.pack(alpha)) + next(chunks)
-        return container.Container(header, base, tuple(itertools.islice(chunks, level))).to_bytes()
+        file = container.Container(header, next(chunks), tuple(itertools.islice(chunks, level)), parts=parts)
+        return (file if alpha is None else alpha_plane.attach(file, alpha)).to_bytes()
 
     def decompress(
         self, data: bytes, level: int | None = None, seed: int = 0, *, realism: float | None = None
     ) -> np.ndarray:
-        """Returns uint8 [H, W] or [H, W, C], from the first `level` levels or from all whole ones.
+        """Returns sRGB as uint8 [H, W] or [H, W, C], from the first `level` levels or from all whole ones.
 
         `seed` picks the details that stand in for the levels that are not used, or a generative decoder's noise.
         `realism` blends a conditional model's MSE decoder, at 0, with its generative one, at 1, the default.
         """
         return self.render(self.decode(data, level), seed=seed, realism=realism)
+
+    def decompress_to(
+        self,
+        data: bytes,
+        path: files.PathLike,
+        level: int | None = None,
+        seed: int = 0,
+        *,
+        realism: float | None = None,
+    ) -> None:
+        """Like `decompress`, and writes a picture file with the colour space and the metadata that `data` holds."""
+        suffix = writing.check_suffix(Path(path).suffix or ".png")
+        picture = self.picture(self.decode(data, level), seed=seed, realism=realism)
+        files.write_bytes(path, writing.encode(picture, suffix))
 
     def decode_latents(self, data: bytes) -> np.ndarray:
         """Returns the int32 latents y that the file holds: [⌈H/16⌉, ⌈W/16⌉, channels], or a digit's code of ±1."""
@@ -111,16 +138,21 @@ class Codec:
         scheme = self._scheme_for(header)
         images.check_size(header.width, header.height, "the file's picture")
         container.warn_if_cut(parsed)
-        alpha, base = None, parsed.base
-        if header.planes in (2, 4):
-            alpha, base = alpha_plane.unpack(parsed.base, header.height, header.width)
-        latents = scheme.decode(base, parsed.levels, header.height, header.width)
-        return Decoded(header, len(parsed.levels), latents, alpha)
+        space, kept = contents.from_parts(header, parsed.parts)
+        alpha, parsed = alpha_plane.detach(parsed)
+        latents = scheme.decode(parsed.base, parsed.levels, header.height, header.width)
+        return Decoded(header, len(parsed.levels), latents, alpha, space, kept)
 
     def render(
         self, decoded: Decoded, level: int | None = None, seed: int = 0, *, realism: float | None = None
     ) -> np.ndarray:
         """Internal: the float half of `decompress`, one member of the synset."""
+        return self.picture(decoded, level, seed, realism=realism).srgb()
+
+    def picture(
+        self, decoded: Decoded, level: int | None = None, seed: int = 0, *, realism: float | None = None
+    ) -> Picture:
+        """Internal: like `render`, in the file's own colour space."""
         level = decoded.level if level is None else level
         container.check_level(level, decoded.level)
         if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**64:
@@ -130,7 +162,8 @@ class Codec:
         pixels = self._scheme_for(header).render(decoded.latents, wanted)
         if header.planes <= 2:
             pixels = images.to_grey(pixels)
-        return np.ascontiguousarray(pixels if decoded.alpha is None else np.dstack([pixels, decoded.alpha]))
+        pixels = np.ascontiguousarray(pixels if decoded.alpha is None else np.dstack([pixels, decoded.alpha]))
+        return Picture(pixels, decoded.space, decoded.metadata)
 
     def _scheme_for(self, header: container.Header) -> Scheme:
         if (header.fingerprint, header.levels) == (self.model.fingerprint, self.levels):

@@ -8,7 +8,7 @@ from PIL import Image
 
 from sic_jax import files
 from sic_jax.errors import SicError
-from sic_jax.pictures import images
+from sic_jax.pictures import depth, images, opening, orientation
 
 FACTOR = 8
 
@@ -39,7 +39,7 @@ def read(source: images.ImageLike, classes: int, name: str = "the segmentation m
 
 def decode(data: bytes, classes: int, name: str) -> np.ndarray:
     """Like `read`, for the content of a picture file."""
-    with images.open_picture(data, name) as picture:
+    with opening.open_picture(data, name) as picture:
         return read(picture, classes, name)
 
 
@@ -80,8 +80,8 @@ def _from_pillow(picture: Image.Image, name: str) -> np.ndarray:
     if picture.format not in (None, "PNG", "TIFF", "BMP", "GIF"):
         raise SicError(f"{name} is a {picture.format}, which may not keep class numbers as they are; use a PNG")
     try:
-        stretch = images.GREY_STRETCH.get(images.raw_mode(picture), 1)
-        values = np.asarray(images.turned_upright(picture, name))
+        stretch = depth.GREY_STRETCH.get(opening.raw_mode(picture), 1)
+        values = np.asarray(orientation.turned(picture, name)[0])
     except Exception as error:  # Pillow's plugins raise many kinds of error on damaged files.
         raise SicError(f"{name} is damaged: {error}") from error
     return values // stretch if stretch > 1 else values

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sic_jax import SicError
+from sic_jax.bitstream import container
 from tests import fuzz, golden
 
 names = st.sampled_from(golden.NAMES)
@@ -33,6 +34,16 @@ def test_a_changed_file_is_refused_and_with_its_checksums_mended_breaks_nothing(
     if data != golden.data(name):
         with pytest.raises(SicError):
             golden.codec(name).decompress(data)
+
+
+@settings(max_examples=100)
+@given(st.sampled_from(golden.VERSION_2), edits)
+def test_a_changed_file_of_version_2_is_refused_and_with_its_checksums_mended_breaks_nothing(name, changes):
+    data = edited(golden.data(name), [(place**3, bits) for place, bits in changes])  # The parts are near the start.
+    fuzz.try_file(data)
+    if data != golden.data(name):
+        with pytest.raises(SicError):
+            container.parse(data)
 
 
 @settings(max_examples=25)

@@ -8,8 +8,9 @@ import png
 import pytest
 from PIL import Image, ImageCms
 
-from sic_jax import SicError, SicWarning, files
+from sic_jax import SicError, SicWarning
 from sic_jax.pictures import images
+from tests.picture_files import linear_to_srgb, saved
 
 
 @pytest.mark.parametrize(
@@ -35,20 +36,16 @@ def test_lossless_types_round_trip_and_damage_is_named(photo, suffix):
         images.decode(data[: len(data) // 2], "half")
 
 
+@pytest.mark.parametrize("suffix", [".jpg", ".ppm", ".bmp", ".gif", ".avif"])
+@pytest.mark.parametrize("pixel", [(90, 255), (90, 90, 90, 255)])
+def test_an_opaque_alpha_stops_no_type(suffix, pixel):
+    found = images.decode(images.encode(np.full((8, 8, len(pixel)), pixel, np.uint8), suffix), "opaque")
+    np.testing.assert_allclose(found, 90, atol=1)
+
+
 def test_transparency_is_never_dropped_in_silence():
     with pytest.raises(SicError, match="transparency"):
         images.encode(np.zeros((2, 2, 4), np.uint8), ".jpg")
-
-
-def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
-    def full(descriptor):
-        raise OSError(28, "No space left on device")
-
-    files.write_bytes(tmp_path / "file", b"old")
-    monkeypatch.setattr("os.fsync", full)
-    with pytest.raises(SicError, match="No space"):
-        files.write_bytes(tmp_path / "file", b"new")
-    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
 
 
 @pytest.mark.real_data
@@ -78,6 +75,11 @@ def test_linked_folders_are_followed_once(tmp_path):
     assert images.find(tmp_path / "root") == [tmp_path / "root/a.png", tmp_path / "root/link/a.png"]
 
 
+def shown(values, about):
+    gamma = about.get("gamma", 0.45)
+    return values if gamma == 0.45 else linear_to_srgb((values / 255) ** (1 / gamma))
+
+
 @pytest.mark.real_data
 def test_every_png_has_the_pixels_that_another_reader_finds(real_data):
     for path in images.find(real_data / "pngsuite"):
@@ -85,20 +87,18 @@ def test_every_png_has_the_pixels_that_another_reader_finds(real_data):
         values, deep = np.array(list(rows), int).reshape(height, width, -1), about["bitdepth"] == 16
         if about["planes"] == 1 and not about["greyscale"]:
             expected = np.array(about["palette"])[values[..., 0]]
+            expected = np.dstack([shown(expected[..., :3], about), expected[..., 3:]])
             expected = expected[..., 2:] if (expected[..., :3] == expected[..., :1]).all() else expected
         else:
             expected = values * 255 / (2 ** about["bitdepth"] - 1)
+            colours = 1 if about["greyscale"] else 3
+            expected[..., :colours] = shown(expected[..., :colours], about)
             if "transparent" in about:
                 expected = np.dstack([expected, 255 * (values != about["transparent"]).any(axis=-1)])
         with warnings.catch_warnings(record=True, action="always") as notes:
             found = np.atleast_3d(images.read(path))
         assert [str(note.message) for note in notes] == [f"{path} was reduced from 16 to 8 bits"] * deep
-        np.testing.assert_allclose(found, expected, atol=1 if deep else 0, err_msg=path.name)
-
-
-def saved(picture, kind, **options):
-    picture.save(buffer := io.BytesIO(), kind, **options)
-    return buffer.getvalue()
+        np.testing.assert_allclose(found, expected, atol=1.5 if deep or "gamma" in about else 0, err_msg=path.name)
 
 
 @pytest.mark.parametrize("kind", ["PNG", "JPEG", "WEBP", "AVIF", "TIFF", "BMP", "GIF", "PPM", "HEIF"])

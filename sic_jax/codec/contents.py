@@ -1,0 +1,79 @@
+"""A picture's colour space and metadata as the parts of a file (docs/format.md), and what each part takes."""
+
+import struct
+import zlib
+from collections.abc import Mapping
+
+from sic_jax.bitstream import alpha, container, parts
+from sic_jax.errors import SicError
+from sic_jax.pictures import exif, picture, spaces
+from sic_jax.pictures.metadata import Metadata, valid_dpi
+
+_CUSTOM = struct.Struct("<x9i")
+_RESOLUTION = struct.Struct("<2f")
+
+
+def to_parts(space: spaces.Space, metadata: Metadata) -> dict[int, bytes]:
+    held = {}
+    if space != spaces.SRGB:
+        numbers = (bytes([number]) for number, named in spaces.NAMED.items() if named == space)
+        held[parts.COLOUR] = next(numbers, _CUSTOM.pack(*space.colorants))
+    for number, content in ((parts.EXIF, metadata.exif), (parts.XMP, metadata.xmp)):
+        if content:
+            parts.check_size(number, len(content))
+            held[number] = zlib.compress(content, 9, wbits=-15)
+    if metadata.dpi:
+        held[parts.RESOLUTION] = _RESOLUTION.pack(*metadata.dpi)
+    return held
+
+
+def from_parts(header: container.Header, held: Mapping[int, bytes]) -> tuple[spaces.Space, Metadata]:
+    block, xmp = (_inflated(number, held[number]) if number in held else b"" for number in (parts.EXIF, parts.XMP))
+    if block:
+        try:
+            exif.tags(block)
+        except ValueError as error:
+            raise _damaged(parts.EXIF) from error
+    dpi = None
+    if (content := held.get(parts.RESOLUTION)) is not None:
+        dpi = valid_dpi(_RESOLUTION.unpack(content)) if len(content) == _RESOLUTION.size else None
+        if dpi is None:
+            raise _damaged(parts.RESOLUTION)
+    return _space(held[parts.COLOUR], header) if parts.COLOUR in held else spaces.SRGB, Metadata(block, xmp, dpi)
+
+
+def part_sizes(file: container.Container) -> dict[str, int]:
+    """The bytes that each part takes, without its framing. Alpha is listed in whatever form the file has it."""
+    sizes = {parts.kind(number).name: len(content) for number, content in file.parts.items()}
+    if file.header.has_alpha and parts.ALPHA not in file.parts:
+        picture.check_size(file.header.width, file.header.height, "the file's picture")
+        return {"alpha": len(file.base) - len(alpha.detach(file)[1].base)} | sizes
+    return sizes
+
+
+def _space(content: bytes, header: container.Header) -> spaces.Space:
+    if header.planes >= 3 and len(content) == 1 and content[0] in spaces.NAMED:
+        return spaces.NAMED[content[0]]
+    if header.planes >= 3 and len(content) == _CUSTOM.size and content[0] == 0:
+        colorants = _CUSTOM.unpack(content)
+        if spaces.plausible(colorants):
+            return spaces.custom(colorants)
+    if content and content[0] > max(spaces.NAMED):
+        raise SicError(f"the file has colour space {content[0]}, which this version does not know: upgrade sic_jax")
+    raise _damaged(parts.COLOUR)
+
+
+def _inflated(number: int, content: bytes) -> bytes:
+    stream = zlib.decompressobj(wbits=-15)
+    try:
+        found = stream.decompress(content, parts.kind(number).limit + 1)
+    except zlib.error as error:
+        raise _damaged(number) from error
+    parts.check_size(number, len(found))
+    if not stream.eof or stream.unused_data:
+        raise _damaged(number)
+    return found
+
+
+def _damaged(number: int) -> SicError:
+    return SicError(f"the file is damaged: its {parts.kind(number).name} part cannot be read")

@@ -1,0 +1,96 @@
+import json
+import os
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from sic_jax.pictures import images
+from tests import picture_files as draw
+
+
+@pytest.fixture(autouse=True)
+def folder(photo, tmp_path, monkeypatch):
+    """Two pictures from a camera, and one without metadata."""
+    monkeypatch.chdir(tmp_path)
+    (folder := tmp_path / "in").mkdir()
+    picture = Image.fromarray(photo[100:132, 150:198])
+    for name in ("a", "b"):
+        picture.save(folder / f"{name}.png", exif=draw.camera_exif(), icc_profile=draw.profile(draw.P3))
+    picture.save(folder / "c.png")
+    return folder
+
+
+def total(folder):
+    return sum(entry.stat().st_size for entry in os.scandir(folder))
+
+
+def test_dropped_metadata_is_named_once(sic):
+    assert sic("compress", "in/c.png", "c.sic") == (0, "", "")
+    warning = sic("compress", "in/a.png", "a.sic")[2]
+    assert (warning.count("\n"), "(EXIF, resolution); --keep-metadata" in warning) == (1, True)
+    assert json.loads(sic("info", "a.sic", "--json")[1])["part_bytes"] == {"colour": 1}
+    messages = sic("compress", "in", "out")[2]
+    assert (messages.count("--keep-metadata"), "2 of 3 pictures" in messages) == (1, True)
+
+
+def test_kept_metadata_is_listed_and_written(sic):
+    assert sic("compress", "in/a.png", "a.sic", "--keep-metadata") == (0, "", "")
+    assert sic("compress", "in/c.png", "c.sic")[0] == 0
+    facts = json.loads(sic("info", "a.sic", "--json")[1])
+    assert (facts["format_version"], facts["colour"], facts["dpi"], facts["alpha"]) == (
+        2,
+        "Display P3",
+        [150, 300],
+        None,
+    )
+    assert list(facts["part_bytes"]) == ["colour", "exif", "resolution"]
+    assert f"EXIF: {facts['part_bytes']['exif']} bytes\nresolution: 8 bytes, 150x300 dpi" in sic("info", "a.sic")[1]
+    assert json.loads(sic("info", "c.sic", "--json")[1])["format_version"] == 1
+    assert sic("decompress", "a.sic", "a.webp") == (0, "", "")
+    with Image.open("a.webp") as written:
+        assert (written.getexif()[0x112], 0x8298 in written.getexif(), "icc_profile" in written.info) == (1, True, True)
+
+
+def test_a_limit_coarsens_alpha_and_a_refusal_names_what_takes_the_room(sic, refused, photo):
+    images.write("soft.png", np.dstack([photo[:64, :96], photo[100:164, 150:246, 0]]))
+    assert sic("compress", "soft.png", "exact.sic") == (0, "", "")
+    for command in (
+        ("compress", "soft.png", "out.sic", "--bpp=1"),
+        ("truncate", "exact.sic", "out.sic", "--bytes=768"),
+    ):
+        assert "was coarsened" in sic(*command, "--force")[2]
+        facts = json.loads(sic("info", "out.sic", "--json")[1])
+        assert (facts["alpha"], facts["bytes"] <= 768) == ("coarsened", True)
+    refused("for EXIF", "compress", "in/a.png", "a.sic", "--keep-metadata", "--bytes=150")
+
+
+def test_an_output_larger_than_its_input_gets_a_warning(sic, photo):
+    Image.fromarray(photo[:128, :192]).save("small.jpg", quality=5, optimize=True)
+    status, _, warning = sic("compress", "small.jpg", "out.sic")
+    assert (status, "larger than" in warning, "--bytes" in warning) == (0, True, True)
+    assert sic("compress", "small.jpg", "out.sic", "-f", "--level=1") == (0, "", "")
+
+
+def test_a_folders_summary_is_true(sic, folder):
+    messages = sic("compress", "in", "out")[2]
+    assert f"Wrote 3 of 3 files: {total('in'):,} bytes before, {total('out'):,} after" in messages
+    messages = sic("decompress", "out", "back", "--samples=2", "--level=1")[2]
+    assert f"Wrote 3 of 3 files: {total('out'):,} bytes before, {total('back'):,} after" in messages
+    status, _, messages = sic("compress", "in", "out")
+    assert (status, messages.splitlines()[-1], "Wrote" in messages) == (1, "sic: error: 3 of 3 files failed", False)
+
+
+def test_a_second_run_skips_what_is_done_and_not_what_is_stale_or_broken(sic, folder, tmp_path):
+    sic("compress", "in", "out")
+    sic("decompress", "out", "back")
+    for command in (("compress", "in", "out"), ("decompress", "out", "back")):
+        status, _, messages = sic(*command, "--skip-existing")
+        assert (status, "Skipped 3 of 3" in messages, "Wrote" in messages) == (0, True, False)
+    os.utime("out/a.sic", (1, 1))
+    (tmp_path / "out/b.sic").write_bytes((tmp_path / "out/b.sic").read_bytes()[:-1])
+    (folder / "d.png").write_bytes((folder / "c.png").read_bytes())
+    status, _, messages = sic("compress", "in", "out", "--skip-existing")
+    assert (status, messages.count("add --force"), "Wrote 1 of 4" in messages) == (1, 2, True)
+    status, _, messages = sic("compress", "in", "out", "--skip-existing", "--force")
+    assert (status, "Wrote 2 of 4" in messages, "Skipped 2 of 4" in messages) == (0, True, True)
