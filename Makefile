@@ -2,12 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 CONSTRAINTS ?= constraints.txt
 FUZZ_SECONDS ?= 300
+NEW_PYTHON ?= python3.13
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint $(CONSTRAINTS)
 MODEL := demo/run/model.safetensors
 PHOTO := sic_jax/data/photos/eval/chelsea.png
 
-.PHONY: demo test pytest lint golden other-machines graphs coding-install fuzz tfc-fixtures inception-fixtures compressai-fixtures compressai-check
+.PHONY: demo test pytest lint golden other-machines graphs coding-install test-newest tpu survival fuzz
+.PHONY: tfc-fixtures inception-fixtures compressai-fixtures compressai-check
 
 # Trains briefly on the bundled photos, then codes one that the model has not seen.
 demo: $(VENV)/.installed
@@ -52,6 +54,21 @@ coding-install:
 	du -sk .venv-coding | awk '{ mb = $$1 * 1024 / 1e6; print int(mb) " MB"; exit mb >= 250 }'
 	cd .venv-coding && bin/sic compress ../$(PHOTO) cat.sic && bin/sic decompress cat.sic cat.png && bin/sic info cat.sic
 	cd .venv-coding && bin/sic train 2>&1 | grep "pip install"
+
+# The suite with the newest JAX, which needs a newer Python than 3.11.
+test-newest:
+	$(MAKE) pytest PYTHON=$(NEW_PYTHON) VENV=.venv-new CONSTRAINTS=/dev/null
+
+# Compiles each config's `tiny` for a pod with the real TPU compiler, which takes 0.7 GB and so has an environment of its own.
+tpu:
+	$(MAKE) .venv-tpu/.installed VENV=.venv-tpu
+	.venv-tpu/bin/python -m pip install --quiet --constraint $(CONSTRAINTS) "jax[tpu]"
+	set -e; for config in $(filter-out %/sic_gan.py,$(wildcard configs/*.py)); do \
+		.venv-tpu/bin/sic fit --pod v5e-4 --config=$$config:tiny; done
+	.venv-tpu/bin/sic fit --pod v5e-4 --config=sic_gan:tiny --after sic:tiny
+
+survival: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.survival
 
 fuzz: $(VENV)/.installed
 	$(PIP) atheris
