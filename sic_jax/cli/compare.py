@@ -33,7 +33,16 @@ def _add_comparison(parser: argparse.ArgumentParser, output: str, kind: str) -> 
     parser.add_argument("--metrics", nargs="+", metavar="METRIC", help="default: all that the files have")
     parser.add_argument("--only", nargs="+", metavar="NAME", help="the curves to keep (default: all)")
     parser.add_argument("--anchor", metavar="NAME", help="the BD table's anchor (default: JPEG, or the first)")
-    parser.add_argument("--max-bpp", type=arguments.positive_float, metavar="X", help="draw no point past X")
+    parser.add_argument(
+        "--join",
+        nargs="+",
+        action="append",
+        default=[],
+        metavar=("NAME", "CURVE"),
+        help="make one curve of several models' results; CURVE may hold * and ?, and the flag may be repeated",
+    )
+    parser.add_argument("--rate", choices=("bpp", "payload_bits"), default="bpp", help="the x axis (default: bpp)")
+    parser.add_argument("--max-bpp", type=arguments.positive_float, metavar="X", help="draw no point past this rate")
     arguments.add_force(parser)
 
 
@@ -41,7 +50,7 @@ def _comparison(args: argparse.Namespace, *other_inputs: str | None) -> "Compari
     from sic_jax.evaluation.comparison import Comparison
 
     arguments.check_output(Path(args.output), args.force, [*args.results, *other_inputs])
-    return Comparison.read(args.results, args.only, args.metrics, args.anchor)
+    return Comparison.read(args.results, args.only, args.metrics, args.anchor, args.join, args.rate)
 
 
 def _plot(args: argparse.Namespace) -> None:
@@ -52,6 +61,8 @@ def _plot(args: argparse.Namespace) -> None:
     rows = comparison.table()
     if len(rows) > 1:
         print(f"Against {text.printable(comparison.anchor.name)}:\n{text.table(rows, left=2)}")
+    if footnote := comparison.footnote():
+        print(footnote)
     print(f"Wrote {text.printable(args.output)}")
 
 
@@ -66,6 +77,7 @@ def _report(args: argparse.Namespace) -> None:
     pictures = [(Path(path).name, images.read_rgb(path)) for path in args.images]
     examples = []
     if pictures:
+        CODECS[args.against].describe()  # It says what to install, if the codec is missing.
         codec = arguments.load_codec(args.model)
         examples = [report.example(codec, CODECS[args.against], *picture, args.samples) for picture in pictures]
     files.write_bytes(args.output, report.render(comparison, examples, args.max_bpp))

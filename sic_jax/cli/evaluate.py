@@ -1,12 +1,13 @@
 """`sic eval`."""
 
 import argparse
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sic_jax.cli import arguments, progress, text
 from sic_jax.cli.arguments import positive_int
-from sic_jax.errors import SicError
+from sic_jax.errors import SicError, SicWarning
 
 if TYPE_CHECKING:
     from sic_jax.codec.codec import Codec
@@ -14,16 +15,20 @@ if TYPE_CHECKING:
     from sic_jax.evaluation.contenders import Contender
     from sic_jax.evaluation.set_measures import Judge
 
-CLASSICAL = ("jpeg", "webp", "avif", "jpeg2000", "jpeg-plain")
-_METRICS = ("psnr", "ms_ssim", "lpips", "lpips_vgg", "dists", "fid", "kid")
-_DEFAULT_METRICS = ("psnr", "ms_ssim", "lpips", "dists")
+CLASSICAL = ("jpeg", "webp", "avif", "jpeg2000", "jpeg-plain", "avif-best", "jxl", "hevc", "vvc")
+_DEFAULT_METRICS = ("psnr", "ms_ssim", "ssimulacra2", "lpips", "dists")
+_METRICS = (*_DEFAULT_METRICS, "butteraugli", "lpips_vgg", "fid", "kid", "fd_dinov2", "kd_dinov2")
 
 
 def add_commands(commands: arguments.Commands) -> None:
-    parser = commands.add_parser("eval", help="score a model and classical codecs on a set of pictures")
-    parser.add_argument("data", metavar="FOLDER", help="a folder of pictures, or tfds:NAME[:SPLIT]")
-    arguments.add_model(parser, "none with --codecs, or else bundled")
-    parser.add_argument("--name", default="SIC", help="the model's name in results and plots (default: SIC)")
+    summary = "score models and classical codecs on a set of pictures"
+    parser = commands.add_parser("eval", help=summary, usage="%(prog)s FOLDER [options]")
+    parser.add_argument("data", nargs="?", metavar="FOLDER", help="a folder of pictures, or tfds:NAME[:SPLIT]")
+    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    parser.add_argument(
+        "--model", metavar="FILE", help="model files, or bundled (default: none with --codecs, else bundled)", **several
+    )
+    parser.add_argument("--name", help="each model's name in results (default: SIC, or from the paths)", **several)
     parser.add_argument(
         "--codecs",
         nargs="+",
@@ -42,10 +47,15 @@ def add_commands(commands: arguments.Commands) -> None:
     parser.add_argument("--levels", nargs="+", type=positive_int, metavar="L", help="the model's (default: all)")
     parser.add_argument("--qualities", nargs="+", type=int, metavar="Q", help="the classical codecs', 0 to 100")
     parser.add_argument("--samples", type=positive_int, default=2, metavar="M", help="for diversity (default: 2)")
+    parser.add_argument(
+        "--realism", nargs="+", type=float, metavar="T", help="for a model with a generative decoder, from 0 to 1"
+    )
+    parser.add_argument(
+        "--patch-size", type=positive_int, default=256, metavar="N", help="for FID, KID and DINOv2 (default: 256)"
+    )
     parser.add_argument("--inception", metavar="FILE", help="Inception-v3 weights, for FID and KID")
     labelled = parser.add_argument_group("labelled pictures and conditional models")
     labelled.add_argument("--judge", metavar="FILE", help="a classifier or segmenter: a model file or a .py file")
-    labelled.add_argument("--realism", nargs="+", type=float, metavar="T", help="the model's (default: 0 and 1)")
     labelled.add_argument("--short-side", type=positive_int, default=0, metavar="N", help="rescale pictures with maps")
     parser.add_argument("-o", "--output", default="results", metavar="DIR", help="a folder (default: results)")
     parser.add_argument("-f", "--force", action="store_true", help="replace results of another model or data set")
@@ -60,22 +70,26 @@ def _evaluate(args: argparse.Namespace) -> None:
     from sic_jax.evaluation.set_measures import Judge
     from sic_jax.metrics.inception import Inception
 
+    _find_folder(args)
     if not all(0 <= quality <= 100 for quality in args.qualities or ()):
         raise SicError("--qualities must be from 0 to 100")
     if args.codecs and not args.model and (args.levels or args.realism):
         raise SicError("with --codecs, --levels and --realism need a model: add --model FILE or --model bundled")
-    compilation.enable_cache()
-    codec = arguments.load_codec(args.model) if args.model or not args.codecs else None
-    judge = Judge.load(args.judge) if args.judge else None
-    source = _open(args, codec, judge)
+    paths = args.model or ([] if args.codecs else [None])
+    names = _names(paths, args.name)
     keys = dict.fromkeys(key for name in args.codecs for key in (CLASSICAL[:4] if name == "all" else [name]))
-    contenders: list[Contender] = [ClassicalContender(CODECS[key], args.qualities) for key in keys]
-    if codec:
-        contenders.insert(0, _contender(args, codec))
+    rivals = [ClassicalContender(CODECS[key], args.qualities) for key in keys]
+    compilation.keep_freed_memory()
+    compilation.enable_cache()
+    codecs = [arguments.load_codec(path) for path in paths]
+    if args.realism and not any(codec.model.arch.task or codec.model.arch.has_generator for codec in codecs):
+        raise SicError("--realism applies only to conditional models, and to those with a generative decoder")
+    judge = Judge.load(args.judge) if args.judge else None
+    source = _open(args, codecs, judge)
+    models = [each for codec, name in zip(codecs, names, strict=True) for each in _contenders(args, codec, name)]
     inception = Inception.load(args.inception) if args.inception else None
-    usual = ("psnr",) if hasattr(source, "truth") else _DEFAULT_METRICS
-    metrics = args.metrics or (*usual, *(("fid", "kid") if inception else ()))
-    evaluator = Evaluator(contenders, metrics, Path(args.output), inception, judge)
+    metrics = args.metrics or [*_usual_metrics(source), *(("fid", "kid") if inception else ())]
+    evaluator = Evaluator([*models, *rivals], metrics, Path(args.output), inception, judge, args.patch_size)
     name = str(Path(args.data).resolve()) if Path(args.data).is_dir() else args.data
     if not args.force:
         evaluator.check_outputs(name)
@@ -91,37 +105,83 @@ def _evaluate(args: argparse.Namespace) -> None:
     print(f"\nWrote {len(results)} result file(s) in {text.printable(args.output)}. Draw them with `sic plot`.")
 
 
-def _open(args: argparse.Namespace, codec: "Codec | None", judge: "Judge | None") -> "Source":
-    """The pictures, with their labels or maps if the model or the judge is made for those."""
+def _find_folder(args: argparse.Namespace) -> None:
+    """A folder that follows --model or --name is parsed as one more of their values."""
+    if args.data is None:
+        values = args.name if len(args.name) > max(len(args.model), 1) else args.model
+        if len(values) < 2:
+            raise SicError("name the FOLDER of pictures, before the flags")
+        args.data = values.pop()
+
+
+def _names(paths: list[Any], given: list[str]) -> list[str]:
+    if given and paths and len(given) != len(paths):
+        raise SicError(f"--name needs one name for each model: {len(paths)}, not {len(given)}")
+    if given or len(paths) < 2:
+        return (given or ["SIC"])[: len(paths)]
+    # Training calls every file model.safetensors, so its workdir tells it from the others.
+    names = [each.absolute().parent.name if each.stem == "model" else each.stem for each in map(Path, paths)]
+    return names if len(set(names)) == len(names) else [path.removesuffix(".safetensors") for path in paths]
+
+
+def _usual_metrics(source: "Source") -> list[str]:
+    """Those whose weights are at hand. Only a metric that was asked for by name starts a download."""
+    from sic_jax.evaluation.scoring import at_hand
+
+    if hasattr(source, "truth"):
+        return ["psnr"]
+    usable = at_hand(_DEFAULT_METRICS)
+    if missing := [name for name in _DEFAULT_METRICS if name not in usable]:
+        message = (
+            f"left out {' and '.join(map(str.upper, missing))}, for want of pretrained weights: "
+            f"run once with --metrics {' '.join(missing)} to download them, or name their folder in SIC_WEIGHTS"
+        )
+        warnings.warn(message, SicWarning, stacklevel=1)
+    return usable
+
+
+def _open(args: argparse.Namespace, codecs: list["Codec"], judge: "Judge | None") -> "Source":
+    """The pictures, with their labels or maps if a model or the judge is made for those."""
     from sic_jax.data.labelled import open_labelled
     from sic_jax.data.sources import open_source
 
-    users: list[Any] = [codec and codec.model.arch, judge]
+    users: list[Any] = [*(codec.model.arch for codec in codecs), judge]
     needs = {(each.task, each.classes) for each in users if each and each.task}
     if len(needs) > 1:
         found = " and ".join(f"{task} with {classes} classes" for task, classes in sorted(needs))
-        raise SicError(f"the model and the judge are made for different data: {found}")
+        raise SicError(f"the models and the judge are made for different data: {found}")
     if args.short_side and not any(task == "segmentation" for task, _ in needs):
         raise SicError("--short-side applies only to pictures with segmentation maps")
     return open_labelled(args.data, *needs.pop(), "test", args.short_side) if needs else open_source(args.data, "test")
 
 
-def _contender(args: argparse.Namespace, codec: "Codec") -> "Contender":
+def _contenders(args: argparse.Namespace, codec: "Codec", name: str) -> list["Contender"]:
+    """A conditional model's rows are its realisms. Any other's are its levels, with a result for each realism."""
     from sic_jax.evaluation.contenders import ModelContender, RealismContender
 
     if codec.model.arch.task:
         if set(args.levels or ()) - {1}:
             raise SicError("a conditional model has one level; --realism chooses its rows")
-        return RealismContender(codec, args.name, args.realism)
-    if args.realism:
-        raise SicError("--realism applies only to conditional models")
-    return ModelContender(codec, args.name, args.levels, args.samples)
+        return [RealismContender(codec, name, args.realism)]
+    dial = sorted(set(args.realism)) if args.realism and codec.model.arch.has_generator else [None]
+    names = [f"{name}, realism {realism:g}" for realism in dial] if len(dial) > 1 else [name]
+    return [
+        ModelContender(codec, each, args.levels, args.samples, realism=realism)
+        for each, realism in zip(names, dial, strict=True)
+    ]
 
 
 def _print_means(result: dict[str, Any]) -> None:
-    columns = result["results"]
+    from sic_jax.evaluation import names
+
+    columns, marked = result["results"], names.flattered(result.get("loss_metrics"))
+    header = [key + "*" * (names.metric_name(key) in marked) for key in columns]
     rows = [
-        [f"{value:.0f}" if value >= 1e4 else f"{value:.4g}" for value in row]
+        ["" if value is None else f"{value:.0f}" if value >= 1e4 else f"{value:.4g}" for value in row]
         for row in zip(*columns.values(), strict=True)
     ]
-    print(f"\n{text.printable(result['name'])}\n{text.table([list(columns), *rows], left=0)}")
+    print(f"\n{text.printable(result['name'])}\n{text.table([header, *rows], left=0)}")
+    if header != list(columns):
+        print(names.IN_LOSS)
+    elif result.get("loss_metrics", ()) is None:
+        print("The model's file does not say which metrics were in its loss.")

@@ -2,9 +2,12 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import stats
 from scipy.interpolate import PchipInterpolator
 
 from sic_jax.errors import SicError
+
+_MOST_GROUPS = 50
 
 
 def bd_rate(anchor_rate: ArrayLike, anchor_value: ArrayLike, rate: ArrayLike, value: ArrayLike) -> float:
@@ -22,6 +25,32 @@ def bd_rate(anchor_rate: ArrayLike, anchor_value: ArrayLike, rate: ArrayLike, va
 def bd_metric(anchor_rate: ArrayLike, anchor_value: ArrayLike, rate: ArrayLike, value: ArrayLike) -> float:
     """The mean change in the metric at equal rate, in the metric's own unit."""
     return _mean_gap([_checked(anchor_rate, anchor_value), _checked(rate, value)])
+
+
+def bd_rate_interval(*by_picture: np.ndarray) -> tuple[float, float]:
+    """The 95 % interval of the mean curves' BD-rate, from `bd_rate`'s four arguments as arrays [points, pictures].
+
+    It is the jackknife's, on the logarithm of the ratio of sizes: each picture is left out of both curves in turn,
+    or each of 50 groups of a larger set.
+    """
+    groups = np.arange(by_picture[0].shape[1]) % _MOST_GROUPS
+    count = groups.max() + 1
+
+    def log_ratio(kept: np.ndarray) -> float:
+        if not all(np.isfinite(values[:, kept]).any() for values in by_picture):
+            raise SicError("under 2 pictures")
+        return np.log1p(bd_rate(*(np.nanmean(values[:, kept], axis=1) for values in by_picture)) / 100)
+
+    error = np.std([log_ratio(groups != group) for group in range(count)]) * (count - 1) ** 0.5
+    low, high = 100 * np.expm1(log_ratio(groups >= 0) + error * stats.t.ppf([0.025, 0.975], count - 1))
+    return float(low), float(high)
+
+
+def overlap(anchor_rate: ArrayLike, anchor_value: ArrayLike, rate: ArrayLike, value: ArrayLike) -> float:
+    """The larger of the two curves' shares that a BD-rate covers, measured along the logarithm of the rate."""
+    curves = [_checked(anchor_rate, anchor_value), _checked(rate, value)]
+    shared = max(values.min() for _, values in curves), min(values.max() for _, values in curves)
+    return max(float(np.ptp(np.interp(shared, np.sort(y), x[np.argsort(y)])) / np.ptp(x)) for x, y in curves)
 
 
 def _checked(rate: ArrayLike, value: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

@@ -4,7 +4,7 @@ import functools
 import hashlib
 import time
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -13,7 +13,7 @@ from sic_jax.bitstream import container
 from sic_jax.codec import model_file
 from sic_jax.codec.codec import Codec, Decoded
 from sic_jax.evaluation.classical import Classical
-from sic_jax.evaluation.scoring import Scorer
+from sic_jax.evaluation.scoring import Scorer, at_hand
 
 T = TypeVar("T")
 
@@ -22,15 +22,26 @@ class Point(NamedTuple):
     size: int
     pixels: np.ndarray
     facts: dict[str, float]
+    file: bytes = b""  # If it is worth keeping.
+
+
+class Earlier(NamedTuple):
+    """What an earlier run left of a point. A contender need not give these facts again."""
+
+    facts: Mapping[str, float]
+    file: bytes
 
 
 class Contender(Protocol):
     name: str
     description: str  # Everything that the results depend on. They are reused only while it stays the same.
+    about: dict[str, Any]  # More keys for the result file.
     setting_name: str
     settings: Sequence[Any]
 
-    def run(self, original: np.ndarray, settings: Sequence[Any], truth: np.ndarray | None = None) -> Iterator[Point]:
+    def run(
+        self, original: np.ndarray, settings: Mapping[Any, Earlier], truth: np.ndarray | None = None
+    ) -> Iterator[Point]:
         """A point for each setting. `truth` is the picture's label or map, if the set has them."""
 
 
@@ -38,70 +49,96 @@ class ClassicalContender:
     setting_name = "quality"
 
     def __init__(self, codec: Classical, qualities: Sequence[int] | None = None) -> None:
-        self._codec, self.name = codec, codec.name
-        self.description = f"{codec.name} through {codec.library()}; at quality 50: {codec.options(50)}"
+        self._codec, self.name, self.description = codec, codec.name, codec.describe()
+        self.about: dict[str, Any] = {}
         self.settings: Sequence[int] = sorted(set(qualities or codec.qualities))
 
-    def run(self, original: np.ndarray, settings: Sequence[Any], truth: np.ndarray | None = None) -> Iterator[Point]:
-        for quality in settings:
+    def run(
+        self, original: np.ndarray, settings: Mapping[Any, Earlier], truth: np.ndarray | None = None
+    ) -> Iterator[Point]:
+        for quality, earlier in settings.items():
+            if earlier.file:
+                yield Point(len(earlier.file), self._codec.decode(earlier.file, original.shape), {})
+                continue
             data, encoding = _timed(self._codec.encode, original, quality)
-            pixels, decoding = _timed(self._codec.decode, data)
-            yield Point(len(data), pixels, {"encoding_time": encoding, "decoding_time": decoding})
+            pixels, decoding = _timed(self._codec.decode, data, original.shape)
+            times = {"encoding_time": encoding, "decoding_time": decoding}
+            yield Point(len(data), pixels, times, data if self._codec.slow else b"")
 
 
 class ModelContender:
-    """Encodes once; each level's file is a prefix, and is decoded by itself.
+    """Encodes once; each level's file is a prefix.
 
-    With `diagnose`, it also gives times, the estimated rate, and for a codec with synsets idempotence and diversity.
+    With `diagnose`, each prefix is decoded by itself, and the facts are the times, the payload, its estimate, and for
+    a codec with synsets idempotence and diversity. `realism` is for a model that has that dial beside its levels.
     """
 
     setting_name = "level"
 
     def __init__(
-        self, codec: Codec, name: str, levels: Sequence[int] | None = None, samples: int = 2, diagnose: bool = True
+        self,
+        codec: Codec,
+        name: str,
+        levels: Sequence[int] | None = None,
+        samples: int = 2,
+        diagnose: bool = True,
+        realism: float | None = None,
     ) -> None:
         self._codec, self._samples, self._diagnose, self.name = codec, samples, diagnose, name
+        self._realism = codec.check_realism(realism)
         self.settings: Sequence[int] = sorted(set(levels or range(1, codec.levels + 1)))
         for level in self.settings:
             container.check_level(level, codec.levels)
         self.description = f"{describe(codec)}, {samples} sample(s)" if diagnose else describe(codec)
+        self.about: dict[str, Any] = {"loss_metrics": codec.model.loss_metrics}
+        if codec.model.arch.has_generator:
+            self.description += f", realism {self._realism:g}"
+            self.about["realism"] = self._realism
         self._warm: set[tuple[int, ...]] = set()
 
-    def run(self, original: np.ndarray, settings: Sequence[Any], truth: np.ndarray | None = None) -> Iterator[Point]:
+    def run(
+        self, original: np.ndarray, settings: Mapping[Any, Earlier], truth: np.ndarray | None = None
+    ) -> Iterator[Point]:
         codec = self._codec
-        if self._diagnose and original.shape not in self._warm:
-            codec.decompress(codec.compress(original, 1))  # So that the times hold no compilation.
+        new = [level for level, earlier in settings.items() if self._diagnose and self._lacks_facts(earlier.facts)]
+        if new and original.shape not in self._warm:
+            self._render(codec.decode(codec.compress(original, 1)))  # So that the times hold no compilation.
             self._warm.add(original.shape)
         data, encoding = _timed(codec.compress, original)
-        facts = self._facts(codec.decode(data)) if self._diagnose else None
+        whole, sizes = codec.decode(data), container.parse(data).sizes
+        estimates = codec.scheme.estimate_bits(whole.latents) if new else None
         for level in settings:
-            prefix = container.truncate(data, level)
-            pixels, decoding = _timed(codec.decompress, prefix)
-            times = {"encoding_time": encoding, "decoding_time": decoding}
-            yield Point(len(prefix), pixels, facts(level, pixels) | times if facts else {})
+            if level not in new:
+                yield Point(sizes[level - 1], self._render(whole, level), {})
+                continue
+            decoded, reading = _timed(codec.decode, container.truncate(data, level))
+            pixels, rendering = _timed(self._render, decoded)
+            facts = {} if estimates is None else {"bpp_estimate": 3 * float(estimates[level - 1]) / original.size}
+            facts["payload_bits"] = decoded.latents.payload_bits
+            if (idempotence := codec.scheme.idempotence(pixels, whole.latents, level)) is not None:
+                facts |= {"idempotence": idempotence} | self._diversity(decoded, pixels)
+            times = {"encoding_time": encoding, "decoding_time": reading + rendering}
+            yield Point(sizes[level - 1], pixels, facts | times)
 
-    def _facts(self, decoded: Decoded) -> Callable[[int, np.ndarray], dict[str, float]]:
-        scheme, area = self._codec.scheme, decoded.header.height * decoded.header.width
-        estimates = scheme.estimate_bits(decoded.latents)
+    def _render(self, decoded: Decoded, level: int | None = None, seed: int = 0) -> np.ndarray:
+        return self._codec.render(decoded, level, seed, realism=self._realism)
 
-        def of_level(level: int, pixels: np.ndarray) -> dict[str, float]:
-            facts = {} if estimates is None else {"bpp_estimate": float(estimates[level - 1]) / area}
-            if (idempotence := scheme.idempotence(pixels, decoded.latents, level)) is not None:
-                facts["idempotence"] = idempotence
-                facts |= self._diversity(decoded, level, pixels)
-            return facts
-
-        return of_level
+    def _lacks_facts(self, facts: Mapping[str, float]) -> bool:
+        lacks_diversity = "idempotence" in facts and "diversity" not in facts
+        return "payload_bits" not in facts or (lacks_diversity and self._lpips is not None)
 
     @functools.cached_property
-    def _lpips(self) -> Scorer:
-        return Scorer(["lpips"])
+    def _lpips(self) -> Scorer | None:
+        """Diversity alone is no reason to download weights."""
+        return Scorer(["lpips"]) if self._samples > 1 and at_hand(["lpips"]) else None
 
-    def _diversity(self, decoded: Decoded, level: int, first: np.ndarray) -> dict[str, float]:
+    def _diversity(self, decoded: Decoded, first: np.ndarray) -> dict[str, float]:
         """The mean LPIPS over all pairs of samples."""
-        if self._samples < 2 or self._lpips.too_small_for(first):
+        if self._lpips is None or self._lpips.too_small_for(first):
             return {}
-        samples = [first] + [self._codec.render(decoded, level, seed) for seed in range(1, self._samples)]
+        if not self._codec.is_random(decoded, self._realism):
+            return {"diversity": 0.0}
+        samples = [first] + [self._render(decoded, seed=seed) for seed in range(1, self._samples)]
         distances = [
             score["lpips"]
             for index, sample in enumerate(samples[:-1])
@@ -117,11 +154,12 @@ class RealismContender:
 
     def __init__(self, codec: Codec, name: str, realism: Sequence[float] | None = None) -> None:
         self._codec, self.name, self.description = codec, name, describe(codec)
+        self.about: dict[str, Any] = {"loss_metrics": codec.model.loss_metrics}
         self.settings: Sequence[float] = sorted(set(realism or (0.0, float(codec.model.arch.has_generator))))
         for value in self.settings:
             codec.check_realism(value)
 
-    def run(self, original: np.ndarray, settings: Sequence[Any], truth: np.ndarray | None = None) -> Iterator[Point]:
+    def run(self, original: np.ndarray, settings: Iterable[Any], truth: np.ndarray | None = None) -> Iterator[Point]:
         codec = self._codec
         side: dict[str, Any] = {codec.model.arch.side: truth} if codec.model.arch.side else {}
         data = codec.compress(original, **side)

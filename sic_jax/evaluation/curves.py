@@ -2,65 +2,76 @@
 
 import csv
 import dataclasses
-import io
 import json
-import math
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sic_jax import files
 from sic_jax.errors import SicError
+from sic_jax.evaluation import names, spreadsheets
+from sic_jax.evaluation.spreadsheets import Columns
 
-
-class Axis(NamedTuple):
-    label: str
-    higher_is_better: bool
-
-
-AXES = {
-    "psnr": Axis("PSNR (dB)", True),
-    "ms_ssim": Axis("MS-SSIM", True),
-    "lpips": Axis("LPIPS", False),
-    "lpips_vgg": Axis("LPIPS (VGG)", False),
-    "dists": Axis("DISTS", False),
-    "fid": Axis("FID", False),
-    "kid": Axis("KID", False),
-    "mse": Axis("MSE", False),
-    "accuracy": Axis("Accuracy", True),
-    "miou": Axis("mIoU", True),
-    "frechet": Axis("Fréchet distance, judge's features", False),
-    "class_frechet": Axis("Per-class Fréchet distance, judge's features", False),
-}
-# The names that CompressAI's files and tools use.
-FILE_KEYS = {"psnr": "psnr-rgb", "ms_ssim": "ms-ssim-rgb"}
-
-
-def label(metric: str) -> str:
-    return AXES[metric].label if metric in AXES else metric
-
-
-def metric_name(key: str) -> str:
-    """Our name for a column or key in any of the formats."""
-    return key.strip().lower().replace("-", "_").removesuffix("_rgb")
+# What `sic eval` and CompressAI write beside the rates and metrics.
+_FACTS = {"level", "quality", "realism", "bytes", "bpp_estimate", "side_bits", "idempotence", "diversity"}
+_FACTS |= {"encoding_time", "decoding_time", *(name + names.DEVIATION for name in names.AXES)}
 
 
 @dataclasses.dataclass(frozen=True)
 class Curve:
-    """Columns of equal length, one of them "bpp". NaN marks a missing value."""
+    """Columns of equal length, with a rate among them. NaN marks a missing value."""
 
     name: str
-    columns: dict[str, np.ndarray]
+    columns: Columns
     pictures: str = ""  # Identifies the scored pictures, if the file says.
+    by_picture: Columns = dataclasses.field(default_factory=dict)  # [points, pictures], whose means are the columns.
+    in_loss: frozenset[str] = frozenset()
+    unknown: tuple[str, ...] = ()  # The columns whose meaning is not known.
 
-    def points(self, metric: str) -> tuple[np.ndarray, np.ndarray]:
+    def points(self, metric: str, rate: str = "bpp") -> tuple[np.ndarray, np.ndarray]:
         """The rates and values of the points that have both, by rising rate."""
-        rate = self.columns["bpp"]
-        value = self.columns.get(metric, np.full_like(rate, np.nan))
-        keep = np.flatnonzero(np.isfinite(value) & np.isfinite(rate) & (rate > 0))
-        keep = keep[np.argsort(rate[keep], kind="stable")]
-        return rate[keep], value[keep]
+        keep = self.usable(metric, rate)
+        return (self.columns[rate][keep], self.columns[metric][keep]) if len(keep) else (np.empty(0), np.empty(0))
+
+    def usable(self, metric: str, rate: str) -> np.ndarray:
+        """The places of those points."""
+        if metric not in self.columns or rate not in self.columns:
+            return np.empty(0, int)
+        rates = self.columns[rate]
+        keep = np.flatnonzero(np.isfinite(self.columns[metric]) & np.isfinite(rates) & (rates > 0))
+        return keep[np.argsort(rates[keep], kind="stable")]
+
+
+def join(name: str, parts: Sequence[Curve]) -> list[Curve]:
+    """One curve through the points of several models. Conditional models give one for each realism."""
+    if len({part.pictures for part in parts} - {""}) > 1:
+        raise SicError(f"the results to join as {name} were scored on different pictures")
+    sizes = [len(next(iter(part.columns.values()))) for part in parts]
+    columns = {
+        key: np.concatenate([part.columns.get(key, np.full(n, np.nan)) for part, n in zip(parts, sizes, strict=True)])
+        for key in dict.fromkeys(key for part in parts for key in part.columns)
+    }
+    shared = set.intersection(*(set(part.by_picture) for part in parts))
+    by_picture = {key: np.vstack([part.by_picture[key] for part in parts]) for key in shared}
+    whole = Curve(
+        name,
+        columns,
+        max(part.pictures for part in parts),
+        in_loss=frozenset().union(*(part.in_loss for part in parts)),
+        unknown=tuple(key for part in parts for key in part.unknown),
+    )
+    realism = np.nan_to_num(columns.get("realism", np.zeros(sum(sizes))))
+    return [
+        dataclasses.replace(
+            whole,
+            name=f"{name}, realism {value:g}" if np.ptp(realism) else name,
+            columns={key: values[realism == value] for key, values in columns.items()},
+            by_picture={key: values[realism == value] for key, values in by_picture.items()},
+        )
+        for value in np.unique(realism)
+    ]
 
 
 def read(path: files.PathLike) -> list[Curve]:
@@ -73,12 +84,13 @@ def read(path: files.PathLike) -> list[Curve]:
         return [curve for each in found for curve in read(each)]
     data = files.read_bytes(file)
     try:
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        return [_from_json(text, file.stem)] if text.lstrip()[:1] in ("{", "[") else _from_csv(text, file.stem)
-    except UnicodeDecodeError as error:
-        raise SicError(f"{path} is not UTF-8 or UTF-16 text") from error
+        text = spreadsheets.decode(data, str(path))
+        if text.lstrip()[:1] == "{" or file.suffix.lower() == ".json":
+            return [_from_json(text, file.stem)]
+        tables = spreadsheets.read(text, file.stem)
     except (ValueError, OverflowError, csv.Error, RecursionError) as error:
         raise SicError(f"{path} is not a result file: {error}") from error
+    return [Curve(name, columns, unknown=_unknown(columns)) for name, columns in tables.items()]
 
 
 def _from_json(text: str, default_name: str) -> Curve:
@@ -86,43 +98,39 @@ def _from_json(text: str, default_name: str) -> Curve:
     results = document.get("results", document) if isinstance(document, dict) else None
     if not isinstance(results, dict) or not isinstance(results.get("bpp"), list):
         raise ValueError('it has no list called "bpp"')
-    columns = {}
+    columns: Columns = {}
     for key, values in results.items():
         if isinstance(values, list) and all(v is None or isinstance(v, int | float) for v in values):
             if len(values) != len(results["bpp"]):
                 raise ValueError(f'"{key}" has {len(values)} values for {len(results["bpp"])} rates')
-            columns[metric_name(key)] = np.array(values, float)
-        elif metric_name(key) in (*AXES, "bpp"):
+            columns[names.metric_name(key)] = np.array(values, float)
+        elif names.metric_name(key) in (*names.AXES, "bpp"):
             raise ValueError(f'"{key}" is not a list of numbers')
-    return Curve(str(document.get("name") or default_name), columns, str(document.get("pictures", "")))
+    in_loss, pictures = document.get("loss_metrics"), str(document.get("pictures", ""))
+    return Curve(
+        str(document.get("name") or default_name),
+        columns,
+        pictures,
+        _by_picture(document.get("images"), columns) if pictures else {},
+        names.flattered(map(str, in_loss) if isinstance(in_loss, list) else None),
+        tuple(key for key in _unknown(columns) if key not in _FACTS),
+    )
 
 
-def _from_csv(text: str, default_name: str) -> list[Curve]:
-    """A row per point. The `method` column, if there is one, names its curve."""
-    text = text.lstrip("\r\n")
-    delimiter = max(",;\t", key=text.partition("\n")[0].count)
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    header = [metric_name(key) for key in next(reader, [])]
-    if "bpp" not in header:
-        raise ValueError('its first line has no column called "bpp"')
-    groups: dict[str, list[dict[str, float]]] = {}
-    for cells in reader:
-        if not "".join(cells).strip():
+def _by_picture(rows: Any, columns: Columns) -> Columns:
+    """Only what averages to its column, so that a file which was edited gets no interval that is not its own."""
+    found = {}
+    for name in columns.keys() & {*names.AXES, *names.RATES}:
+        key = names.FILE_KEYS.get(name, name)
+        try:
+            values = np.array([row.get(key, row.get(key + names.PSEUDO_VALUE)) for row in rows], float)
+            values = values.reshape(len(columns[name]), -1)
+        except (AttributeError, TypeError, ValueError):
             continue
-        if "".join(cells[len(header) :]).strip():
-            raise ValueError(f"line {reader.line_num} has more cells than the header")
-        row: dict[str, Any] = dict(zip(header, map(str.strip, cells), strict=False))
-        point = {key: _number(row.get(key, ""), key, reader.line_num) for key in header}
-        groups.setdefault(row.get("method") or default_name, []).append(point)
-    if not groups:
-        raise ValueError("it has no rows")
-    return [Curve(name, {key: np.array([p[key] for p in points]) for key in header}) for name, points in groups.items()]
+        if np.isfinite(values).any(axis=1).all() and np.allclose(np.nanmean(values, axis=1), columns[name]):
+            found[name] = values
+    return found
 
 
-def _number(cell: str, column: str, line: int) -> float:
-    try:
-        return float(cell or "nan")
-    except ValueError:
-        if column in (*AXES, "bpp"):
-            raise ValueError(f"line {line}: {column} is {cell!r}, not a number with a decimal point") from None
-        return math.nan
+def _unknown(columns: Columns) -> tuple[str, ...]:
+    return tuple(key for key in columns if key not in names.AXES and key not in names.RATES)

@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,15 +13,21 @@ from sic_jax import files
 from sic_jax.data.digits import Digits
 from sic_jax.data.sources import Source
 from sic_jax.errors import SicError, SicWarning
-from sic_jax.evaluation.contenders import Contender
-from sic_jax.evaluation.curves import FILE_KEYS
-from sic_jax.evaluation.scoring import Scorer
-from sic_jax.evaluation.set_measures import INCEPTION_METRICS, InceptionMeasure, Judge, SetMeasure
+from sic_jax.evaluation import patch_measures
+from sic_jax.evaluation.contenders import Contender, Earlier
+from sic_jax.evaluation.names import FILE_KEYS
+from sic_jax.evaluation.scoring import SMALLEST_SIDES, Scorer
+from sic_jax.evaluation.set_measures import Judge, SetMeasure
 from sic_jax.evaluation.store import MemoryStore, Store
-from sic_jax.metrics.catalogue import METRICS
-from sic_jax.metrics.inception import HOW_TO_GET, Inception
+from sic_jax.metrics.patches import PATCH
 
 Result = dict[str, Any]
+
+
+class _Picture(NamedTuple):
+    name: str
+    key: str
+    label: int | None
 
 
 def result_path(folder: Path, name: str) -> Path:
@@ -36,19 +42,18 @@ class Evaluator:
         contenders: Sequence[Contender],
         metrics: Sequence[str],
         folder: Path,
-        inception: Inception | None = None,
+        inception: patch_measures.Network | None = None,
         judge: Judge | None = None,
+        patch_size: int = PATCH,
     ) -> None:
         self._contenders, self._folder, self._judge = contenders, folder, judge
-        self._metrics = [name for name in dict.fromkeys(metrics) if name not in INCEPTION_METRICS]
-        self._measures: list[SetMeasure] = [judge] if judge else []
-        if wanted := [name for name in INCEPTION_METRICS if name in metrics]:
-            if inception is None:
-                raise SicError(f"FID and KID need --inception FILE: {HOW_TO_GET}")
-            self._measures.append(InceptionMeasure(inception, wanted))
         if len({result_path(folder, each.name) for each in contenders}) < len(contenders):
             raise SicError("two codecs would share a result file; choose another --name")
+        self._metrics = [name for name in dict.fromkeys(metrics) if name not in patch_measures.NEEDS]
         self._scorer = Scorer(self._metrics)
+        by_patches = patch_measures.for_metrics(metrics, inception, patch_size)
+        self._measures: list[SetMeasure] = [judge, *by_patches] if judge else [*by_patches]
+        self._about: Result = {"patch_size": patch_size} if by_patches else {}
 
     def check_outputs(self, source_name: str) -> None:
         """Refuses to replace a result file that is of another model or set of pictures."""
@@ -72,12 +77,12 @@ class Evaluator:
         # A digit is measured in less time than it takes to save the result.
         store = MemoryStore() if isinstance(source, Digits) else Store(self._folder / ".progress")
         truth = getattr(source, "truth", lambda index: None)
-        scored: list[tuple[str, str]] = []
+        scored: list[_Picture] = []
         skipped = []
         for index in range(len(source)):
             name = source.name(index)
             try:
-                scored.append((name, self._measure(store, name, source.read(index), truth(index))))
+                scored.append(self._measure(store, name, source.read(index), truth(index)))
             except files.WriteError:
                 raise
             except SicError as error:
@@ -87,27 +92,27 @@ class Evaluator:
             done(name)
         if not scored:
             raise SicError(f"none of the pictures in {source_name} could be scored")
-        about: Result = {
+        about = self._about | {
             "data": source_name,
-            "pictures": Store.key(sorted(key for _, key in scored)),
+            "pictures": Store.key(sorted(picture.key for picture in scored)),
             "skipped": skipped,
         }
         if self._judge:
-            originals = _observed(store, self._judge, [picture for _, picture in scored])
+            originals = np.vstack(_observed(store, self._judge, [picture.key for picture in scored]))
             about |= {"judge": self._judge.description, "judge_on_originals": self._judge.agreement(originals)}
         results: list[Result] = [self._result(store, each, scored) | about for each in self._contenders]
         for result in results:
             files.write_bytes(result_path(self._folder, result["name"]), json.dumps(result, indent=1).encode())
         return results
 
-    def _measure(self, store: Store, name: str, original: np.ndarray, truth: np.ndarray | None) -> str:
-        """Stores whatever is still missing for a picture, and returns the picture's key."""
-        picture, score = Store.key(original) if truth is None else Store.key(original, truth), None
-        too_small = self._scorer.too_small_for(original)
+    def _measure(self, store: Store, name: str, original: np.ndarray, truth: np.ndarray | None) -> _Picture:
+        """Stores whatever is still missing for a picture."""
+        picture = Store.key(original) if truth is None else Store.key(original, truth)
+        too_small, score = self._scorer.too_small_for(original), None
         if too_small:
             message = f"{name} is too small for {', '.join(too_small)}, and is left out of those means"
             warnings.warn(message, SicWarning, stacklevel=1)
-        wanted = set(self._metrics) - set(too_small)
+        wanted = {"bytes", *self._metrics} - set(too_small)
 
         def unobserved(key: str) -> list[SetMeasure]:
             return [each for each in self._measures if not store.has_features(Store.key(key, each.description))]
@@ -116,46 +121,57 @@ class Evaluator:
             for measure in unobserved(key):
                 store.put_features(Store.key(key, measure.description), measure.observe(pixels, truth))
 
-        def is_missing(key: str) -> bool:
-            row = store.row(key)
-            return row is None or not wanted <= set(row) or bool(unobserved(key))
-
         observe(picture, original)
         for contender in self._contenders:
             keys = {setting: Store.key(picture, contender.description, setting) for setting in contender.settings}
-            missing = [setting for setting, key in keys.items() if is_missing(key)]
+            rows = {setting: store.row(key) or {} for setting, key in keys.items()}
+            missing = {
+                setting: Earlier(rows[setting], store.file(key))
+                for setting, key in keys.items()
+                if not wanted <= set(rows[setting]) or unobserved(key)
+            }
             if not missing:
                 continue
             score = score or self._scorer.against(original)
             for setting, point in zip(missing, contender.run(original, missing, truth), strict=True):
-                observe(keys[setting], point.pixels)
-                row = {"bytes": point.size, "bpp": 24 * point.size / original.size} | score(point.pixels) | point.facts
-                store.put_row(keys[setting], (store.row(keys[setting]) or {}) | row)
-        return picture
+                key, row = keys[setting], rows[setting]
+                if point.file:
+                    store.put_file(key, point.file)
+                observe(key, point.pixels)
+                sizes = {"bytes": point.size, "bpp": 24 * point.size / original.size}
+                store.put_row(key, row | sizes | score(point.pixels, row) | point.facts)
+        return _Picture(name, picture, int(truth) if truth is not None and not np.ndim(truth) else None)
 
-    def _result(self, store: Store, contender: Contender, scored: list[tuple[str, str]]) -> Result:
+    def _result(self, store: Store, contender: Contender, scored: list[_Picture]) -> Result:
         rows, means = [], []
+        labels = [picture.label for picture in scored if picture.label is not None]
+        originals = [_observed(store, measure, [picture.key for picture in scored]) for measure in self._measures]
         for setting in contender.settings:
-            keys = [Store.key(picture, contender.description, setting) for _, picture in scored]
+            keys = [Store.key(picture.key, contender.description, setting) for picture in scored]
             found = [store.row(key) or {} for key in keys]
-            found = [{k: v for k, v in row.items() if k not in METRICS or k in self._metrics} for row in found]
-            rows += [
-                {"image": name, contender.setting_name: setting} | row
-                for (name, _), row in zip(scored, found, strict=True)
-            ]
+            found = [{k: v for k, v in row.items() if k not in SMALLEST_SIDES or k in self._metrics} for row in found]
             columns = dict.fromkeys(column for row in found for column in row)
             mean = {column: float(np.mean([row[column] for row in found if column in row])) for column in columns}
-            for measure in self._measures:
-                originals = _observed(store, measure, [picture for _, picture in scored])
-                mean |= measure.summarise(originals, _observed(store, measure, keys))
+            for measure, real in zip(self._measures, originals, strict=True):
+                for column, figure in measure.summarise(real, _observed(store, measure, keys), labels).items():
+                    if isinstance(figure, np.ndarray):
+                        found = [row | {column: value} for row, value in zip(found, figure.tolist(), strict=True)]
+                    else:
+                        mean[column] = figure
             means.append({contender.setting_name: setting} | mean)
+            rows += [
+                {"image": picture.name, contender.setting_name: setting} | row
+                for picture, row in zip(scored, found, strict=True)
+            ]
+        columns = dict.fromkeys(column for mean in means for column in mean)
         return {
             "name": contender.name,
             "description": contender.description,
-            "results": {FILE_KEYS.get(column, column): [mean[column] for mean in means] for column in means[0]},
+            **contender.about,
+            "results": {FILE_KEYS.get(column, column): [mean.get(column) for mean in means] for column in columns},
             "images": [{FILE_KEYS.get(column, column): value for column, value in row.items()} for row in rows],
         }
 
 
-def _observed(store: Store, measure: SetMeasure, keys: Sequence[str]) -> np.ndarray:
-    return np.concatenate([store.features(Store.key(key, measure.description)) for key in keys])
+def _observed(store: Store, measure: SetMeasure, keys: Sequence[str]) -> list[np.ndarray]:
+    return [store.features(Store.key(key, measure.description)) for key in keys]

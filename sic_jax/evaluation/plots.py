@@ -6,11 +6,12 @@ import warnings
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
 
 from sic_jax.errors import SicError
 from sic_jax.evaluation.comparison import Comparison
-from sic_jax.evaluation.curves import AXES, label
+from sic_jax.evaluation.names import AXES, DEVIATION, RATES, label
 
 FORMATS = (".png", ".svg", ".pdf")
 _MARKERS = "osD^vPX"
@@ -39,7 +40,7 @@ def _figure(comparison: Comparison, max_bpp: float) -> Figure:
     for index, metric in enumerate(comparison.metrics, 1):
         axes = figure.add_subplot(rows, columns, index)
         for number, curve in enumerate(comparison.curves):
-            rate, value = curve.points(metric)
+            rate, value = curve.points(metric, comparison.rate)
             shown = rate <= max_bpp
             if shown.any():
                 style: dict[str, Any] = {
@@ -47,12 +48,18 @@ def _figure(comparison: Comparison, max_bpp: float) -> Figure:
                     "linestyle": _LINES[number // 10 % len(_LINES)],
                 }
                 (lines[number],) = axes.plot(rate[shown], value[shown], color=f"C{number % 10}", markersize=4, **style)
+                if metric + DEVIATION in curve.columns:
+                    errors = np.abs(curve.columns[metric + DEVIATION][curve.usable(metric, comparison.rate)])
+                    axes.errorbar(rate[shown], value[shown], errors[shown], fmt="none", color=f"C{number % 10}", lw=0.7)
         better = f", {'higher' if AXES[metric].higher_is_better else 'lower'} is better" if metric in AXES else ""
-        axes.set(xlabel="bits per pixel", ylabel=label(metric) + better)
+        axes.set(xlabel=RATES[comparison.rate], ylabel=label(metric) + better)
+        if trained := [curve.name for curve in comparison.curves if metric in curve.in_loss]:
+            whose = trained[0] if len(trained) == 1 else f"{len(trained)} of the models"
+            axes.set_title(f"in the loss of {whose}", loc="right", fontsize="small")
         axes.set_xlim(left=0)
         axes.grid(alpha=0.3)
     if not lines:
-        raise SicError(f"no point lies within {max_bpp:g} bits per pixel")
+        raise SicError(f"no point lies within {max_bpp:g} {RATES[comparison.rate]}")
     handles, names = [lines[n] for n in sorted(lines)], [comparison.curves[n].name for n in sorted(lines)]
     figure.legend(handles, names, loc="outside lower center", ncols=legend_columns, frameon=False)
     return figure

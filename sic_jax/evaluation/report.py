@@ -13,7 +13,7 @@ from sic_jax.codec.codec import Codec
 from sic_jax.evaluation import plots
 from sic_jax.evaluation.classical import Classical
 from sic_jax.evaluation.comparison import Comparison
-from sic_jax.evaluation.scoring import Scorer
+from sic_jax.evaluation.scoring import Scorer, at_hand
 from sic_jax.pictures import images
 
 _SAMPLE_SIDE = 192
@@ -22,7 +22,7 @@ _SAMPLE_SIDE = 192
 def example(codec: Codec, rival: Classical, name: str, original: np.ndarray, samples: int) -> dict[str, Any]:
     """What the page shows of one picture at each level."""
     data = codec.compress(original)
-    decoded, score = codec.decode(data), Scorer(("psnr", "lpips")).against(original)
+    decoded, score = codec.decode(data), Scorer(at_hand(("psnr", "lpips"))).against(original)
     top, left = (max(side - _SAMPLE_SIDE, 0) // 2 for side in original.shape[:2])
 
     def view(title: str, size: int, pixels: np.ndarray) -> dict[str, str]:
@@ -40,7 +40,7 @@ def example(codec: Codec, rival: Classical, name: str, original: np.ndarray, sam
         levels.append(
             {
                 "ours": view(f"Level {level}", size, members[0]),
-                "rival": view(rival.name, len(rival_file), rival.decode(rival_file)),
+                "rival": view(rival.name, len(rival_file), rival.decode(rival_file, original.shape)),
                 "samples": [_picture_uri(m[top : top + _SAMPLE_SIDE, left : left + _SAMPLE_SIDE]) for m in members],
             }
         )
@@ -59,7 +59,8 @@ def render(comparison: Comparison, examples: Sequence[dict[str, Any]], max_bpp: 
     template = environment.from_string((Path(__file__).parent / "report.html").read_text(encoding="utf-8"))
     header, *rows = comparison.table()
     plot = _uri("image/svg+xml", plots.draw(comparison, ".svg", max_bpp))
-    page = template.render(plot=plot, anchor=comparison.anchor.name, header=header, rows=rows, examples=examples)
+    table = {"anchor": comparison.anchor.name, "header": header, "rows": rows, "footnote": comparison.footnote()}
+    page = template.render(plot=plot, examples=examples, **table)
     return page.encode("utf-8", "replace")
 
 

@@ -1,31 +1,56 @@
 """Scores 8-bit pictures against an original, whose features are computed once."""
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import jax
 import numpy as np
 
 from sic_jax import compilation
+from sic_jax.metrics import backbones, butteraugli, pretrained
 from sic_jax.metrics.catalogue import METRICS
+
+# Every metric that compares two pictures, and the smallest side that it can score.
+SMALLEST_SIDES = {name: metric.smallest_side for name, metric in METRICS.items()}
+SMALLEST_SIDES["butteraugli"] = butteraugli.SMALLEST_SIDE
+
+
+def at_hand(names: Iterable[str]) -> list[str]:
+    """Those of these JAX metrics that need no download."""
+    return [name for name in names if not METRICS[name].network or pretrained.at_hand(METRICS[name].network)]
 
 
 class Scorer:
     def __init__(self, names: Iterable[str]) -> None:
-        self._weights = {name: jax.device_put(METRICS[name].weights()) for name in names}
+        self._names = list(names)
+        if "butteraugli" in self._names:
+            butteraugli.program()
+        form = backbones.for_cpu if jax.default_backend() == "cpu" else lambda weights: weights
+        self._weights = {
+            name: jax.device_put(form(METRICS[name].weights() or {})) for name in METRICS.keys() & self._names
+        }
 
     def too_small_for(self, pixels: np.ndarray) -> list[str]:
         """The metrics that a picture of this size cannot have."""
-        return [name for name in self._weights if min(pixels.shape[:2]) < METRICS[name].smallest_side]
+        return [name for name in self._names if min(pixels.shape[:2]) < SMALLEST_SIDES[name]]
 
-    def against(self, original: np.ndarray) -> Callable[[np.ndarray], dict[str, float]]:
-        """A function that scores uint8 [H, W, 3] by every metric that the size allows."""
-        usable = {name: w for name, w in self._weights.items() if name not in self.too_small_for(original)}
-        features = {name: _compiled(name)[0](weights, original) for name, weights in usable.items()}
+    def against(self, original: np.ndarray) -> Callable[..., dict[str, float]]:
+        """A function that scores uint8 [H, W, 3] by every metric that the size allows, but for those `known`."""
+        usable = [name for name in self._names if name not in self.too_small_for(original)]
 
-        def score(picture: np.ndarray) -> dict[str, float]:
-            return {name: float(_compiled(name)[1](w, features[name], picture)) for name, w in usable.items()}
+        @functools.cache
+        def reference(name: str) -> Any:
+            return _compiled(name)[0](self._weights[name], original)
+
+        def measure(name: str, picture: np.ndarray) -> float:
+            if name == "butteraugli":
+                return butteraugli.distance(original, picture)
+            (features, distance), weights = _compiled(name), self._weights[name]
+            return float(distance(weights, reference(name), features(weights, picture)))
+
+        def score(picture: np.ndarray, known: Collection[str] = ()) -> dict[str, float]:
+            return {name: measure(name, picture) for name in usable if name not in known}
 
         return score
 
@@ -38,7 +63,7 @@ def _compiled(name: str) -> tuple[Any, Any]:
         with jax.default_matmul_precision("highest"):
             return metric.features(weights, pixels[None] / 255)
 
-    def distance(weights: Any, original: Any, pixels: jax.Array) -> jax.Array:
-        return metric.distance(weights, original, features(weights, pixels))[0]
+    def distance(weights: Any, original: Any, decoded: Any) -> jax.Array:
+        return metric.distance(weights, original, decoded)[0]
 
     return compilation.jit(features), compilation.jit(distance)

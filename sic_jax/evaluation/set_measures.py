@@ -1,9 +1,9 @@
-"""Measures of a whole set of decoded pictures, which need a network: FID and KID, and what a judge makes of them."""
+"""Measures of a whole set of decoded pictures, and the one among them that asks a judge what they show."""
 
 import hashlib
 import runpy
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol, Self
 
@@ -16,14 +16,7 @@ from sic_jax.contracts.model import Model
 from sic_jax.data.sources import Source
 from sic_jax.errors import SicError, SicWarning
 from sic_jax.metrics import distribution
-from sic_jax.metrics.inception import FEATURES, Inception
 from sic_jax.pictures import digits
-
-INCEPTION_METRICS: dict[str, Callable[[np.ndarray, np.ndarray], float]] = {
-    "fid": distribution.frechet_distance,
-    "kid": distribution.kernel_distance,
-}
-_FEWEST_PATCHES = {"fid": FEATURES + 1, "kid": distribution.KID_SUBSET}
 
 # From uint8 [H, W, 3] to its label or map, and to a vector of features, which may be empty.
 Predict = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -38,36 +31,10 @@ class SetMeasure(Protocol):
     def observe(self, pixels: np.ndarray, truth: np.ndarray | None) -> np.ndarray:
         """Rows [N, D] for one picture."""
 
-    def summarise(self, originals: np.ndarray, decoded: np.ndarray) -> dict[str, float]:
-        """The figures, from the rows of all pictures."""
-
-
-class InceptionMeasure:
-    description = "Inception-v3"
-
-    def __init__(self, inception: Inception, metrics: Sequence[str]) -> None:
-        self._inception, self._metrics = inception, metrics
-
-    def check(self, source: Source) -> None:
-        metric = max(self._metrics, key=_FEWEST_PATCHES.__getitem__)
-        patches = 0
-        for index in range(len(source)):
-            try:
-                patches += len(distribution.patch_corners(*source.read(index).shape[:2]))
-            except SicError:
-                continue  # It is named when its turn to be scored comes.
-            if patches >= _FEWEST_PATCHES[metric]:
-                return
-        raise SicError(
-            f"too few patches: {metric.upper()} needs {_FEWEST_PATCHES[metric]:,} of 256×256 pixels, "
-            f"and these pictures give {patches:,}"
-        )
-
-    def observe(self, pixels: np.ndarray, truth: np.ndarray | None) -> np.ndarray:
-        return self._inception.features(pixels)
-
-    def summarise(self, originals: np.ndarray, decoded: np.ndarray) -> dict[str, float]:
-        return {name: INCEPTION_METRICS[name](originals, decoded) for name in self._metrics}
+    def summarise(
+        self, originals: Sequence[np.ndarray], decoded: Sequence[np.ndarray], labels: Sequence[int] = ()
+    ) -> Mapping[str, Any]:
+        """From each picture's rows, and its label if it has one: the figures, and arrays with one for each picture."""
 
 
 class Judge:
@@ -135,16 +102,17 @@ class Judge:
         counts = [np.bincount(x, minlength=self.classes) for x in (truth[predicted == truth], truth, predicted)]
         return np.concatenate([*counts, features.ravel()], dtype=np.float64)[None]
 
-    def summarise(self, originals: np.ndarray, decoded: np.ndarray) -> dict[str, float]:
-        figures = self.agreement(decoded)
-        real, fake = originals[:, 3 * self.classes :], decoded[:, 3 * self.classes :]
+    def summarise(
+        self, originals: Sequence[np.ndarray], decoded: Sequence[np.ndarray], labels: Sequence[int] = ()
+    ) -> dict[str, float]:
+        figures = self.agreement(np.vstack(decoded))
+        real, fake = (np.vstack(rows)[:, 3 * self.classes :] for rows in (originals, decoded))
         if not real.shape[1]:
             return figures
         try:
             figures["frechet"] = distribution.frechet_distance(real, fake)
-            if self.task == "label":
-                labels = originals[:, self.classes : 2 * self.classes].argmax(axis=1)
-                figures["class_frechet"] = distribution.conditional_frechet_distance(real, fake, labels)
+            if labels:
+                figures["class_frechet"] = distribution.conditional_frechet_distance(real, fake, np.array(labels))
         except SicError as error:
             missing = "per-class Fréchet distance" if "frechet" in figures else "Fréchet distance"
             warnings.warn(f"no {missing}: {error}", SicWarning, stacklevel=1)

@@ -35,6 +35,14 @@ class Store:
     def put_row(self, key: str, row: dict[str, float]) -> None:
         files.write_bytes(self._folder / f"{key}.json", json.dumps(row).encode())
 
+    def file(self, key: str) -> bytes:
+        """What a slow encoder wrote, or nothing."""
+        path = self._folder / f"{key}.bin"
+        return files.read_bytes(path) if path.exists() else b""
+
+    def put_file(self, key: str, data: bytes) -> None:
+        files.write_bytes(self._folder / f"{key}.bin", data)
+
     def has_features(self, key: str) -> bool:
         return (self._folder / f"{key}.npy").exists()
 
@@ -59,6 +67,12 @@ class MemoryStore(Store):
 
     def put_row(self, key: str, row: dict[str, float]) -> None:
         self._rows[key] = row
+
+    def file(self, key: str) -> bytes:
+        return b""
+
+    def put_file(self, key: str, data: bytes) -> None:
+        pass
 
     def has_features(self, key: str) -> bool:
         return key in self._features

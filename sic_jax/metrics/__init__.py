@@ -5,7 +5,18 @@ return one value per picture. They work under `jax.jit`, `jax.vmap` and `jax.gra
 """
 
 from sic_jax.metrics.catalogue import dists, lpips, ms_ssim, psnr, ssimulacra2
+from sic_jax.metrics.dinov2 import Dinov2
 from sic_jax.metrics.distribution import frechet_distance, kernel_distance
 from sic_jax.metrics.inception import Inception
 
-__all__ = ["Inception", "dists", "frechet_distance", "kernel_distance", "lpips", "ms_ssim", "psnr", "ssimulacra2"]
+__all__ = [
+    "Dinov2",
+    "Inception",
+    "dists",
+    "frechet_distance",
+    "kernel_distance",
+    "lpips",
+    "ms_ssim",
+    "psnr",
+    "ssimulacra2",
+]

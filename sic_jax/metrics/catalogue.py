@@ -21,11 +21,12 @@ class Metric:
     features: Callable[[Any, jax.Array], Any] = lambda weights, pixels: pixels
     weights: Callable[[], Any] = lambda: None
     smallest_side: int = 1
+    network: str = ""  # The pretrained one that it needs.
 
 
 def _lpips(network: str, smallest_side: int) -> Metric:
     weights = functools.partial(backbones.load_weights, network)
-    return Metric(perceptual.lpips_distance, perceptual.lpips_features, weights, smallest_side)
+    return Metric(perceptual.lpips_distance, perceptual.lpips_features, weights, smallest_side, network)
 
 
 METRICS = {
@@ -38,7 +39,7 @@ METRICS = {
     ),
     "lpips": _lpips("alexnet", 31),
     "lpips_vgg": _lpips("vgg16", 16),
-    "dists": Metric(perceptual.dists_distance, perceptual.dists_features, perceptual.dists_weights),
+    "dists": Metric(perceptual.dists_distance, perceptual.dists_features, perceptual.dists_weights, network="vgg16"),
 }
 
 

@@ -1,21 +1,14 @@
-"""Distances between two sets of features, and the patches that FID and KID are taken on."""
+"""Distances between two sets of features."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from sic_jax.errors import SicError
 
-PATCH = 256
 KID_SUBSET = 1000
-
-
-def patch_corners(height: int, width: int) -> list[tuple[int, int]]:
-    """HiFiC's patches: a grid of whole 256-pixel squares, then that grid moved by half a square both ways."""
-    return [
-        (top, left)
-        for shift in (0, PATCH // 2)
-        for top in range(shift, height - PATCH + 1, PATCH)
-        for left in range(shift, width - PATCH + 1, PATCH)
-    ]
+_BLOCK = 512
 
 
 def frechet_distance(first: np.ndarray, second: np.ndarray) -> float:
@@ -29,11 +22,15 @@ def frechet_distance(first: np.ndarray, second: np.ndarray) -> float:
     return float(np.square(a.mean(0) - b.mean(0)).sum() + np.trace(cov_a) + np.trace(cov_b) - 2 * cross)
 
 
+def by_class(distance: Callable[..., float], first: Any, second: Any, labels: Any) -> float:
+    """A distance within each class, weighted by the class's share: ConFID's formula (Xu et al.)."""
+    groups = [np.flatnonzero(np.equal(labels, each)) for each in np.unique(labels)]
+    distances = [distance([first[i] for i in group], [second[i] for i in group]) for group in groups]
+    return float(np.average(distances, weights=[len(group) for group in groups]))
+
+
 def conditional_frechet_distance(first: np.ndarray, second: np.ndarray, labels: np.ndarray) -> float:
-    """The Fréchet distance within each class, weighted by the class's share: ConFID's formula (Xu et al.)."""
-    classes, counts = np.unique(labels, return_counts=True)
-    distances = [frechet_distance(first[labels == each], second[labels == each]) for each in classes]
-    return float(np.average(distances, weights=counts))
+    return by_class(frechet_distance, first, second, labels)
 
 
 def kernel_distance(
@@ -44,9 +41,37 @@ def kernel_distance(
     rng, pairs, total = np.random.default_rng(seed), subset_size * (subset_size - 1), 0.0
     for _ in range(subsets):
         x, y = (rows[rng.choice(len(rows), subset_size, replace=False)] for rows in (a, b))
-        xx, yy, xy = ((u @ v.T / a.shape[1] + 1) ** 3 for u, v in ((x, x), (y, y), (x, y)))
+        xx, yy, xy = _kernel(x, x), _kernel(y, y), _kernel(x, y)
         total += (xx.sum() - np.trace(xx) + yy.sum() - np.trace(yy)) / pairs - 2 * xy.mean()
     return float(total / subsets)
+
+
+def paired_kernel_distance(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> tuple[float, np.ndarray]:
+    """The squared MMD under KID's kernel, between the patches [N, D] of each original and of its decoded picture.
+
+    A patch resembles its own copy and its neighbours, which would bias a small set's distance. So only patches of
+    different pictures are compared. It also returns the jackknife's pseudo-value for each picture, if there are three:
+    their standard error is the distance's.
+    """
+    if len(first) < 2:
+        raise SicError(f"too few pictures: the kernel distance needs 2, and there is {len(first)}")
+    x, y = _checked(np.concatenate(first), np.concatenate(second), 2, "a pair")
+    counts = np.array([len(each) for each in first])
+    owners, sums = np.repeat(np.arange(len(counts)), counts), np.empty(len(x))
+    for rows in (slice(start, start + _BLOCK) for start in range(0, len(x), _BLOCK)):
+        gaps = _kernel(x[rows], x) - _kernel(x[rows], y) + _kernel(y[rows], y) - _kernel(y[rows], x)
+        sums[rows] = np.sum(gaps, axis=1, where=owners[rows, None] != owners)
+    totals, pairs = np.bincount(owners, sums), counts * (len(x) - counts)
+    value = float(totals.sum() / pairs.sum())
+    if len(counts) < 3:
+        return value, np.empty(0)
+    without_each = (totals.sum() - 2 * totals) / (pairs.sum() - 2 * pairs)
+    return value, value + (len(counts) - 1) * (without_each.mean() - without_each)
+
+
+def _kernel(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    base = x @ y.T / x.shape[1] + 1
+    return base * base * base
 
 
 def _checked(first: np.ndarray, second: np.ndarray, fewest: int, purpose: str) -> tuple[np.ndarray, np.ndarray]:

@@ -2,7 +2,6 @@
 
 import functools
 import hashlib
-import io
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -13,17 +12,12 @@ import numpy as np
 
 from sic_jax import compilation, files
 from sic_jax.errors import SicError
-from sic_jax.metrics.distribution import PATCH, patch_corners
+from sic_jax.metrics import patches, torch_file
 from sic_jax.pictures import images
 
-FEATURES = 2048
-HOW_TO_GET = (
-    "download pt_inception-2015-12-05-6726825d.pth from https://github.com/mseitzer/pytorch-fid/releases "
-    "and install torch, which reads it"
-)
+HOW_TO_GET = "download pt_inception-2015-12-05-6726825d.pth from https://github.com/mseitzer/pytorch-fid/releases"
 _SHA256 = "6726825d0af5f729cebd5821db510b11b1cfad8faad88a03f1befd49fb9129b2"
 _SIDE = 299
-_BATCH = 8
 _NORM_EPSILON = 1e-3
 
 Layers = dict[str, tuple[Any, Any]]
@@ -31,6 +25,8 @@ Layers = dict[str, tuple[Any, Any]]
 
 class Inception:
     """Pooled features of a picture's patches."""
+
+    description, width = "Inception-v3", 2048
 
     def __init__(self, state: Mapping[str, np.ndarray]) -> None:
         """`state` has the names and shapes of the PyTorch file."""
@@ -42,24 +38,12 @@ class Inception:
         data = files.read_bytes(path)
         if hashlib.sha256(data).hexdigest() != _SHA256:
             raise SicError(f"{path} is not the Inception-v3 file that FID is defined on: {HOW_TO_GET}")
-        try:
-            import torch
-        except ImportError as error:
-            raise SicError(f"reading {path} needs the `fid` extra: pip install torch") from error
-        state = torch.load(io.BytesIO(data), map_location="cpu", weights_only=True)
-        return cls({name: tensor.numpy() for name, tensor in state.items()})
+        return cls(torch_file.read(data, str(path)))
 
-    def features(self, image: images.ImageLike) -> np.ndarray:
-        """[N, 2048] for the N patches of a picture. One under 256 pixels on a side has none."""
-        pixels = images.read_rgb(image)
-        corners = patch_corners(*pixels.shape[:2])
-        found = np.empty((len(corners), FEATURES), np.float32)
-        for start in range(0, len(corners), _BATCH):
-            some = corners[start : start + _BATCH]
-            batch = np.zeros((_BATCH, PATCH, PATCH, 3), np.uint8)
-            batch[: len(some)] = [pixels[top : top + PATCH, left : left + PATCH] for top, left in some]
-            found[start : start + _BATCH] = np.asarray(_compiled()(self._layers, batch))[: len(some)]
-        return found
+    def features(self, image: images.ImageLike, patch_size: int = patches.PATCH) -> np.ndarray:
+        """[N, 2048] for the N patches of a picture. One that is smaller than a patch is taken whole."""
+        network = functools.partial(_compiled(), self._layers)
+        return patches.features(patches.cut(images.read_rgb(image), patch_size), _resize, network)
 
 
 def _fold_norms(state: Mapping[str, np.ndarray]) -> Layers:
@@ -76,7 +60,7 @@ def _compiled() -> Any:
     return compilation.jit(_network)
 
 
-def _network(layers: Layers, patches: jax.Array) -> jax.Array:
+def _network(layers: Layers, pixels: jax.Array) -> jax.Array:
     def chain(x: jax.Array, prefix: str, names: str) -> jax.Array:
         """Convolutions in turn. A name's `!` means no padding, and `/` stride 2 as well."""
         for name in names.split():
@@ -99,7 +83,7 @@ def _network(layers: Layers, patches: jax.Array) -> jax.Array:
     def join(*parts: jax.Array) -> jax.Array:
         return jnp.concatenate(parts, axis=-1)
 
-    x = (_resize(patches.astype(jnp.float32)) - 128) / 128
+    x = (pixels - 128) / 128
     x = _max_pool(chain(x, "Conv2d_", "1a_3x3/ 2a_3x3! 2b_3x3"))
     x = _max_pool(chain(x, "Conv2d_", "3b_1x1 4a_3x3!"))
     for block in ("5b", "5c", "5d"):
@@ -119,13 +103,14 @@ def _network(layers: Layers, patches: jax.Array) -> jax.Array:
     return jnp.mean(x, axis=(1, 2))
 
 
-def _resize(x: jax.Array) -> jax.Array:
+def _resize(patch: np.ndarray) -> np.ndarray:
     """Bilinear as in TensorFlow 1, without half-pixel centres. `torch-fidelity` does the same."""
-    place = np.arange(_SIDE) * PATCH / _SIDE
-    below, share = place.astype(int), (place % 1).astype(np.float32)
-    above = np.minimum(below + 1, PATCH - 1)
-    x = x[:, below] + (x[:, above] - x[:, below]) * share[:, None, None]
-    return x[:, :, below] + (x[:, :, above] - x[:, :, below]) * share[:, None]
+    x = patch.astype(np.float32)
+    for _ in range(2):
+        place = np.arange(_SIDE) * len(x) / _SIDE
+        below, share = place.astype(int), (place % 1).astype(np.float32)
+        x = (x[below] + (x[np.minimum(below + 1, len(x) - 1)] - x[below]) * share[:, None, None]).swapaxes(0, 1)
+    return x
 
 
 def _max_pool(x: jax.Array, stride: int = 2, padding: str = "VALID") -> jax.Array:

@@ -3,7 +3,7 @@
 Each is split into features and a distance, so that an original's features are computed only once.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import jax
@@ -15,11 +15,18 @@ from sic_jax.metrics import backbones
 _MEAN = np.array([0.485, 0.456, 0.406], np.float32)
 _STD = np.array([0.229, 0.224, 0.225], np.float32)
 _DISTS_EPSILON = 1e-6
+# With fewer rows, a loop takes longer to compile than it saves.
+_FEWEST_ROWS = 48
+
+
+def normalised(pixels: jax.Array) -> jax.Array:
+    """Pixels in [0, 1], as networks that were trained on ImageNet take them."""
+    return (pixels - _MEAN) / _STD
 
 
 def lpips_features(weights: backbones.Weights, pixels: jax.Array) -> list[jax.Array]:
     """Unit-length features of pixels [B, H, W, 3] in [0, 1], from the backbone that `weights` holds."""
-    x = (pixels - _MEAN) / _STD
+    x = normalised(pixels)
     features = (
         backbones.alexnet(weights, x) if "AlexNet_0" in weights else backbones.vgg16(weights, x, backbones.max_pool)
     )
@@ -43,24 +50,39 @@ def dists_weights() -> backbones.Weights:
 
 def dists_features(weights: backbones.Weights, pixels: jax.Array) -> list[jax.Array]:
     """The pixels [B, H, W, 3] in [0, 1] themselves, and VGG16's features under L2 pooling."""
-    return [pixels, *backbones.vgg16(weights, (pixels - _MEAN) / _STD, _l2_pool)]
+    return [pixels, *backbones.vgg16(weights, normalised(pixels), _l2_pool)]
 
 
 def dists_distance(weights: backbones.Weights, first: Sequence[jax.Array], second: Sequence[jax.Array]) -> jax.Array:
     """DISTS [B] between two results of `dists_features`."""
-
-    def mean(x: jax.Array) -> jax.Array:
-        return jnp.mean(x, axis=(1, 2), keepdims=True)
-
-    # One minus each similarity, rearranged so that near-equal pictures lose no precision.
-    terms = []
-    for a, b in zip(first, second, strict=True):
-        mean_a, mean_b = mean(a), mean(b)
-        a, b = a - mean_a, b - mean_b
-        texture = jnp.square(mean_a - mean_b) / (mean_a**2 + mean_b**2 + _DISTS_EPSILON)
-        structure = mean(jnp.square(a - b)) / (mean(a * a + b * b) + _DISTS_EPSILON)
-        terms.append(jnp.concatenate([texture, structure], axis=2)[:, 0])
+    terms = [_dists_terms(a, b) for a, b in zip(first, second, strict=True)]
     return jnp.sum(jnp.concatenate(terms, axis=-1) * weights["dists"], axis=(1, 2)) / jnp.sum(weights["dists"])
+
+
+def _dists_terms(a: jax.Array, b: jax.Array) -> jax.Array:
+    """[B, 2, C]: one minus each similarity, rearranged so that near-equal pictures lose no precision."""
+    mean_a, mean_b = _means(lambda a, b: (a, b), a, b)
+
+    def squares(a: jax.Array, b: jax.Array) -> tuple[jax.Array, jax.Array]:
+        a, b = a - mean_a, b - mean_b
+        return jnp.square(a - b), a * a + b * b
+
+    gap, variances = _means(squares, a, b)
+    texture = jnp.square(mean_a - mean_b) / (mean_a**2 + mean_b**2 + _DISTS_EPSILON)
+    return jnp.concatenate([texture, gap / (variances + _DISTS_EPSILON)], axis=1)
+
+
+def _means(pair: Callable[..., tuple[jax.Array, jax.Array]], a: jax.Array, b: jax.Array) -> list[jax.Array]:
+    """The means [B, 1, C] of two functions of maps [B, H, W, C]. A CPU sums rows in a loop three times as fast."""
+
+    def add_row(index: jax.Array, sums: list[jax.Array]) -> list[jax.Array]:
+        return [total + term for total, term in zip(sums, pair(a[:, index], b[:, index]), strict=True)]
+
+    if jax.default_backend() == "cpu" and a.shape[1] >= _FEWEST_ROWS:
+        sums = jax.lax.fori_loop(0, a.shape[1], add_row, [jnp.zeros_like(a[:, 0])] * 2)
+    else:
+        sums = [jnp.sum(terms, axis=1) for terms in jax.vmap(pair, 1, 1)(a, b)]
+    return [jnp.mean(total, axis=1, keepdims=True) / a.shape[1] for total in sums]
 
 
 def _l2_pool(x: jax.Array) -> jax.Array:

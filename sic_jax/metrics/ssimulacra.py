@@ -97,7 +97,7 @@ def _pyramid(pixels: jax.Array, scales: int) -> list[jax.Array]:
 
 
 def _xyb(linear: jax.Array) -> jax.Array:
-    absorbed = sum(linear[:, [i]] * np.float32(_CONES)[:, i, None, None] for i in range(3)) + _CONE_BIAS
+    absorbed = sum(linear[:, [i]] * np.array(_CONES, np.float32)[:, i, None, None] for i in range(3)) + _CONE_BIAS
     # Only pixels below black reach the floor. It keeps the root's slope moderate there.
     cones = _power(jnp.maximum(absorbed, _CONE_BIAS / 8), 1 / 3) - _CONE_BIAS ** (1 / 3)
     long, medium, short = jnp.unstack(jax.lax.optimization_barrier(cones), axis=1)

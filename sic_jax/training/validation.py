@@ -13,7 +13,7 @@ from sic_jax.data.labelled import LabelledSource
 from sic_jax.data.sources import Source
 from sic_jax.errors import SicError, SicWarning
 from sic_jax.evaluation.contenders import RealismContender
-from sic_jax.evaluation.scoring import Scorer
+from sic_jax.evaluation.scoring import Scorer, at_hand
 from sic_jax.evaluation.set_measures import Judge
 
 _PICTURES_SHOWN = 3
@@ -32,7 +32,7 @@ class LevelValidation:
 
     def __init__(self, source: Source, count: int, size: int) -> None:
         self._crops = _first(source, count, lambda index: _centre(source.read(index), size))
-        self._scorer = Scorer(("psnr", "lpips"))
+        self._scorer = Scorer(at_hand(("psnr", "lpips")))
 
     def run(self, model: Model) -> tuple[dict[str, float], np.ndarray, str]:
         """Mean scores for each level, and a picture: a row per crop, the original first and then the levels."""

@@ -4,6 +4,7 @@ import pytest
 
 from sic_jax import SicError
 from sic_jax.evaluation import bd_metric, bd_rate
+from sic_jax.evaluation.bjontegaard import bd_rate_interval
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -17,6 +18,19 @@ def test_agrees_with_the_bjontegaard_package(seed):
     rising = curves[0], sign * curves[1], curves[2], sign * curves[3]
     assert bd_rate(*curves) == pytest.approx(bjontegaard.bd_rate(*rising, **options))
     assert bd_metric(*curves) == pytest.approx(sign * bjontegaard.bd_psnr(*rising, **options))
+
+
+@pytest.mark.parametrize(("pictures", "trials"), [(12, 50), (500, 10)])
+def test_the_interval_holds_the_true_bd_rate_19_times_in_20(pictures, trials):
+    rng, held, widths = np.random.default_rng(0), [], []
+    for _ in range(trials):
+        rate = np.array([[0.2], [0.5], [1.0]]) * rng.uniform(0.5, 1.5, pictures)
+        value = np.array([[28], [32], [36]]) + rng.normal(0, 2, pictures)
+        low, high = bd_rate_interval(rate, value, rate * rng.normal(0.8, 0.1, pictures), value)
+        held.append(low < -20 < high)
+        widths.append(high - low)
+    assert np.mean(held) >= 0.88
+    assert np.mean(widths) == pytest.approx(2 * 2.1 * 10 / np.sqrt(pictures), rel=0.15)
 
 
 def test_closed_forms_in_any_order():

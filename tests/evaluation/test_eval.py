@@ -6,7 +6,7 @@ import pytest
 
 from sic_jax import SicError, metrics
 from sic_jax.data.sources import open_source
-from sic_jax.evaluation import evaluator, set_measures
+from sic_jax.evaluation import curves, evaluator, patch_measures
 from sic_jax.evaluation.classical import CODECS, Classical
 from sic_jax.evaluation.contenders import ClassicalContender
 from sic_jax.evaluation.scoring import Scorer
@@ -104,29 +104,86 @@ def test_results_of_other_pictures_are_not_replaced(sic, refused, folder, tmp_pa
     assert "different pictures" in sic("plot", tmp_path / "out", "-o", tmp_path / "curves.png")[2]
 
 
+def test_several_models_are_scored_in_one_command_and_their_losses_are_marked(
+    sic, refused, model_file, folder, tmp_path
+):
+    options = ("--levels", 1, 2, "--samples", 1, "--metrics", "psnr", "ssimulacra2", "-o", tmp_path / "out")
+    status, output, _ = sic("eval", *options, "--model", "bundled:photo-1", model_file, folder)
+    assert status == 0
+    assert sorted(path.name for path in (tmp_path / "out").glob("*.json")) == ["bundled-photo-1.json", "trained.json"]
+    assert sorted(json.loads((tmp_path / "out/bundled-photo-1.json").read_text())["loss_metrics"]) == ["lpips", "psnr"]
+    assert {"psnr-rgb*", "ssimulacra2"} <= set(output.split("\ntrained")[0].split())
+    assert "* This metric was in the model's loss" in output
+    refused("one name for each model", "eval", folder, "--model", "bundled", model_file, "--name", "A")
+    refused("name the FOLDER", "eval", "--model", "bundled")
+    refused("--realism applies only", "eval", folder, "--model", "bundled:photo-1", "--realism", 1)
+
+
+def test_a_model_with_a_dial_has_a_curve_of_levels_for_each_realism(
+    sic, codec, model_file, folder, tmp_path, monkeypatch
+):
+    scheme, render = type(codec.scheme), type(codec.scheme).render
+    monkeypatch.setattr(type(codec.model.arch), "has_generator", True)
+    monkeypatch.setattr(scheme, "render", lambda *args: render(*args) // (2 if args[2].realism else 1))
+    options = ("--realism", 0, 0.5, "--levels", 1, 2, "--samples", 1, "--metrics", "psnr", "-o", tmp_path)
+    assert sic("eval", folder, "--model", model_file, *options)[0] == 0
+    original = images.read(folder / "a.png")
+    for name, realism in (("sic-realism-0", 0), ("sic-realism-0-5", 0.5)):
+        result = json.loads((tmp_path / f"{name}.json").read_text())
+        assert (result["realism"], result["results"]["level"]) == (realism, [1, 2])
+        decoded = codec.decompress(codec.compress(original, 1), realism=realism)
+        assert result["images"][0]["psnr-rgb"] == pytest.approx(float(metrics.psnr(original, decoded)), abs=1e-3)
+
+
 def test_fid_is_refused_without_its_weights_or_enough_patches(refused, folder, tmp_path):
     command = ("eval", folder, "--codecs", "jpeg", "--metrics", "fid", "-o", tmp_path / "out")
     refused("download pt_inception", *command)
     refused("not the Inception-v3 file", *command, "--inception", folder / "a.png")
-    with pytest.raises(SicError, match=r"FID needs 2,049 .* give 1$"):
-        evaluator.Evaluator([], ["fid", "kid"], tmp_path, object()).run(open_source("bundled:eval"), "photo")
+    with pytest.raises(SicError, match=r"FID needs 2,049, .* give 8$"):
+        evaluator.Evaluator([], ["fid"], tmp_path, Colours(), None, 150).run(open_source("bundled:eval"), "photo")
 
 
-def test_set_metrics_pool_the_features_of_all_pictures(folder, tmp_path, monkeypatch):
-    class Colours:
-        """Stands in for Inception, to check the bookkeeping alone."""
+class Colours:
+    """Stands in for a network, to check the bookkeeping alone."""
 
-        def features(self, pixels):
-            return pixels.reshape(-1, 3).astype(np.float32)
+    description = "colours"
 
-    (folder / "b.png").unlink()
-    monkeypatch.setitem(set_measures._FEWEST_PATCHES, "fid", 0)
-    jpeg, source = CODECS["jpeg"], open_source(str(folder))
-    (result,) = evaluator.Evaluator([ClassicalContender(jpeg, [5])], ["fid"], tmp_path, Colours()).run(source, "in")
-    originals = [source.read(0), source.read(1)]
-    decoded = [jpeg.decode(jpeg.encode(each, 5)) for each in originals]
-    expected = metrics.frechet_distance(np.reshape(originals, (-1, 3)), np.reshape(decoded, (-1, 3)))
-    assert result["results"]["fid"] == [pytest.approx(expected)]
+    def features(self, pixels, patch_size):
+        return pixels.reshape(-1, 3)[::patch_size] / 255
+
+
+def test_set_metrics_pool_the_features_of_all_pictures_and_of_each_class(photo, tmp_path, monkeypatch):
+    crops, labels, jpeg = [photo[i : i + 16, :16] for i in range(0, 250, 50)], [0, 1, 0, 0, 1], CODECS["jpeg"]
+
+    class Source(list):
+        name, read = str, list.__getitem__
+
+        def truth(self, index):
+            return np.array(labels[index])
+
+    monkeypatch.setattr(metrics.Dinov2, "load", Colours)
+    monkeypatch.setitem(patch_measures.NEEDS, "fd_dinov2", patch_measures.NEEDS["kd_dinov2"])
+    scoring = evaluator.Evaluator([ClassicalContender(jpeg, [5])], ["fd_dinov2"], tmp_path, patch_size=2)
+    found = scoring.run(Source(crops), "in")[0]["results"]
+
+    def distance(*indices):
+        pairs = [(crops[i], jpeg.decode(jpeg.encode(crops[i], 5), crops[i].shape)) for i in indices]
+        return metrics.frechet_distance(*(Colours().features(np.array(x), 2) for x in zip(*pairs, strict=True)))
+
+    assert found["fd_dinov2"] == [pytest.approx(distance(*range(5)))]
+    assert found["class_fd_dinov2"] == [pytest.approx(0.6 * distance(0, 2, 3) + 0.4 * distance(1, 4))]
+
+
+def test_the_kernel_distance_of_three_small_pictures_has_an_error(sic, refused, folder, photo, tmp_path):
+    images.write(folder / "b.png", photo[200:240, :50])
+    command = ("eval", folder, "--codecs", "jpeg", "--qualities", 1, 100, "-o", tmp_path, "--metrics")
+    assert sic(*command, "kd_dinov2")[0] == 0
+    (curve,) = curves.read(tmp_path / "jpeg.json")
+    worst, best = curve.columns["kd_dinov2"]
+    assert worst > 10 * abs(best)
+    errors = np.std(curve.by_picture["kd_dinov2"], axis=1, ddof=1) / np.sqrt(3)
+    np.testing.assert_allclose(curve.columns["kd_dinov2_se"], errors)
+    refused("fd_dinov2 needs 385", *command, "fd_dinov2")
 
 
 @pytest.mark.real_data

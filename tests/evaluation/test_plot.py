@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pytest
 
 from sic_jax.evaluation import curves
@@ -35,9 +36,86 @@ def test_csv_as_spreadsheets_save_it(tmp_path, encoding):
 
 
 @pytest.mark.parametrize(
+    "content",
+    [
+        "Results, at last; by bpp\n,,\nmethod,bpp,psnr,ms-ssim\nNé,0.25,28.5,0.9\n\nNé,1.125,31,0.99\nSource: ours\n",
+        "sep=;\rCodec;Rate (bpp);PSNR (dB);MS-SSIM ↑\rNé;0,25;28,5;0,9\rNé;1,125;31;0,99\r",
+        'Method,Bits per pixel,Psnr Rgb,MS-SSIM (dB)\nNé,"0,25","28,5",10\nNé,"1,125",31,20\n',
+        "\tBPP\tPSNR [dB]\tMS SSIM (%)\tbytes\nNé\t2.5E-01\t28.5 dB\t90\t1,234\nNé\t1.125\t31\t99\tn/a\n",
+    ],
+)
+def test_other_spellings_of_one_table(tmp_path, content):
+    (tmp_path / "a.csv").write_bytes(content.encode())
+    (curve,) = curves.read(tmp_path / "a.csv")
+    assert (curve.name, curve.columns["bpp"].tolist(), curve.columns["psnr"].tolist()) == (
+        "Né",
+        [0.25, 1.125],
+        [28.5, 31],
+    )
+    assert curve.columns["ms_ssim"] == pytest.approx([0.9, 0.99])
+
+
+def test_guesses_and_columns_that_are_not_drawn_are_named(sic, tmp_path):
+    (tmp_path / "a.csv").write_bytes(
+        "method,bpp,psnr,PSNR (Y),,note\nNé,0.2,28,30,1,x\n,0.4,31,33,2,y\n".encode("cp1252")
+    )
+    status, _, errors = sic("plot", tmp_path / "a.csv", "-o", tmp_path / "out.svg")
+    assert status == 0
+    assert "Windows-1252" in errors
+    assert "the curve above them, such as Né" in errors
+    assert "'psnr (y)', 'column 5';" in errors
+    assert "not drawn" not in sic("plot", tmp_path / "a.csv", "-fo", tmp_path / "out.svg", "--metrics", "PSNR (Y)")[2]
+
+
+def write_result(path, scores, **more):
+    """`scores` has each key's values [points, pictures]."""
+    columns = {key: np.array(values, float) for key, values in scores.items()}
+    rows = [dict(zip(columns, row, strict=True)) for row in zip(*map(np.ravel, columns.values()), strict=True)]
+    means = {key: values.mean(axis=1).tolist() for key, values in columns.items()}
+    path.write_text(json.dumps({"pictures": "same", "results": means, "images": rows} | more))
+
+
+def test_the_table_has_intervals_and_marks_losses_and_slight_overlaps(sic, tmp_path):
+    rate, value = np.array([[0.2] * 3, [0.8] * 3]), np.array([[28] * 3, [36] * 3])
+    write_result(tmp_path / "a.json", {"bpp": rate, "psnr-rgb": value})
+    write_result(tmp_path / "b.json", {"bpp": rate * [0.78, 0.8, 0.82], "psnr-rgb": value}, loss_metrics=["mse"])
+    write_result(tmp_path / "c.json", {"bpp": rate, "psnr-rgb": value + 7.2}, loss_metrics=None)
+    table = [" ".join(line.split()) for line in sic("plot", tmp_path, "-o", tmp_path / "out.svg")[1].splitlines()]
+    # Student's t for two degrees of freedom is 4.303, and the ratios' standard error is 0.02 / √3.
+    assert table[2] == "b PSNR (dB)* -20.0 % +1.288 -24.8 to -14.9 %"
+    assert table[3].startswith("c PSNR (dB) -71.3 %")
+    assert table[3].endswith("the curves barely overlap: 10 %")
+    assert table[4].startswith("* This metric was in the model's loss")
+
+
+def test_models_of_one_rate_are_joined_for_each_realism_against_payload_bits(sic, tmp_path):
+    for name, factor in (("plain", 2), ("label", 1)):
+        for bits, errors in ((16, [0.01, 0.02]), (4, [0.04, 0.08])):
+            columns = {"realism": [0, 1], "bpp": [0.3] * 2, "payload_bits": [factor * bits] * 2, "mse": errors}
+            write_result(tmp_path / f"{name}-{bits}.json", {key: np.c_[x, x] for key, x in columns.items()})
+    flags = ("--join", "Plain", "plain-*", "--join", "Label", "label-4", "label-16", "--rate", "payload_bits")
+    output = sic("plot", tmp_path, *flags, "--anchor", "Plain, realism 1", "-o", tmp_path / "out.svg")[1]
+    table = [" ".join(line.split()) for line in output.splitlines()]
+    assert table[3] == "Label, realism 1 MSE -50.0 % -0.03 -50.0 to -50.0 %"
+    assert [line.split(" MSE")[0] for line in table[2:5]] == [
+        "Label, realism 0",
+        "Label, realism 1",
+        "Plain, realism 0",
+    ]
+    assert "payload bits" in (tmp_path / "out.svg").read_text()
+
+
+@pytest.mark.parametrize(
     ("content", "flags", "cause"),
     [
-        ("bpp;psnr\n0,2;28", [], "line 2: bpp is '0,2'"),
+        ("bpp;psnr\n1,234;28", [], "line 2: bpp is '1,234', whose mark"),
+        ("bpp;psnr\n1.234;28,5", [], "line 2: bpp is '1.234', whose mark"),
+        ("bpp,psnr\n0.2,28-30", [], "line 2: psnr is '28-30', not a number"),
+        ("bpp,PSNR,PSNR (dB)\n0.2,28,29", [], "both stand for psnr"),
+        ("PK\3\4", [], "save the sheet as CSV"),
+        (CSV, ["--join", "B"], "needs a name, and then"),
+        (CSV, ["--join", "B", "C*"], "no curve called 'C*'"),
+        (CSV, ["--rate", "payload_bits"], "no curve has payload_bits"),
         ("bpp,psnr\n0,2,28", [], "more cells"),
         ('{"bpp": [1], "psnr": [1, 2]}', [], "2 values for 1 rates"),
         ("{", [], "not a result file"),

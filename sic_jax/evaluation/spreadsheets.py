@@ -1,0 +1,158 @@
+"""Reads tables of points as people type them and as spreadsheets save them."""
+
+import codecs
+import csv
+import io
+import math
+import re
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+from sic_jax.errors import SicWarning
+from sic_jax.evaluation.names import AXES, RATES, metric_name
+
+Columns = dict[str, np.ndarray]
+_Row = tuple[int, list[str]]  # A line's number, and its cells.
+
+_NAME_COLUMNS = ("method", "codec", "curve", "model", "name")
+_MISSING = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none"}
+# A number whose one kind of mark could as well group its thousands.
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?")
+
+
+def decode(data: bytes, name: str) -> str:
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise ValueError("it is a workbook or an archive; save the sheet as CSV")
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return data.decode("utf-32")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16")
+    if b"\0" in data[:2]:
+        return data.decode("utf-16-le" if data[0] else "utf-16-be")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        if b"\0" in data:
+            raise ValueError("it is not text") from None
+    # Every code page has the same digits, so a wrong guess can only misspell a name.
+    _warn(f"{name} is not UTF-8, so its names were read as Windows-1252; if they look wrong, save it as UTF-8")
+    return data.decode("cp1252", "replace")
+
+
+def read(text: str, default_name: str) -> dict[str, Columns]:
+    """Each curve's columns of numbers, from a row for each point. Raises a `ValueError` with the cause."""
+    titles, rows = _table(text)
+    keys = [metric_name(title) or f"column {number}" for number, title in enumerate(titles, 1)]
+    naming = next((keys.index(key) for key in _NAME_COLUMNS if key in keys), None)
+    if naming is None and not any(_NUMBER.fullmatch(_plain(cells[0])) for _, cells in rows) and not _is_known(keys[0]):
+        naming = 0
+    marks = {_decimal_mark(_plain(cell)) for _, cells in rows for i, cell in enumerate(cells) if i != naming}
+    columns: Columns = {}
+    for index, (key, title) in enumerate(zip(keys, titles, strict=True)):
+        if index == naming:
+            continue
+        values = np.array([_number(cells[index], key, marks, line) for line, cells in rows])
+        if key == "ms_ssim_db":
+            key, values = "ms_ssim", 1 - 10 ** (-values / 10)
+        if "%" in title and not any("%" in cells[index] for _, cells in rows):
+            values /= 100
+        if np.isnan(values).all() and key not in RATES:
+            continue
+        if key in columns and not np.allclose(columns[key], values, rtol=1e-3, equal_nan=True):
+            raise ValueError(f"two columns with different values both stand for {key}; rename or remove {title!r}")
+        columns.setdefault(key, values)
+    names = [default_name] * len(rows) if naming is None else _names([cells[naming] for _, cells in rows], default_name)
+    return {name: {k: v[np.equal(names, name)] for k, v in columns.items()} for name in dict.fromkeys(names)}
+
+
+def _table(text: str) -> tuple[list[str], list[_Row]]:
+    """The header is the first line with a cell that names a rate. Titles above it and notes below are left out."""
+    declared = re.match(r'\s*"?sep=([^\r\n])', text, re.IGNORECASE)
+    headers = []
+    for delimiter in declared[1] if declared else ",;\t|":
+        rows = list(_rows(text, delimiter))
+        for index, (line, cells) in enumerate(rows):
+            if sum(map(bool, cells)) > 1 and RATES.keys() & set(map(metric_name, cells)):
+                headers.append((line, -len(cells), cells, rows[index + 1 :]))
+                break
+    if not headers:
+        raise ValueError('it has no column called "bpp" beside others')
+    _, _, titles, rows = min(headers)
+    kept = []
+    for line, cells in rows:
+        if any(cells[len(titles) :]):
+            raise ValueError(f"line {line} has more cells than the header")
+        cells = (cells + [""] * len(titles))[: len(titles)]
+        is_note = sum(map(bool, cells)) == 1 and not _NUMBER.fullmatch(_plain("".join(cells)))
+        if cells != titles and not is_note:
+            kept.append((line, cells))
+    if not kept:
+        raise ValueError("it has no rows")
+    return titles, kept
+
+
+def _rows(text: str, delimiter: str) -> Iterator[_Row]:
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    for row in reader:
+        cells = [cell.replace("\ufeff", "").strip().strip("\x1a") for cell in row]
+        if any(cells):
+            yield reader.line_num, cells
+
+
+def _names(cells: list[str], default_name: str) -> list[str]:
+    """Merged cells are saved as one name, and then empty cells."""
+    names = [cells[0] or default_name]
+    for cell in cells[1:]:
+        names.append(cell or names[-1])
+    if continued := [name for name, cell in zip(names, cells, strict=True) if not cell and name != default_name]:
+        _warn(f"rows with no name were taken as part of the curve above them, such as {continued[0]}")
+    return names
+
+
+def _plain(cell: str) -> str:
+    """Without a unit, and without spaces and apostrophes, which only group digits or mark a cell as text."""
+    return re.sub(r"""[\s'’"=]|(%|db|bpp)$""", "", cell.lower().replace("−", "-"))
+
+
+def _decimal_mark(number: str) -> str:
+    """The mark, if the number leaves no doubt about it."""
+    if not _NUMBER.fullmatch(number) or any(pattern.fullmatch(number) for pattern in _GROUPED.values()):
+        return ""
+    return re.sub(r"[^.,]", "", number)[-1:]
+
+
+def _number(cell: str, column: str, marks: set[str], line: int) -> float:
+    """`marks` are the decimal marks that the file's other numbers show."""
+    number, where = _plain(cell), f"line {line}: {column} is {cell!r}"
+    mark = _decimal_mark(number)
+    if doubtful := next((each for each, pattern in _GROUPED.items() if pattern.fullmatch(number)), ""):
+        other = "." if doubtful == "," else ","
+        is_count = column != "bpp" and (column in RATES or not _is_known(column))
+        if number.count(doubtful) > 1 or (is_count and other in marks and doubtful not in marks):
+            mark = other
+        elif doubtful in marks or (doubtful == "." and other not in marks):
+            mark = doubtful
+        elif _is_known(column):
+            raise ValueError(f"{where}, whose mark may be decimal or for thousands; write all numbers like 1234.5")
+    if mark:
+        whole, _, fraction = number.partition(mark)
+        number = (
+            re.sub("[.,]", "", whole) if any(p.fullmatch(whole) for p in _GROUPED.values()) else whole
+        ) + f".{fraction}"
+    try:
+        return math.nan if cell.lower() in _MISSING else float(number) / (100 if cell.endswith("%") else 1)
+    except ValueError:
+        if _is_known(column):
+            raise ValueError(f"{where}, not a number") from None
+        return math.nan
+
+
+def _is_known(column: str) -> bool:
+    return column in (*AXES, *RATES, "ms_ssim_db")
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, SicWarning, stacklevel=1)
