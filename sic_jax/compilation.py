@@ -3,18 +3,20 @@
 import ctypes
 import importlib.util
 import os
-import platform
 from collections.abc import Callable
 from pathlib import Path
+from platform import libc_ver
 from typing import Any
 
 import jax
+import numpy as np
+from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun
 
 
-def jit(function: Callable[..., Any], *, quick: bool = False, **options: Any) -> Any:
+def jit(function: Callable[..., Any], *, quick: bool = False, platform: str = "", **options: Any) -> Any:
     """`jax.jit`. On a CPU, `quick` compiles about three times faster and runs two to three times slower."""
     flags: dict[str, Any] = {}
-    if jax.default_backend() == "cpu":
+    if (platform or jax.default_backend()) == "cpu":
         # Leave only matrix products to YNNPACK. In jaxlib 0.10.2 its reductions crash on arrays of high rank
         # (https://github.com/jax-ml/jax/issues/39257), and give wrong sums in a large factorised prior.
         flags["xla_cpu_experimental_ynn_fusion_type"] = "LIBRARY_FUSION_TYPE_DOT"
@@ -44,12 +46,23 @@ def keep_freed_memory() -> None:
     """
     # Asking JAX for its devices would start its threads, each with a heap of its own.
     cpu_only = not any(map(importlib.util.find_spec, ("jax_plugins", "libtpu")))
-    if platform.libc_ver()[0] == "glibc" and cpu_only:
+    if libc_ver()[0] == "glibc" and cpu_only:
         trim_threshold, mmap_max, arena_max = -1, -4, -8  # From malloc.h.
         for option, value in ((trim_threshold, -1), (mmap_max, 0), (arena_max, 1)):
             ctypes.CDLL(None).mallopt(option, value)
 
 
 def on_host(init: Callable[[jax.Array], Any], seed: int) -> Any:
-    """Runs a function that draws weights from a key, and returns NumPy arrays."""
-    return jax.device_get(jit(init, quick=True)(jax.random.key(seed)))
+    """Runs a function that draws weights from a key, and returns NumPy arrays.
+
+    Flax finds the shapes by running the network. That part is cut out, and the little that is left needs no compiling.
+    """
+    key = jax.random.key(seed)
+    program, shapes = jax.make_jaxpr(init, return_shape=True)(key)
+    needed, kept = {var for var in program.jaxpr.outvars if not isinstance(var, Literal)}, []
+    for equation in reversed(program.jaxpr.eqns):
+        if needed.intersection(equation.outvars):
+            kept.append(equation)
+            needed.update(var for var in equation.invars if not isinstance(var, Literal))
+    weights = jaxpr_as_fun(ClosedJaxpr(program.jaxpr.replace(eqns=kept[::-1]), program.consts))(key)
+    return jax.tree.unflatten(jax.tree.structure(shapes), [np.array(leaf) for leaf in weights])

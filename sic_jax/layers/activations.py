@@ -6,7 +6,7 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from sic_jax.layers.targets import operator
+from sic_jax.layers.targets import operator, target
 
 LEAKY_SLOPE = 0.01
 
@@ -25,6 +25,8 @@ def clip(x: jax.Array, low: float, high: float) -> jax.Array:
 @operator
 def gelu(x: jax.Array, approximate: bool) -> jax.Array:
     """With `approximate`, in the form that uses tanh."""
+    if not approximate and target() == "tpu":
+        return x * (1 + jax.lax.erf(x * 0.5**0.5)) / 2  # XLA would store the parts of the usual erfc.
     return nn.gelu(x, approximate)
 
 

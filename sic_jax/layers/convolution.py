@@ -1,7 +1,7 @@
 """Convolutions of [B, H, W, C].
 
-Those that change resolution are written as convolutions of stride 1. XLA's own strided and transposed ones, or
-their gradients, multiply by inserted zeros on a CPU.
+On a CPU, those that change resolution are written as convolutions of stride 1. XLA's own strided and transposed ones,
+or their gradients, multiply by inserted zeros there.
 """
 
 import itertools
@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 
 from sic_jax.grids import depth_to_space, space_to_depth
-from sic_jax.layers import winograd
+from sic_jax.layers import accelerated, winograd
 from sic_jax.layers.activations import rectify
 from sic_jax.layers.batching import over_rows
 from sic_jax.layers.initializers import fan_in
@@ -32,8 +32,10 @@ def convolve(x: jax.Array, kernel: jax.Array, stride: int = 1, padding: str = "c
         return _times(jax.lax.slice(x, (0,) * 4, x.shape, (1, stride, stride, 1)), kernel[0, 0])
     if size == 2 * stride + 1 and _suits_winograd(x, kernel, stride, padding):
         return winograd.convolve(space_to_depth(x, stride), block_kernel(kernel) if stride > 1 else kernel)
-    if (size, stride) == (3, 1) and 9 * kernel.shape[-1] <= x.shape[-1] and _is_float32_on_cpu(x):
+    if (size, stride) == (3, 1) and 9 * kernel.shape[-1] <= x.shape[-1] and _suits_shifted_products(x):
         return _shifted_products(x, kernel, padding)
+    if target() not in ("cpu", GRAPH):
+        return accelerated.convolve(x, kernel, stride, padding)
     if stride == 1:
         return _plain(x, kernel, [(before, size - 1 - before)] * 2, padding)
     if target() == GRAPH:
@@ -53,6 +55,8 @@ def convolve(x: jax.Array, kernel: jax.Array, stride: int = 1, padding: str = "c
 
 def convolve_transposed(x: jax.Array, kernel: jax.Array, padding: str = "constant") -> jax.Array:
     """Doubles the resolution with a kernel of 4 or 5 taps. Tap k carries input i to output 2i + k − (taps − 1) // 2."""
+    if target() not in ("cpu", GRAPH):
+        return accelerated.convolve_transposed(x, kernel, padding)
     if len(kernel) == 4:
         flipped = kernel.reshape(2, 2, 2, 2, *kernel.shape[2:])[::-1, :, ::-1].transpose(0, 2, 4, 1, 3, 5)
         phases = _two_by_two(_bordered(x, padding), flipped.reshape(2, 2, kernel.shape[2], -1).astype(x.dtype))
@@ -111,12 +115,13 @@ def _suits_winograd(x: jax.Array, kernel: jax.Array, stride: int, padding: str) 
         return False
     if target() == GRAPH:
         return True
-    return _is_float32_on_cpu(x) and jax.device_count() == 1 and x.size // x.shape[-1] >= _WINOGRAD_AREA * stride**2
+    alone = target() == "cpu" and jax.device_count() == 1
+    return alone and x.dtype == jnp.float32 and x.size // x.shape[-1] >= _WINOGRAD_AREA * stride**2
 
 
-def _is_float32_on_cpu(x: jax.Array) -> bool:
-    """Sums of partial results would lose digits in bfloat16, and accelerators choose their own methods."""
-    return x.dtype == jnp.float32 and target() == "cpu"
+def _suits_shifted_products(x: jax.Array) -> bool:
+    """Sums of partial results would lose digits in bfloat16, and a GPU's library chooses its own method."""
+    return x.dtype == jnp.float32 and target() in ("cpu", "tpu")
 
 
 def _plain(

@@ -11,9 +11,17 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.core import Primitive
+from jax.interpreters import mlir
 
 Initializer = Callable[..., jax.Array]
 Shape = tuple[int, ...]
+
+# Outside `jax.jit` this calls NumPy itself. A callback needs JAX's CPU backend, which JAX_PLATFORMS may omit.
+_DRAW = Primitive("draw")
+_DRAW.def_impl(lambda seed, run, like: jax.device_put(run(seed)))
+_DRAW.def_abstract_eval(lambda seed, run, like: jax.core.ShapedArray(like.shape, like.dtype))
+mlir.register_lowering(_DRAW, mlir.lower_fun(lambda seed, run, like: jax.pure_callback(run, like, seed), False))
 
 
 def normal(std: float) -> Initializer:
@@ -38,6 +46,6 @@ def _on_host(draw: Callable[[np.random.Generator, Shape], np.ndarray]) -> Initia
         def run(seed: jax.Array) -> np.ndarray:
             return draw(np.random.default_rng(np.asarray(seed)), shape).astype(dtype)
 
-        return jax.pure_callback(run, jax.ShapeDtypeStruct(shape, dtype), jax.random.key_data(key))
+        return _DRAW.bind(jax.random.key_data(key), run=run, like=jax.ShapeDtypeStruct(shape, dtype))
 
     return initializer

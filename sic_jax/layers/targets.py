@@ -25,6 +25,16 @@ def target() -> str:
     return _chosen.get() or jax.default_backend()
 
 
+def multiplies_in_bfloat16() -> bool:
+    """A TPU rounds the factors of every product to bfloat16, unless it is asked for more."""
+    return target() == "tpu" and jax.default_matmul_precision.value in (None, "default", "bfloat16")
+
+
+def as_factor(x: jax.Array) -> jax.Array:
+    """x in the type in which it is about to be multiplied, which on a TPU halves the bytes that are stored."""
+    return x.astype("bfloat16") if multiplies_in_bfloat16() else x
+
+
 @contextlib.contextmanager
 def tracing_for(name: str) -> Iterator[None]:
     """JAX's caches do not know of this, so trace a function that was not traced for another target."""

@@ -6,6 +6,7 @@ import pytest
 
 from sic_jax import compilation
 from sic_jax.layers import convolution, winograd
+from sic_jax.layers.targets import tracing_for
 
 RNG = np.random.default_rng(0)
 AXES = ("NHWC", "HWIO", "NHWC")
@@ -62,6 +63,26 @@ def test_winograds_method_and_its_gradients(size, stride, monkeypatch):
     found = compilation.jit(lambda: run(lambda *inputs: convolution.convolve(*inputs, stride)), quick=True)()
     for ours, theirs in zip(found, run(plain), strict=True):
         np.testing.assert_allclose(ours, theirs, atol=2e-4)
+
+
+@pytest.mark.parametrize("padding", ["constant", "edge"])
+@pytest.mark.parametrize(("target", "precision"), [("gpu", None), ("tpu", "float32")])
+def test_the_forms_for_accelerators_agree_with_those_for_a_cpu(target, precision, padding):
+    x, *kernels = arrays((2, 5, 6, 3), *((size, size, 3, 2) for size in (3, 4, 5)))
+
+    def traced():
+        def every_form(x):
+            plain = [convolution.convolve(x, kernel, stride, padding) for kernel in kernels for stride in (1, 2)]
+            return plain + [convolution.convolve_transposed(x, kernel, padding) for kernel in kernels[1:]]
+
+        return compilation.jit(every_form, quick=True).lower(x)
+
+    with tracing_for(target), jax.default_matmul_precision(precision):
+        lowered = traced()
+    # A TPU's compiler stalls on convolutions in full precision.
+    assert ("stablehlo.convolution" in lowered.as_text()) == (target == "gpu")
+    for ours, theirs in zip(lowered.compile()(x), traced().compile()(x), strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-4)
 
 
 def test_a_gradient_penalty_through_a_four_by_four_convolution():

@@ -3,7 +3,9 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
+from sic_jax import compilation
 from sic_jax.layers.swin import SwinBlock
+from sic_jax.layers.targets import tracing_for
 
 
 def attention_by_definition(params, x, heads, window, shift):
@@ -37,3 +39,27 @@ def test_a_block_matches_its_definition(size, shift):
     variables = jax.tree.map(lambda s: rng.normal(0, 0.5, s.shape), jax.eval_shape(layer.init, jax.random.key(0), x))
     expected = [block_by_definition(variables["params"], each, 2, 4, shift) for each in x]
     np.testing.assert_allclose(jax.jit(layer.apply)(variables, x), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("size", "shift", "precision", "error"),
+    [((8, 16), 0, "float32", 1e-5), ((7, 11), 2, "float32", 1e-5), ((8, 8), 2, None, 0.02)],
+)
+def test_the_form_for_a_tpu_has_the_same_results_and_gradients(size, shift, precision, error):
+    """At the default precision it stores factors in bfloat16, as a TPU would round them anyway."""
+    rng, layer = np.random.default_rng(0), SwinBlock(heads=2, window=4, shift=shift, exact_gelu=True)
+    x, slope = rng.normal(size=(2, 2, *size, 6)).astype(np.float32)
+    shapes = jax.eval_shape(layer.init, jax.random.key(0), x)
+    variables = jax.tree.map(lambda s: rng.normal(0, 0.5, s.shape).astype(np.float32), shapes)
+
+    def results():
+        def both(variables, x):
+            out, back = jax.vjp(layer.apply, variables, x)
+            return jax.tree.leaves((out, back(slope)))
+
+        return compilation.jit(both, quick=True)(variables, x)
+
+    with tracing_for("tpu"), jax.default_matmul_precision(precision):
+        found = results()
+    errors = [np.linalg.norm(a - b) / np.linalg.norm(b) for a, b in zip(found, results(), strict=True)]
+    assert 0 < max(errors) < error
