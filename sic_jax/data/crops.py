@@ -10,6 +10,7 @@ import numpy as np
 from PIL import Image
 
 from sic_jax.data.augmentation import augment
+from sic_jax.data.shards import StorageError
 from sic_jax.data.sources import Source
 from sic_jax.data.stream import Rows
 from sic_jax.errors import SicError, SicWarning
@@ -101,6 +102,8 @@ class Crops:
             pixels = self._load(index)
             if min(pixels.shape[:2]) < self._size:
                 raise SicError(f"{self._source.name(index)} is smaller than data.crop_size, {self._size}")
+        except StorageError:
+            raise
         except SicError as error:
             with self._lock:
                 if self._warn and index not in self._unusable and self.skipped < _NAMED_SKIPS:

@@ -12,8 +12,8 @@ import numpy as np
 
 from sic_jax import files
 from sic_jax.data import drawings
-from sic_jax.data.sources import TfdsSource
 from sic_jax.data.stream import Rows
+from sic_jax.data.tfds import TfdsSource
 from sic_jax.errors import SicError
 from sic_jax.pictures.digits import SIDE, rescale, to_digit
 

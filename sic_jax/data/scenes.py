@@ -10,8 +10,8 @@ from PIL import Image
 
 from sic_jax.data import drawings
 from sic_jax.data.crops import Crops, random_crop
-from sic_jax.data.sources import TfdsSource
 from sic_jax.data.stream import Rows
+from sic_jax.data.tfds import TfdsSource
 from sic_jax.errors import SicError
 from sic_jax.pictures import images, label_maps
 

@@ -1,12 +1,16 @@
 import io
 import os
+import subprocess
 import sys
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pytest
 
 from sic_jax import SicError
+from sic_jax.data import shards
+from sic_jax.data.crops import Crops
 from sic_jax.data.labelled import open_labelled
 from sic_jax.data.sources import open_source
 from sic_jax.pictures import images
@@ -74,10 +78,49 @@ def test_labels_and_maps_come_with_their_pictures(pictures):
         np.testing.assert_array_equal(mapped.truth(index), mapped.read(index)[..., 0] // 32)
 
 
-@pytest.mark.parametrize(("spec", "message"), [("tfds:sic_photos:other", "its splits"), ("tfds:clic", "tfds build")])
+@pytest.mark.parametrize(
+    ("spec", "message"),
+    [("tfds:sic_photos:other", "its splits"), ("tfds:clic", "install tensorflow .*clic.*download_and_prepare")],
+)
 def test_missing_data_is_named(pictures, spec, message):
     with pytest.raises(SicError, match=message):
         open_source(spec)
+
+
+def test_more_shards_than_a_process_may_open_files(tmp_path):
+    program = """
+import concurrent.futures, resource
+from array_record.python.array_record_module import ArrayRecordWriter
+from tensorflow_datasets.core.utils.shard_utils import FileInstruction
+from sic_jax.data.shards import Shards
+resource.setrlimit(resource.RLIMIT_NOFILE, (128, 128))
+for shard in range(256):
+    writer = ArrayRecordWriter(str(shard), "group_size:1")
+    for record in (-1, 2 * shard, 2 * shard + 1):
+        writer.write(b"%d" % record)
+    writer.close()
+records = Shards([FileInstruction(str(shard), skip=1, take=2, examples_in_shard=3) for shard in range(256)])
+found = concurrent.futures.ThreadPoolExecutor(16).map(records.__getitem__, range(len(records)))
+assert list(map(int, found)) == list(range(512))
+"""
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
+
+
+def test_a_failed_read_is_tried_again_and_then_stops_the_run_and_skips_nothing(pictures, monkeypatch):
+    source = open_source("tfds:sic_photos:test")
+    crops, shard = Crops(source, 32, seed=0), Path(source._records.data_source._instructions[0].filename)
+    content = shard.read_bytes()
+    try:
+        shard.write_bytes(b"")
+        monkeypatch.setattr(shards.time, "sleep", lambda seconds: None)
+        with pytest.raises(SicError, match=f"^cannot read {shard}: [^\n]*$"):
+            next(Crops(open_source("tfds:sic_photos:test"), 32, seed=0).batches(0, 1, [0]))
+        with pytest.raises(SicError, match=f"^cannot read {shard}: [^\n]*$"):
+            next(crops.batches(0, 1, [0]))
+        monkeypatch.setattr(shards.time, "sleep", lambda seconds: shard.write_bytes(content))
+        assert (crops.sample(1).shape, crops.skipped) == ((1, 32, 32, 3), 0)
+    finally:
+        shard.write_bytes(content)
 
 
 def test_training_and_evaluation_take_tfds(pictures, sic, tmp_path):
