@@ -1,6 +1,7 @@
 # shellcheck shell=bash
 # Argument handling for the launch scripts, which source this file.
 
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 dry_run=false
 train_args=()
 
@@ -70,6 +71,10 @@ require_count() {
   [[ $2 =~ ^[1-9][0-9]*$ ]] || fail "$1 must be a whole number above 0, got '$2'"
 }
 
+require_whole() {
+  [[ $2 =~ ^(0|[1-9][0-9]*)$ ]] || fail "$1 must be a whole number, got '$2'"
+}
+
 # Runs a command, or only prints it under --dry-run.
 run() {
   if $dry_run; then
@@ -82,8 +87,7 @@ run() {
 
 # The Python that has sic_jax: $PYTHON, an active environment, the checkout's own, or the one on the PATH.
 find_python() {
-  local own
-  own=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)/.venv/bin/python
+  local own=$root/.venv/bin/python
   if [[ -z ${PYTHON:-}${VIRTUAL_ENV:-} && -x $own ]]; then
     printf '%s\n' "$own"
   else

@@ -26,6 +26,8 @@ require_count --cpus "$opt_cpus"
 # JAX gives each task the GPU with its local index, so every task must see all of its node's GPUs.
 flags=("--job-name=$opt_name" "--nodes=$opt_nodes" "--ntasks=$((opt_nodes * opt_gpus))" "--ntasks-per-node=$opt_gpus"
   "--gpus-per-node=$opt_gpus" "--cpus-per-task=$opt_cpus" "--time=$opt_time" --signal=TERM@300 --requeue)
+# A requeued job keeps its number, and so the name of its log.
+flags+=(--open-mode=append)
 [[ -z $opt_partition ]] || flags+=("--partition=$opt_partition")
 [[ -z $opt_account ]] || flags+=("--account=$opt_account")
 

@@ -5,7 +5,9 @@
 #
 #   --package      a pip requirement for sic_jax, such as git+URL@COMMIT, or the gs:// path of its wheel
 #   --accelerator  default v5litepod-16
-#   --runtime      default v2-alpha-tpuv5-lite; it must suit the accelerator
+#   --slices       how many of those; default 1
+#   --runtime      default: the one for the accelerator's generation
+#   --restarts     how often a failed run starts again on the same machines; default 10
 #   --capacity     on-demand (default), spot or reserved
 #   --tfds         the folder or bucket of prepared TFDS data
 #   --project      default: gcloud's own
@@ -17,14 +19,31 @@ set -eo pipefail
 source "$(dirname "$0")/arguments.sh"
 
 opt_name='' opt_zone='' opt_package='' opt_workdir='' opt_tfds='' opt_project=''
-opt_accelerator=v5litepod-16 opt_runtime=v2-alpha-tpuv5-lite opt_capacity=on-demand
+opt_accelerator=v5litepod-16 opt_slices=1 opt_runtime='' opt_restarts=10 opt_capacity=on-demand
 parse "$@"
 require_config_flags
 require name zone package workdir
 [[ $opt_name =~ ^[a-z][a-z0-9-]*$ ]] || fail "--name may hold only lower-case letters, digits and hyphens"
 [[ $opt_workdir == gs://* ]] || fail "--workdir must be a gs:// path, which every worker can reach"
+opt_accelerator=${opt_accelerator/#v5e-/v5litepod-}
+require_count --slices "$opt_slices"
+require_whole --restarts "$opt_restarts"
+if [[ -z $opt_runtime ]]; then
+  case $opt_accelerator in
+    v4-*) opt_runtime=tpu-ubuntu2204-base ;;
+    v5litepod-*) opt_runtime=v2-alpha-tpuv5-lite ;;
+    v5p-*) opt_runtime=v2-alpha-tpuv5 ;;
+    v6e-*) opt_runtime=v2-alpha-tpuv6e ;;
+    *) fail "--runtime is required for $opt_accelerator" ;;
+  esac
+fi
 
-flags=("--node-id=$opt_name" "--zone=$opt_zone" "--accelerator-type=$opt_accelerator" "--runtime-version=$opt_runtime")
+flags=("--zone=$opt_zone" "--accelerator-type=$opt_accelerator" "--runtime-version=$opt_runtime")
+if ((opt_slices == 1)); then
+  flags+=("--node-id=$opt_name")
+else
+  flags+=("--node-count=$opt_slices" "--node-prefix=$opt_name")
+fi
 [[ -z $opt_project ]] || flags+=("--project=$opt_project")
 case $opt_capacity in
   spot | reserved) flags+=("--$opt_capacity") ;;
@@ -35,21 +54,30 @@ esac
 startup_script() {
   local package=$opt_package
   printf '%s\n' '#!/bin/bash' 'set -e' 'export HOME=/root' 'mkdir -p /opt/sic' 'cd /opt/sic'
+  # One worker that fails to download would leave all the others waiting for it.
+  # shellcheck disable=SC2016
+  echo 'retry() { for pause in 5 20 60; do "$@" && return; sleep "$pause"; done; "$@"; }'
   if [[ $package == gs://* ]]; then
-    quote gcloud storage cp "$package" .
+    quote retry gcloud storage cp "$package" .
     package=./${package##*/}
   fi
-  # The image's own Python may be older than 3.11.
-  quote python3 -m pip install --upgrade --target uv uv
-  quote uv/bin/uv venv --allow-existing --python 3.12 venv
-  quote uv/bin/uv pip install --python venv 'jax[tpu]' tensorflow-datasets importlib-resources "$package"
+  # The image's own Python may be older than 3.11, and the newest may have no wheel of constriction.
+  quote retry python3 -m pip install --upgrade --target uv uv
+  quote retry uv/bin/uv venv --allow-existing --python 3.12 venv
+  printf '%s\n' "cat > constraints.txt <<'END'" "$(<"$root/constraints.txt")" END
+  quote retry uv/bin/uv pip install --python venv --constraint constraints.txt \
+    'jax[tpu]' tensorflow-datasets array-record importlib-resources "$package"
   # The command goes in a file, because systemd would expand any $ in its arguments.
   echo "cat > train.sh <<'END'"
   [[ -z $opt_tfds ]] || quote export "TFDS_DATA_DIR=$opt_tfds"
   quote exec /opt/sic/venv/bin/sic train --distributed "--workdir=$opt_workdir" "${train_args[@]}"
   echo END
-  # As a service, it gets SIGTERM when the machine shuts down, and saves.
-  quote systemd-run --unit=sic-jax --setenv=HOME=/root --property=LimitMEMLOCK=infinity /bin/bash /opt/sic/train.sh
+  # As a service, it gets SIGTERM when the machine shuts down, and saves. Services stop in the reverse order of their
+  # start, so the network stays up until then. The pause before a restart lets every worker notice a failure.
+  local properties=(Wants=network-online.target After=network-online.target TimeoutStopSec=300
+    Restart=on-failure RestartSec=120 StartLimitIntervalSec=infinity "StartLimitBurst=$((opt_restarts + 1))"
+    LimitMEMLOCK=infinity LimitNOFILE=65536)
+  quote systemd-run --unit=sic-jax --setenv=HOME=/root "${properties[@]/#/--property=}" /bin/bash /opt/sic/train.sh
 }
 
 script=$(mktemp)

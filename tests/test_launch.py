@@ -1,12 +1,14 @@
-"""The cloud scripts, against stand-ins that record their arguments."""
+"""The cloud scripts, against the stand-ins in `cloud_tools.py`."""
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 
 import pytest
 
+from tests import cloud_tools
 from tests.runs import ROOT
 
 AWKWARD = "--config.data.train=a b'c\"d $(touch bad) `touch bad`; $HOME *\nEND\né"
@@ -17,33 +19,33 @@ SCRIPTS = {
     "slurm": ["--nodes", "2", "--gpus=3", "--name", "a b", WORKDIR],
     "local": ["2", WORKDIR],
 }
-RECORDER = """
-import json, pathlib, sys
-name, arguments = pathlib.Path(sys.argv[0]).name, sys.argv[1:]
-script = sys.stdin.read() if name == "sbatch" else ""
-if name == "gcloud":
-    script = pathlib.Path(arguments[-1].split("=", 2)[2]).read_text()
-pathlib.Path(name + ".json").write_text(json.dumps([arguments, script]))
-"""
 
 
 @pytest.fixture
 def run(tmp_path):
+    """Runs a command with the stand-ins. `sic` ends with each of `statuses` in turn, and then with 0."""
     (tmp_path / "bin").mkdir()
-    for tool in ("gcloud", "docker", "xpk", "sbatch", "srun", "sic"):
-        (tmp_path / "bin" / tool).write_text(f"#!{sys.executable}{RECORDER}")
+    for tool in cloud_tools.TOOLS:
+        (tmp_path / "bin" / tool).write_text(
+            f'#!/bin/sh\nexec "{sys.executable}" -S "{cloud_tools.__file__}" {tool} "$@"'
+        )
         (tmp_path / "bin" / tool).chmod(0o755)
-    env = os.environ | {"PATH": f"{tmp_path / 'bin'}:{os.environ['PATH']}", "PYTHON": sys.executable}
-    yield lambda *command: subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
-    assert not (tmp_path / "bad").exists()
+    env = os.environ | {"PATH": f"{tmp_path / 'bin'}:{os.environ['PATH']}", "STAND_INS": str(tmp_path)}
+
+    def run(*command, statuses=(), python="sic"):
+        more = {"STATUSES": json.dumps(statuses), "PYTHON": sys.executable if "local" in command[0].name else python}
+        return subprocess.run(command, cwd=tmp_path, env=env | more, capture_output=True, text=True)
+
+    yield run
+    assert not list(tmp_path.rglob("bad"))
 
 
-def recorded(folder, tool):
-    return json.loads((folder / f"{tool}.json").read_text())
+def calls(folder, tool):
+    return [json.loads(line) for line in (folder / f"{tool}.jsonl").read_text().splitlines()]
 
 
-def launch(run, name, *more):
-    result = run(ROOT / f"launch/{name}.sh", *SCRIPTS[name], *more, AWKWARD)
+def launch(run, name, *more, root=ROOT, statuses=()):
+    result = run(root / f"launch/{name}.sh", *SCRIPTS[name], *more, AWKWARD, statuses=statuses)
     assert result.returncode == 0, result.stderr
     return result.stdout
 
@@ -65,40 +67,58 @@ def test_a_dry_run_prints_and_starts_nothing(run, tmp_path, name, shown):
     assert (missing.returncode, missing.stderr.count("\n")) == (2, 1)
 
 
-@pytest.mark.parametrize("name", ["tpu", "gke", "slurm"])
-def test_a_mistyped_flag_starts_nothing(run, tmp_path, name):
-    assert "unknown flag --acelerator" in run(ROOT / f"launch/{name}.sh", *SCRIPTS[name], "--acelerator=v4-8").stderr
+@pytest.mark.parametrize(
+    ("name", "flag", "cause"),
+    [
+        *((name, "--acelerator=v4-8", "unknown flag --acelerator") for name in ("tpu", "gke", "slurm")),
+        ("tpu", "--slices=0", "--slices"),
+        ("tpu", "--accelerator=v3-8", "--runtime is required"),
+        ("gke", "--name=My_Run", "--name"),
+        ("gke", "--restarts=-1", "--restarts"),
+    ],
+)
+def test_a_mistake_starts_nothing(run, tmp_path, name, flag, cause):
+    assert cause in run(ROOT / f"launch/{name}.sh", *SCRIPTS[name], flag).stderr
     assert [path.name for path in tmp_path.iterdir()] == ["bin"]
 
 
-def test_slurm_passes_text_unchanged(run, tmp_path):
-    launch(run, "slurm")
-    flags, script = recorded(tmp_path, "sbatch")
-    assert {"--job-name=a b", "--ntasks=6", "--gpus-per-node=3"} <= set(flags)
-    run("bash", "-c", script)
-    assert recorded(tmp_path, "srun")[0][-3:] == ["--distributed", WORKDIR, AWKWARD]
+def test_a_requeued_slurm_job_keeps_its_log_and_its_text(run, tmp_path):
+    launch(run, "slurm", statuses=[143])
+    assert {"--job-name=a b", "--ntasks=6", "--gpus-per-node=3"} <= set(calls(tmp_path, "sbatch")[0])
+    assert [call[-3:] for call in calls(tmp_path, "sic")] == [["--distributed", WORKDIR, AWKWARD]] * 2
+    assert (tmp_path / "slurm-1.out").read_text() == "start 1\nstart 2\n"
 
 
-def test_gke_passes_text_unchanged_on_one_line(run, tmp_path):
-    launch(run, "gke")
-    command = recorded(tmp_path, "xpk")[0][-1].removeprefix("--command=")
-    assert "\n" not in command
-    run("bash", "-c", f"({command}) & wait")
-    assert recorded(tmp_path, "sic")[0] == ["train", "--distributed", WORKDIR, AWKWARD]
+@pytest.mark.parametrize("name", ["gke", "tpu"])
+@pytest.mark.parametrize(("restarts", "starts"), [(10, 4), (2, 3), (0, 1)])
+def test_a_run_starts_again_after_any_failure_with_its_text_unchanged(run, tmp_path, name, restarts, starts):
+    launch(run, name, f"--restarts={restarts}", statuses=[143, 1, 134])
+    assert calls(tmp_path, "sic") == [["train", "--distributed", WORKDIR, AWKWARD]] * starts
 
 
-def test_tpu_passes_text_unchanged(run, tmp_path):
-    launch(run, "tpu")
-    flags, script = recorded(tmp_path, "gcloud")
-    assert {"--node-id=run", "--zone=zone-a", "--spot"} <= set(flags)
-    # Only the part that writes the training command is run: the rest installs software.
-    run(
-        "bash",
-        "-c",
-        script[script.index("cat >") : script.index("systemd-run")].replace("/opt/sic/venv/bin/", ""),
-    )
-    run("bash", "train.sh")
-    assert recorded(tmp_path, "sic")[0] == ["train", "--distributed", WORKDIR, AWKWARD]
+def test_gke_names_an_image_by_its_content_and_leaves_time_to_save(run, tmp_path):
+    checkout = tmp_path / "checkout"
+    shutil.copytree(ROOT / "launch", checkout / "launch")
+    for name in (ROOT / "launch/Dockerfile.dockerignore").read_text().split("!")[1:]:
+        (checkout / name.split()[0]).mkdir()
+
+    def image_after(file):
+        (checkout / file).parent.mkdir(exist_ok=True)
+        (checkout / file).write_text(file)
+        launch(run, "gke", "--slices=2", root=checkout)
+        return calls(tmp_path, "docker")[-1][1]
+
+    first, same, other = map(image_after, ["sic_jax/a.py", "sic_jax/__pycache__/a.pyc", "configs/a.py"])
+    assert first == same != other
+    assert first.startswith("registry.example/sic:1-")
+    assert {"--termination-grace-period-seconds=300", "--num-slices=2"} <= set(calls(tmp_path, "xpk")[0])
+
+
+def test_tpu_asks_for_several_slices_and_keeps_the_network_until_it_has_saved(run, tmp_path):
+    launch(run, "tpu", "--slices=2", "--accelerator=v6e-16")
+    assert {"--node-count=2", "--runtime-version=v2-alpha-tpuv6e", "--spot"} <= set(calls(tmp_path, "gcloud")[0])
+    assert "--property=After=network-online.target" in calls(tmp_path, "systemd-run")[0]
+    assert calls(tmp_path, "uv")[-1][-1] == "git+file:///a b@v1"
 
 
 def test_local_fails_when_a_process_does(run):
