@@ -5,11 +5,15 @@ import atexit
 import logging
 import os
 import sys
+from collections.abc import Callable
+from typing import Any
 
-from sic_jax.cli import arguments
+from sic_jax.cli import arguments, fit
 from sic_jax.errors import SicError
 
 _BUNDLED = {"bundled:train": ", a few photos", "bundled:digits": ", printed digits", "bundled:scenes": ", drawn shapes"}
+# Well above the longest compilation, which counts as part of a step.
+_TIMEOUT_SECONDS = 3600
 
 
 def add_commands(commands: arguments.Commands) -> None:
@@ -26,12 +30,20 @@ def add_commands(commands: arguments.Commands) -> None:
         "conditional_segmentation",
     )
     parser.add_argument("--workdir", metavar="DIR", help="a folder or gs:// path (default: runs/CONFIG-PRESET)")
+    parser.add_argument(
+        "--timeout",
+        type=arguments.positive_int,
+        metavar="SECONDS",
+        help=f"fail if no step finishes for this long (default: {_TIMEOUT_SECONDS} with several processes, else never)",
+    )
     hosts = parser.add_argument_group("several processes")
     hosts.add_argument("--distributed", action="store_true", help="find the others through Cloud TPU, GKE or Slurm")
     hosts.add_argument("--coordinator", metavar="HOST:PORT", help="or name process 0, with the next two flags")
     hosts.add_argument("--num-processes", type=arguments.positive_int, metavar="N")
     hosts.add_argument("--process-id", type=int, metavar="I")
     parser.set_defaults(run=_train, overrides=[])
+
+    fit.add_commands(commands)
 
     parser = commands.add_parser("export", help="write a model file from a run's latest checkpoint")
     parser.add_argument("workdir", metavar="WORKDIR")
@@ -41,6 +53,30 @@ def add_commands(commands: arguments.Commands) -> None:
 
 
 def _train(args: argparse.Namespace) -> int:
+    from sic_jax.training.watchdog import Watchdog
+
+    several = bool(args.distributed or args.coordinator)
+    args.timeout = args.timeout or several * _TIMEOUT_SECONDS
+    watchdog = Watchdog(args.timeout)
+    try:
+        signal = _run(args, watchdog.feed)
+    except BaseException:
+        if several and _joined():
+            # At exit JAX would wait for the other processes, while they wait for this one.
+            atexit.register(os._exit, 1)
+        raise
+    finally:
+        watchdog.stop()
+    return 128 + signal if signal else 0
+
+
+def _joined() -> bool:
+    import jax
+
+    return jax.distributed.is_initialized()
+
+
+def _run(args: argparse.Namespace, on_progress: Callable[[], None]) -> int:
     from sic_jax import compilation
     from sic_jax.training import config, run
     from sic_jax.training.progress import say
@@ -61,14 +97,7 @@ def _train(args: argparse.Namespace) -> int:
     photos = _BUNDLED.get(settings.data.train, "")
     say(f"Data:    {settings.data.train}{photos}  (choose with --config.data.train=FOLDER or tfds:NAME)")
     say(f"Workdir: {workdir}  (choose with --workdir=DIR)")
-    try:
-        signal = run.train(settings, workdir)
-    except BaseException:
-        if args.distributed or args.coordinator:
-            # At exit JAX would wait for the other processes, while they wait for this one.
-            atexit.register(os._exit, 1)
-        raise
-    return 128 + signal if signal else 0
+    return run.train(settings, workdir, on_progress)
 
 
 def _export(args: argparse.Namespace) -> None:
@@ -93,6 +122,11 @@ def quieten_libraries() -> None:
 def _join_processes(args: argparse.Namespace) -> None:
     import jax
 
+    # How long a silent process counts as alive, and the others wait for it at the end. These are JAX's defaults.
+    waits: dict[str, Any] = {
+        "heartbeat_timeout_seconds": min(100, args.timeout),
+        "shutdown_timeout_seconds": min(300, args.timeout),
+    }
     explicit = (args.coordinator, args.num_processes, args.process_id)
     if explicit != (None, None, None):
         host, _, port = (args.coordinator or "").rpartition(":")
@@ -100,9 +134,11 @@ def _join_processes(args: argparse.Namespace) -> None:
             raise SicError("give --coordinator HOST:PORT, --num-processes N and --process-id from 0 to N - 1 together")
         # By default the coordinator would listen on every interface, even for a run on this machine alone.
         bind = args.coordinator if host in ("127.0.0.1", "localhost", "[::1]") else None
-        jax.distributed.initialize(*explicit, cluster_detection_method="deactivate", coordinator_bind_address=bind)
+        jax.distributed.initialize(
+            *explicit, cluster_detection_method="deactivate", coordinator_bind_address=bind, **waits
+        )
     elif args.distributed:
         try:
-            jax.distributed.initialize()
+            jax.distributed.initialize(**waits)
         except ValueError as error:
             raise SicError(f"--distributed found no cluster ({error}); use --coordinator") from error

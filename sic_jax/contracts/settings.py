@@ -107,6 +107,7 @@ class RunSettings:
     num_steps: Annotated[int, POSITIVE] = 1_000_000
     batch_size: Annotated[int, POSITIVE] = 16
     checkpoint_every: Annotated[int, POSITIVE] = 5_000
+    checkpoint_minutes: float = 10.0
     keep_checkpoints: Annotated[int, POSITIVE] = 3
     log_every: Annotated[int, POSITIVE] = 125
     eval_every: Annotated[int, POSITIVE] = 10_000

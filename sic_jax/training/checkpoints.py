@@ -1,6 +1,8 @@
 """Orbax checkpoints. The data's position and the random keys follow from the step, so state is all they hold."""
 
 import contextlib
+import functools
+import sys
 import textwrap
 from collections.abc import Iterator
 from types import TracebackType
@@ -30,6 +32,12 @@ class Checkpoints:
         with _explained(f"cannot save a checkpoint in {self._folder}"):
             self._manager.save(step, args=ocp.args.StandardSave(_by_name(state)), force=True)
 
+    def withdraw(self, step: int) -> None:
+        """Deletes one checkpoint. All hosts must call it."""
+        with _explained(f"cannot delete a checkpoint in {self._folder}"):
+            self._manager.wait_until_finished()
+            self._manager.delete(step)
+
     def check(self) -> None:
         """Raises the error of a save that failed in the background."""
         with _explained(f"cannot save a checkpoint in {self._folder}"):
@@ -55,7 +63,21 @@ def _explained(what: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:  # Orbax and TensorStore report a full disk or damage in many ways.
+        _ignore_late_results()
         raise SicError(f"{what}: {textwrap.shorten(str(error) or type(error).__name__, 300)}") from error
+
+
+@functools.cache
+def _ignore_late_results() -> None:
+    """Orbax closes its event loop at the first array that fails, and each of the others then complains of that."""
+    report = sys.unraisablehook
+
+    def hook(event: Any) -> None:
+        late = isinstance(event.exc_value, RuntimeError) and str(event.exc_value) == "Event loop is closed"
+        if not late:
+            report(event)
+
+    sys.unraisablehook = hook
 
 
 def _by_name(state: Any) -> dict[str, Any]:

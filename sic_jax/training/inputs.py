@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import jax
+import numpy as np
+
 from sic_jax.codec import families
 from sic_jax.data.crops import Crops
 from sic_jax.data.digits import DigitStream, open_digits
@@ -10,6 +13,7 @@ from sic_jax.data.scenes import SceneCrops, open_scenes
 from sic_jax.data.sources import hold_out, open_source
 from sic_jax.data.stream import Stream
 from sic_jax.errors import SicError
+from sic_jax.pictures import digits, label_maps
 from sic_jax.training.settings import Settings
 from sic_jax.training.validation import JudgeValidation, LabelledValidation, LevelValidation, Validation
 
@@ -27,6 +31,18 @@ def open_data(settings: Settings) -> Stream:
         return SceneCrops(open_scenes(options.train, arch.classes, "train", options.short_side), *how)
     source = open_source(options.train)
     return Crops(hold_out(source, options.hold_out)[0] if options.hold_out else source, *how, options.augment)
+
+
+def batch_shapes(settings: Settings) -> dict[str, jax.ShapeDtypeStruct]:
+    """Of a whole batch from `open_data`, without opening anything."""
+    task, side = _model(settings)[1], settings.data.crop_size
+    example = {"pixels": np.zeros((side, side, 3), np.uint8)}
+    if task == "label":
+        example = {"pixels": np.zeros((digits.SIDE, digits.SIDE, 1), np.uint8), "labels": np.zeros((), np.int32)}
+    elif task == "segmentation":
+        labels = example["pixels"][..., 0]
+        example |= {"labels": labels, "side": label_maps.reduce(labels)}
+    return {name: jax.ShapeDtypeStruct((settings.batch_size, *x.shape), x.dtype) for name, x in example.items()}
 
 
 def open_validation(settings: Settings) -> Validation | None:

@@ -3,9 +3,11 @@
 import datetime
 import time
 from types import TracebackType
-from typing import Self
+from typing import Any, Self
 
 import jax
+import numpy as np
+from clu.metrics import Average
 from rich import progress
 from rich.console import Console
 
@@ -32,35 +34,38 @@ class Progress:
             refresh_per_second=2,
         )
         self._task = self._bar.add_task("compiling", total=total, completed=start)
-        self._total, self._step, self._time, self._waited = total, start, time.monotonic(), 0.0
-        self._compiled = False
+        self._total, self._compiled = total, False
+        self._seconds, self._time = _times(0, 0, steps=0), time.monotonic()
 
     def advance(self, step: int, waited: float) -> None:
         """Counts a finished step, before which `waited` seconds passed waiting for data."""
         self._bar.update(self._task, completed=step)
-        self._waited += waited
+        now = time.monotonic()
+        self._seconds, self._time = self._seconds.merge(_times(now - self._time, waited, steps=1)), now
         if not self._compiled:
             # The first step's time is mostly compilation, which says nothing about the rest.
-            self._compiled, self._step, self._time, self._waited = True, step, time.monotonic(), 0.0
+            self._compiled = True
+            self.restart()
             self._bar.update(self._task, description="")
 
     def report(self, step: int, loss: float) -> dict[str, float]:
         """Shows a logged step, and returns the speed since the one before."""
-        text, speed, seconds = f"loss {loss:.4g}", {}, time.monotonic() - self._time
-        left = ""
-        if step > self._step:
-            speed = {"seconds_per_step": seconds / (step - self._step), "data_wait": self._waited / seconds}
-            text += f"  {speed['seconds_per_step']:.2f} s/step  {speed['data_wait']:.1%} waiting for data"
-            left = f"  {datetime.timedelta(seconds=round((self._total - step) * speed['seconds_per_step']))} left"
+        text, speed, left = f"loss {loss:.4g}", {}, ""
+        if self._seconds.count:
+            # The devices have only now finished the last step.
+            seconds, waited = self._seconds.merge(_times(time.monotonic() - self._time, 0, steps=0)).compute().tolist()
+            speed = {"seconds_per_step": seconds, "data_wait": waited / seconds}
+            text += f"  {seconds:.2f} s/step  {speed['data_wait']:.1%} waiting for data"
+            left = f"  {datetime.timedelta(seconds=round((self._total - step) * seconds))} left"
         self._bar.update(self._task, description=text)
         if not self._live:
             say(f"step {step}/{self._total}  {text}{left}")
-        self.restart(step)
+        self.restart()
         return speed
 
-    def restart(self, step: int) -> None:
+    def restart(self) -> None:
         """Starts the next measurement of speed now."""
-        self._step, self._time, self._waited = step, time.monotonic(), 0.0
+        self._seconds, self._time = _times(0, 0, steps=0), time.monotonic()
 
     def __enter__(self) -> Self:
         if self._live:
@@ -70,3 +75,9 @@ class Progress:
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         if self._live:
             self._bar.stop()
+
+
+def _times(seconds: float, waited: float, steps: int) -> Average:
+    """In NumPy, so that keeping time gives the devices no work."""
+    total: Any = np.array([seconds, waited], np.float64)
+    return Average(total, steps)

@@ -1,6 +1,9 @@
 """Starting a run, and exporting from one. Every check on the user's input comes before any compilation."""
 
+from collections.abc import Callable, Collection
+
 import jax
+from clu import parameter_overview
 from jax.experimental import multihost_utils
 
 from sic_jax import files
@@ -18,23 +21,27 @@ from sic_jax.training.trainer import Trainer
 from sic_jax.training.workdir import Workdir, locate
 
 
-def train(settings: Settings, path: files.PathLike) -> int:
+def train(
+    settings: Settings,
+    path: files.PathLike,
+    on_progress: Callable[[], None] = lambda: None,
+    *,
+    snapshots: Collection[int] = (),
+) -> int:
     """Trains, or resumes, in a workdir. Returns 0, or the number of the signal that stopped the run early."""
     workdir, layout = Workdir(path), Layout(settings.compute.fsdp)
-    devices, parts = jax.device_count(), settings.compute.accumulate
-    if settings.batch_size % (devices * parts):
-        divisor = f"the {devices} devices" if parts == 1 else f"{devices} device(s) × compute.accumulate of {parts}"
-        raise SicError(f"batch_size is {settings.batch_size}, which cannot be divided among {divisor}")
+    layout.check_batch(settings.batch_size, settings.compute.accumulate)
     settings = workdir.continued(settings)
     changes = workdir.changes(settings)
     parent = _parent(settings, workdir)
     objective = make_objective(settings, parent)
     data, validation = open_data(settings), open_validation(settings)
 
-    size = sum(leaf.size for leaf in jax.tree.leaves([each.params for each in objective.shapes().values()]))
+    params = {name: weights.params for name, weights in objective.shapes().items()}
     say(
-        f"Training {size:,} parameters on {len(data):,} pictures for {settings.num_steps:,} steps, "
-        f"on {devices} {jax.default_backend()} device(s) in {jax.process_count()} process(es)."
+        f"Training {parameter_overview.count_parameters(params):,.0f} parameters on {len(data):,} pictures for "
+        f"{settings.num_steps:,} steps, on {layout.mesh.size} {layout.platform} device(s) in "
+        f"{jax.process_count()} process(es)."
     )
     if changes:
         say(f"Changed since the last start in this workdir: {', '.join(changes)}")
@@ -47,9 +54,13 @@ def train(settings: Settings, path: files.PathLike) -> int:
         step = workdir.latest_step()
         if step < settings.num_steps:
             workdir.write_settings(settings)
+            overview = parameter_overview.get_parameter_overview(params, include_stats=False)
+            workdir.write(workdir.parameters, f"{overview}\n".encode())
         if parent is not None and not step:
             workdir.write(workdir.parent_model, model_file.to_bytes(parent))
-        return Loop(settings, Trainer(objective, settings, layout), data, validation, workdir).run()
+        return Loop(
+            settings, Trainer(objective, settings, layout), data, validation, workdir, on_progress, snapshots
+        ).run()
 
 
 def export(path: files.PathLike) -> tuple[Model, int]:
@@ -73,9 +84,14 @@ def _parent(settings: Settings, workdir: Workdir) -> Model | None:
     """The model that `init_from` names. A run keeps its own copy, so it resumes whatever becomes of that file."""
     if not settings.init_from:
         return None
-    if bundled.names_one(settings.init_from) and not workdir.latest_step():
-        return bundled.load(settings.init_from)
-    file = workdir.parent_model if workdir.latest_step() else locate(settings.init_from)
+    return read_model(str(workdir.parent_model) if workdir.latest_step() else settings.init_from)
+
+
+def read_model(name: str) -> Model:
+    """From any value of `init_from`."""
+    if bundled.names_one(name):
+        return bundled.load(name)
+    file = locate(name)
     if file.is_dir():
         file = Workdir(file).model
     try:

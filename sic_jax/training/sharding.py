@@ -1,12 +1,14 @@
 """The device mesh, and where the batch and the state live on it."""
 
 import math
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import jax
 import numpy as np
-from jax.experimental import multihost_utils
-from jax.sharding import AxisType, NamedSharding, PartitionSpec
+from jax.experimental import mesh_utils, multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from sic_jax.errors import SicError
 
@@ -15,14 +17,30 @@ AXES = ("data", "fsdp")
 _SMALLEST_SHARDED = 1024
 
 
-class Layout:
-    """A mesh of every device. The batch is split over both axes, and the state over `fsdp`."""
+def arrange(devices: Sequence[Any], fsdp: int) -> np.ndarray:
+    """The devices as a grid [data, fsdp], each of whose rows lies within one slice.
 
-    def __init__(self, fsdp: int = 1) -> None:
-        count = jax.device_count()
-        if count % fsdp:
-            raise SicError(f"compute.fsdp is {fsdp}, which does not divide the number of devices, {count}")
-        self.mesh = jax.make_mesh((count // fsdp, fsdp), AXES, axis_types=(AxisType.Auto,) * 2)
+    A slice is a set of devices with fast links: a TPU slice, or a node of GPUs. Only gradients cross between slices.
+    """
+    sizes = sorted(Counter(getattr(device, "slice_index", 0) for device in devices).values())
+    if sizes[0] != sizes[-1]:
+        raise SicError(f"every slice or node needs the same number of devices, and they have {sizes}")
+    if sizes[0] % fsdp:
+        where = " in each slice or node" if len(sizes) > 1 else ""
+        raise SicError(f"compute.fsdp is {fsdp}, which does not divide the number of devices{where}, {sizes[0]}")
+    # Without splitting, `fsdp` would have to be a whole side of a TPU's grid of chips.
+    shape = (sizes[0] // fsdp, fsdp)
+    if len(sizes) == 1:
+        return mesh_utils.create_device_mesh(shape, devices, allow_split_physical_axes=True)
+    return mesh_utils.create_hybrid_device_mesh(shape, (len(sizes), 1), devices, allow_split_physical_axes=True)
+
+
+class Layout:
+    """A mesh of `devices`, by default all. The batch is split over both axes, and the state over `fsdp`."""
+
+    def __init__(self, fsdp: int = 1, devices: Sequence[Any] | None = None) -> None:
+        self.mesh = Mesh(arrange(devices or jax.devices(), fsdp), AXES)
+        self.platform: str = self.mesh.devices.flat[0].platform
         self.replicated = NamedSharding(self.mesh, PartitionSpec())
         self.batch = NamedSharding(self.mesh, PartitionSpec(AXES))
 
@@ -38,6 +56,13 @@ class Layout:
             return NamedSharding(self.mesh, PartitionSpec(*[None] * longest, "fsdp"))
 
         return jax.tree.map(sharding, tree)
+
+    def check_batch(self, batch_size: int, parts: int) -> None:
+        """Refuses a batch that the devices cannot share equally, when it is taken in so many parts."""
+        count = self.mesh.size
+        if batch_size % (count * parts):
+            divisor = f"the {count} devices" if parts == 1 else f"{count} device(s) × compute.accumulate of {parts}"
+            raise SicError(f"batch_size is {batch_size}, which cannot be divided among {divisor}")
 
     def host_rows(self, batch_size: int) -> list[int]:
         """The rows of a global batch that this host's devices hold."""
@@ -58,6 +83,11 @@ def put(tree: Any, shardings: Any) -> Any:
         return jax.make_array_from_callback(value.shape, sharding, lambda index: np.array(value[index]))
 
     return jax.tree.map(place, tree, shardings)
+
+
+def first_hosts(value: Any) -> Any:
+    """What the first host gave. All hosts must call it."""
+    return multihost_utils.broadcast_one_to_all(value) if jax.process_count() > 1 else value
 
 
 def fetch(tree: Any) -> Any:

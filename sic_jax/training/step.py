@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
+from clu.metrics import Average
 from jax.sharding import NamedSharding, PartitionSpec
 
 from sic_jax import compilation
@@ -78,7 +79,7 @@ def compile_update(update: Update, index: int, layout: Layout, accumulate: int, 
             (state, metrics, outcome.passed_on or {}), (layout.state(state), layout.replicated, layout.batch)
         )
 
-    return compilation.jit(step, quick=quick, donate_argnums=0)
+    return compilation.jit(step, quick=quick, platform=layout.platform, donate_argnums=0)
 
 
 def _accumulated(
@@ -95,7 +96,7 @@ def _accumulated(
 
     grads, stacked = jax.lax.scan(add, optax.tree.zeros_like(params), (split, jax.random.split(key, parts)))
     return grads, Outcome(
-        jax.tree.map(jnp.mean, stacked.metrics),
+        {name: Average.from_model_output(values).compute() for name, values in stacked.metrics.items()},
         jax.tree.map(lambda x: x[-1], stacked.statistics),
         jax.tree.map(lambda x: x.swapaxes(0, 1).reshape(-1, *x.shape[2:]), stacked.passed_on),
     )

@@ -1,14 +1,15 @@
 """An objective laid out on the devices: its state, and one whole step."""
 
 import dataclasses
+import functools
+from collections.abc import Iterator
 from typing import Any
 
 import jax
 import numpy as np
-from jax.experimental import multihost_utils
 
 from sic_jax.contracts.model import Model
-from sic_jax.contracts.objective import Objective
+from sic_jax.contracts.objective import Objective, Tree, Update
 from sic_jax.data.stream import Rows, Stream
 from sic_jax.training import sharding
 from sic_jax.training.settings import Settings
@@ -25,8 +26,11 @@ class Trainer:
             compile_update(update, index, layout, compute.accumulate, compute.quick_compile)
             for index, update in enumerate(objective.updates)
         ]
-        everywhere = jax.tree.map(lambda _: layout.replicated, objective.constants)
-        self.constants = sharding.put(objective.constants, everywhere)
+
+    @functools.cached_property
+    def constants(self) -> Tree:
+        constants = self.objective.constants
+        return sharding.put(constants, jax.tree.map(lambda _: self.layout.replicated, constants))
 
     def abstract_state(self) -> State:
         """The state's shapes, types and shardings."""
@@ -39,10 +43,8 @@ class Trainer:
         )
 
     def initial_state(self, data: Stream) -> State:
-        weights = self.objective.initial_weights(data)
-        if jax.process_count() > 1:
-            # A start that is computed from data may round differently on each host.
-            weights = multihost_utils.broadcast_one_to_all(weights)
+        # A start that is computed from data may round differently on each host.
+        weights = sharding.first_hosts(self.objective.initial_weights(data))
         state = {u.network: initial_state(weights[u.network], u.optimizer) for u in self.objective.updates}
         return sharding.put(state, self.layout.state(state))
 
@@ -52,8 +54,7 @@ class Trainer:
         metrics: dict[str, jax.Array] = {}
         batch: dict[str, Any] = {name: self.layout.put_batch(part) for name, part in rows.items()}
         for update, run in zip(self.objective.updates, self.steps, strict=True):
-            active = range(self._settings.num_steps) if update.steps is None else update.steps
-            if step not in active:
+            if step not in (active := self.active(update)):
                 continue
             rate = update.optimizer.rate_at(step - active.start, len(active))
             clock = Clock(np.uint32(self._settings.seed), np.int32(step), np.float32(rate))
@@ -62,6 +63,28 @@ class Trainer:
             metrics |= found
             batch |= passed_on
         return state, metrics
+
+    def active(self, update: Update) -> range:
+        """The steps, counted from 0, in which an update runs."""
+        return range(self._settings.num_steps) if update.steps is None else update.steps
+
+    def abstract_calls(self, batch: dict[str, Any]) -> Iterator[tuple[Update, Any, tuple[Any, ...]]]:
+        """Each update that the run takes, its jitted step, and the shapes of its arguments for a whole `batch`."""
+
+        def placed(tree: Tree, place: Any) -> Tree:
+            return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place), tree)
+
+        state, clock = self.abstract_state(), Clock(np.uint32(0), np.int32(0), np.float32(0))
+        constants = placed(jax.eval_shape(lambda tree: tree, self.objective.constants), self.layout.replicated)
+        passed_on: list[tuple[range, dict[str, Any]]] = []
+        for update, run in zip(self.objective.updates, self.steps, strict=True):
+            if not (active := self.active(update)):
+                continue
+            given = batch | {name: x for steps, more in passed_on if active[0] in steps for name, x in more.items()}
+            others = {name: other.weights for name, other in state.items() if name != update.network}
+            arguments = (state[update.network], others, constants, placed(given, self.layout.batch), clock)
+            passed_on.append((active, run.eval_shape(*arguments)[2]))
+            yield update, run, arguments
 
     def export(self, state: State, step: int) -> Model:
         """The model as it stands after `step` steps. All hosts must call it."""

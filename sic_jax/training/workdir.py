@@ -1,10 +1,11 @@
-"""The files of a run. The workdir may be in a bucket, so each file is written whole and never appended to."""
+"""The files of a run, in a folder or in a bucket."""
 
 import contextlib
 import json
 import os
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 
 import jax
 import numpy as np
@@ -19,6 +20,7 @@ from sic_jax.errors import SicError
 from sic_jax.training.settings import Settings
 
 _ELSEWHERE = "choose another --workdir"
+_PAUSES = (0.2, 1.0, 5.0)  # Seconds before each further try at a bucket.
 
 
 def locate(path: files.PathLike) -> epath.Path:
@@ -39,7 +41,11 @@ class Workdir:
         self.metrics = self.path / "metrics.jsonl"
         self.model = self.path / "model.safetensors"
         self.parent_model = self.path / "init_from.safetensors"
+        self.parameters = self.path / "parameters.txt"
         self.checkpoints = self.path / "checkpoints"
+
+    def snapshot(self, step: int) -> epath.Path:
+        return self.path / f"step-{step}.safetensors"
 
     @contextlib.contextmanager
     def claim(self) -> Iterator[None]:
@@ -69,9 +75,12 @@ class Workdir:
         if jax.process_index() != 0:
             return
         if self.remote:
-            file.write_bytes(data)  # An object appears whole or not at all.
+            _insist(lambda: file.write_bytes(data), f"cannot write {file}")  # It appears whole or not at all.
         else:
             files.write_bytes(file, data)
+
+    def remove(self, file: epath.Path) -> None:
+        _insist(lambda: file.unlink(missing_ok=True), f"cannot remove {file}")
 
     def read_settings(self) -> Settings | None:
         """The settings of the run that is here, if there is one."""
@@ -148,3 +157,14 @@ class Workdir:
                 raise SicError(f"{self.path} holds a finished run, and {difference}; raise num_steps or {_ELSEWHERE}")
             changes.append(f"{key} {was!r} -> {value!r}")
         return changes
+
+
+def _insist(action: Callable[[], object], failure: str) -> None:
+    for pause in (*_PAUSES, None):
+        try:
+            action()
+            return
+        except Exception as error:  # Storage libraries have errors of their own.
+            if pause is None:
+                raise SicError(f"{failure}: {error}") from error
+            time.sleep(pause)

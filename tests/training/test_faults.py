@@ -1,7 +1,12 @@
-"""Real processes, killed and resumed, in both stages."""
+"""Runs that are killed, stall or diverge, and how they go on."""
 
+import gc
 import shutil
 import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -10,16 +15,14 @@ import pytest
 from sic_jax import Codec
 from sic_jax.cli import app
 from tests import runs
+from tests.training.toy import TOY, TRAIN_TOY
 
 
 @pytest.fixture(scope="module")
-def gan_flags(model_file):
-    return (
-        "--config=sic_gan:tiny",
-        f"--config.init_from={model_file}",
-        "--config.num_steps=8",
-        "--config.data.eval=",
-    )
+def gan_flags(model_file, tmp_path_factory):
+    parent = shutil.copy(model_file, tmp_path_factory.mktemp("parent"))
+    flags = f"init_from={parent}", "num_steps=8", "checkpoint_every=4", "data.eval="
+    return "--config=sic_gan:tiny", *(f"--config.{flag}" for flag in flags)
 
 
 @pytest.fixture(scope="module")
@@ -29,12 +32,12 @@ def tuned(gan_flags, tmp_path_factory):
     return workdir
 
 
-def kill_while_saving(flags, workdir):
-    def second_save():
-        return any(workdir.glob("checkpoints/4.*tmp*"))
-
-    assert runs.signal_when([*runs.TRAIN, *flags], second_save, signal.SIGKILL) == -signal.SIGKILL
-    assert second_save()
+def killed_in_its_last_save(finished, step, workdir):
+    """A copy of a finished run, as Orbax leaves it until the checkpoint is whole."""
+    shutil.copytree(finished, workdir)
+    (workdir / "model.safetensors").unlink()
+    (workdir / f"checkpoints/{step}").rename(workdir / f"checkpoints/{step}.orbax-checkpoint-tmp")
+    return workdir
 
 
 def assert_same_run(workdir, reference):
@@ -42,30 +45,34 @@ def assert_same_run(workdir, reference):
     assert (workdir / "model.safetensors").read_bytes() == (reference / "model.safetensors").read_bytes()
 
 
-def test_a_kill_and_then_a_sigterm_change_nothing(trained, sic, tmp_path):
-    flags = (*runs.TINY, f"--workdir={tmp_path}")
-    kill_while_saving([*flags, "--config.checkpoint_every=2"], tmp_path)
+def test_a_kill_while_saving_and_then_a_sigterm_change_nothing(toy, sic, tmp_path):
+    flags = (*TOY, f"--workdir={tmp_path}", "--config.checkpoint_every=2")
 
-    seen = len(runs.logged(tmp_path))
-    assert runs.signal_when([*runs.TRAIN, *flags], lambda: len(runs.logged(tmp_path)) > seen, signal.SIGTERM) == 143
+    def second_save():
+        return any(tmp_path.glob("checkpoints/4.*tmp*"))
+
+    assert runs.signal_when([*TRAIN_TOY, *flags], second_save, signal.SIGKILL) == -signal.SIGKILL
+    seen, endless = len(runs.logged(tmp_path)), [*TRAIN_TOY, *flags, "--config.num_steps=99999"]
+    assert runs.signal_when(endless, lambda: len(runs.logged(tmp_path)) > seen, signal.SIGTERM) == 143
     stopped_at = runs.logged(tmp_path)[-1]["step"]
     assert not (tmp_path / "model.safetensors").exists()
 
-    assert f"Resuming from step {stopped_at}." in sic("train", *flags)[1]
-    assert_same_run(tmp_path, trained)
+    longer = f"--config.num_steps={stopped_at + 3}"
+    assert f"Resuming from step {stopped_at}." in sic("train", *flags, longer)[1]
+    sic("train", *TOY, longer, f"--workdir={tmp_path / 'undisturbed'}")
+    assert_same_run(tmp_path, tmp_path / "undisturbed")
 
 
-def test_a_kill_in_the_gan_stage_changes_nothing(tuned, gan_flags, model_file, sic, tmp_path):
-    parent, workdir = shutil.copy(model_file, tmp_path), tmp_path / "run"
-    flags = (
-        *gan_flags,
-        f"--config.init_from={parent}",
-        f"--workdir={workdir}",
-        "--config.checkpoint_every=2",
-    )
-    kill_while_saving(flags, workdir)
-    (tmp_path / model_file.name).unlink()
-    assert "Resuming" in sic("train", *flags)[1]
+def test_sic_resumes_with_the_same_noise_and_levels(trained, sic, tmp_path):
+    workdir = killed_in_its_last_save(trained, runs.STEPS, tmp_path / "run")
+    assert "Resuming from step 10." in sic("train", *runs.TINY, f"--workdir={workdir}", "--config.data.eval=")[1]
+    assert_same_run(workdir, trained)
+
+
+def test_the_gan_stage_resumes_the_same_without_its_parents_file(tuned, gan_flags, sic, tmp_path):
+    workdir = killed_in_its_last_save(tuned, 8, tmp_path / "run")
+    Path(gan_flags[1].partition("=")[2]).unlink()
+    assert "Resuming from step 4." in sic("train", *gan_flags, f"--workdir={workdir}")[1]
     assert_same_run(workdir, tuned)
     assert runs.losses(workdir, "discriminator/loss") == runs.losses(tuned, "discriminator/loss")
 
@@ -81,11 +88,15 @@ def test_the_gan_stage_tunes_only_the_synthesis(tuned, codec, photo):
 def test_the_gan_losses_are_non_saturating(tuned):
     for line in runs.logged(tuned):
         level = line["level"] - 1
-        mse, lpips = np.geomspace(100, 400, 4), np.geomspace(0.5, 1, 4)
+        mse, perceptual = np.geomspace(100, 400, 4), np.geomspace(0.5, 1, 4)
         at_level = (
-            line["bpp_estimate"] + mse[level] * line["mse"] + lpips[level] * (line["lpips"] + line["adversarial"])
+            line["bpp_estimate"]
+            + mse[level] * line["mse"]
+            + perceptual[level] * (line["ssimulacra2_error"] + line["adversarial"])
         )
-        at_top = line["top_bpp_estimate"] + 400 * line["top_mse"] + line["top_lpips"] + line["top_adversarial"]
+        at_top = (
+            line["top_bpp_estimate"] + 400 * line["top_mse"] + line["top_ssimulacra2_error"] + line["top_adversarial"]
+        )
         assert line["loss"] == pytest.approx(
             (at_level + at_top) / 2 + 0.01 * (line["synset"] + line["detail"]), rel=1e-4
         )
@@ -96,8 +107,45 @@ def test_the_gan_losses_are_non_saturating(tuned):
     assert first["discriminator/loss"] == pytest.approx(np.logaddexp(0, -real) + np.logaddexp(0, fake), abs=0.01)
 
 
-def test_a_damaged_checkpoint_is_named(trained, refused, tmp_path):
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_a_damaged_checkpoint_is_named_and_nothing_else_is_said(trained, refused, tmp_path):
     workdir = shutil.copytree(trained, tmp_path / "copy")
     for manifest in (workdir / "checkpoints" / str(runs.STEPS)).rglob("*.ocdbt"):
         manifest.write_bytes(b"damaged")
     refused("cannot read the checkpoint", "train", *runs.TINY, f"--workdir={workdir}")
+    time.sleep(0.5)  # The other arrays' reads end later.
+    gc.collect()
+
+
+@pytest.mark.parametrize("every", [1, 2])
+def test_the_advice_after_a_divergence_works_in_the_same_workdir(every, toy, sic, refused, tmp_path):
+    workdir = shutil.copytree(toy, tmp_path / "run")
+    command = "train", *TOY, f"--workdir={workdir}", "--config.num_steps=30", f"--config.checkpoint_every={every}"
+    # Step 13 is finite, and leaves weights with which no other is.
+    wild = "--config.optimizer.learning_rate=2e9", "--config.optimizer.weight_decay=1e7", "--config.error.weight=1e9"
+    refused("a lower optimizer.learning_rate, and it goes on from step 12", *command, *wild)
+    assert sic(*command)[0] == 0
+    assert [(line["step"], line["skipped_steps"]) for line in runs.logged(workdir)] == [(n + 1, 0) for n in range(30)]
+
+
+def test_time_brings_a_checkpoint_as_steps_do(toy, sic, tmp_path):
+    assert [path.name for path in (toy / "checkpoints").iterdir()] == ["12"]
+    sic("train", *TOY, f"--workdir={tmp_path}", "--config.checkpoint_minutes=1e-9", "--config.num_steps=3")
+    assert sorted(path.name for path in (tmp_path / "checkpoints").iterdir()) == ["1", "2", "3"]
+
+
+def test_a_process_that_stops_making_progress_ends():
+    program = """
+import time
+from sic_jax.training.watchdog import Watchdog
+Watchdog(1).stop()
+watchdog = Watchdog(2)
+for _ in range(30):
+    time.sleep(0.1)
+    watchdog.feed()
+print("fed", flush=True)
+time.sleep(60)
+"""
+    result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (result.returncode, result.stdout) == (1, "fed\n")
+    assert "no step has finished in 2 seconds" in result.stderr

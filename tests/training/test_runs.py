@@ -10,6 +10,7 @@ from sic_jax.training import config, run
 from sic_jax.training.sharding import Layout
 from sic_jax.training.trainer import Trainer
 from tests import runs
+from tests.training.toy import TOY
 
 
 def test_a_run_leaves_its_files(trained):
@@ -19,8 +20,9 @@ def test_a_run_leaves_its_files(trained):
     assert lines[-1]["eval/bpp/1"] < lines[-1]["eval/bpp/4"]
     assert 0 <= lines[-1]["data_wait"] <= 1
     assert json.loads((trained / "config.json").read_text())["num_steps"] == runs.STEPS
+    assert "| codec/g_a/embedding/kernel " in (trained / "parameters.txt").read_text()
     (events,) = (path.read_bytes() for path in trained.glob("events.out.tfevents.*"))
-    assert b"top_lpips" in events
+    assert b"top_ssimulacra2_error" in events
     assert b"\x89PNG" in events
 
 
@@ -30,15 +32,13 @@ def test_export_gives_the_same_model(trained, model_file, sic, refused, tmp_path
     refused("not the workdir", "export", tmp_path, tmp_path / "other.safetensors")
 
 
-def test_raising_num_steps_continues_a_finished_run(trained, sic, tmp_path):
-    workdir = shutil.copytree(trained, tmp_path / "copy")
-    assert "already at step 12" in sic("train", *runs.TINY, f"--workdir={workdir}")[1]
-    assert "Resuming from step 12" in sic("train", *runs.TINY, f"--workdir={workdir}", "--config.num_steps", 13)[1]
+def test_raising_num_steps_continues_a_finished_run(toy, sic, tmp_path):
+    trained, workdir = toy, shutil.copytree(toy, tmp_path / "copy")
+    assert "already at step 12" in sic("train", *TOY, f"--workdir={workdir}")[1]
+    assert "Resuming from step 12" in sic("train", *TOY, f"--workdir={workdir}", "--config.num_steps", 13)[1]
     assert runs.logged(workdir)[:-1] == runs.logged(trained)
     assert runs.logged(workdir)[-1]["step"] == 13
     assert (workdir / "model.safetensors").read_bytes() != (trained / "model.safetensors").read_bytes()
-    (kept,) = workdir.glob("model-*.safetensors")
-    assert kept.read_bytes() == (trained / "model.safetensors").read_bytes()
 
 
 def test_flat_and_noise_batches_train_from_a_parent_with_one_compilation(codec):
@@ -61,10 +61,11 @@ def test_bfloat16_remat_accumulation_and_averaging_train_together(trained, sic, 
         "compute.accumulate=2",
         "optimizer.ema_decay=0.9",
     ]
-    flags += ["num_steps=3", "data.eval="]
+    # Re-encoding would only compile the same layers once more.
+    flags += ["num_steps=3", "data.eval=", "loss.synset_weight=0", "loss.detail_weight=0"]
     assert sic("train", *runs.TINY, f"--workdir={tmp_path}", *(f"--config.{flag}" for flag in flags))[0] == 0
-    # The noise differs when the batch is split, so the losses are only near each other.
-    np.testing.assert_allclose(runs.losses(tmp_path), runs.losses(trained)[:3], rtol=0.05)
+    # The noise differs when the batch is split, so the losses are only near each other. Step 3 would re-encode.
+    np.testing.assert_allclose(runs.losses(tmp_path)[:2], runs.losses(trained)[:2], rtol=0.05)
     codec = Codec.load(tmp_path / "model.safetensors")
     assert {leaf.dtype.name for leaf in jax.tree.leaves(codec.model.params)} == {"float32"}
     assert np.abs(codec.decompress(codec.compress(photo)) - photo.astype(int)).mean() < 12

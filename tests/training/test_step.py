@@ -60,7 +60,7 @@ def test_several_in_a_row_stop_the_run_and_none_reaches_a_checkpoint(tmp_path):
         skipped = 0
 
         def batches(self, start, size, rows):
-            yield from [{"pixels": BATCH}] + [{"pixels": POISON}] * 99
+            yield from [{"pixels": BATCH}] * 2 + [{"pixels": POISON}] * 99
 
     settings, workdir = (
         Settings(num_steps=50, checkpoint_every=1, log_every=1, max_skipped_in_a_row=3),
@@ -69,13 +69,13 @@ def test_several_in_a_row_stop_the_run_and_none_reaches_a_checkpoint(tmp_path):
     trainer = Trainer(LeastSquares(), settings, Layout())
     with pytest.raises(SicError, match="not finite in 3 steps in a row"):
         Loop(settings, trainer, Data(), None, workdir).run()
-    assert [(line["loss"] is None, line["skipped_steps"]) for line in runs.logged(tmp_path)] == [
-        (False, 0),
+    lines = runs.logged(tmp_path)
+    assert [(line["loss"] is None, line["skipped_steps"]) for line in lines] == [(False, 0)] * 2 + [
         (True, 1),
         (True, 2),
     ]
     with Checkpoints(workdir.checkpoints) as saved:
-        assert saved.latest == 3
+        assert saved.latest == 1  # That of step 2 had the weights that failed.
         assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(saved.restore(trainer.abstract_state())))
 
 
