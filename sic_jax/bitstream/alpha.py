@@ -55,7 +55,11 @@ def is_coarsened(file: Container) -> bool:
 def coarse_part(plane: np.ndarray, halvings: int, values: int) -> bytes:
     """A part with a smaller plane of that many evenly spaced values, of which 0 and 255 are two."""
     steps = np.rint(np.rint(np.arange(256) * (values - 1) / 255) * 255 / (values - 1)).astype(np.uint8)
-    return bytes([1 + halvings]) + _to_webp(steps[np.asarray(Image.fromarray(plane).reduce(2**halvings))])
+    small = np.array(Image.fromarray(plane).reduce(2**halvings))
+    if halvings == 1:  # What is clear or solid stays so. At smaller sizes, that would leave a step at a soft edge.
+        clear, solid = _reaches(plane == 0), _reaches(plane == 255)
+        small[clear & ~solid], small[solid & ~clear] = 0, 255
+    return bytes([1 + halvings]) + _to_webp(steps[small])
 
 
 def from_part(part: bytes, height: int, width: int) -> np.ndarray:
@@ -105,6 +109,14 @@ def _from_webp(stream: bytes, height: int, width: int) -> np.ndarray:
             return np.asarray(picture.getchannel("G"))
     except (OSError, EOFError, SyntaxError) as error:
         raise _damaged() from error
+
+
+def _reaches(marked: np.ndarray) -> np.ndarray:
+    """Whether each value of a halved plane has a share in a marked pixel, once it is doubled again."""
+    for _ in range(2):
+        rows = np.pad(marked, ((1, 1 + len(marked) % 2), (0, 0)))
+        marked = (rows[:-3:2] | rows[1:-2:2] | rows[2:-1:2] | rows[3::2]).T
+    return marked
 
 
 def _doubled(plane: np.ndarray) -> np.ndarray:

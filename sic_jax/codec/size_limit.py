@@ -13,8 +13,6 @@ from sic_jax.codec import contents
 from sic_jax.errors import SicError, SicWarning
 
 _VALUES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 64, 128, 256)
-# With fewer values, soft edges show bands, and a smaller plane may look better.
-_ENOUGH_VALUES = 12
 _PART_FRAMING = 6
 
 
@@ -56,13 +54,13 @@ def _with_coarse_alpha(file: container.Container, max_bytes: int) -> bytes | Non
 
 
 def _best_within(plane: np.ndarray, room: int) -> _Coarse | None:
-    """At full size, what was transparent or opaque stays so. A smaller plane is used only if its error is less."""
+    """Few values make bands in a soft edge, and a small plane blurs a hard one, so the squared error decides."""
     found = []
     for halvings in range(alpha.MOST_HALVINGS + 1):
         if max(plane.shape) <= alpha.WEBP_SIDE << halvings and (finest := _finest_within(plane, halvings, room)):
-            if not halvings and finest.values >= _ENOUGH_VALUES:
-                return finest
             found.append(finest)
+            if finest.values == _VALUES[-1]:
+                break
 
     def error(coarse: _Coarse) -> float:
         difference = alpha.from_part(coarse.part, *plane.shape).astype(np.float32) - plane

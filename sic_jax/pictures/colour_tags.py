@@ -27,7 +27,7 @@ _CURVES: dict[int, Callable[[np.ndarray], np.ndarray]] = {
     9: lambda v: np.where(v > 0, 10 ** (2 * (v - 1)), 0),
     10: lambda v: np.where(v > 0, 10 ** (2.5 * (v - 1)), 0),
     _SRGB_CURVE: spaces.srgb_to_linear,
-    17: lambda v: v**2.6,
+    17: lambda v: v**2.6 * 52.37 / 48,
 }
 
 # Gives a profile, or None for sRGB. It raises `ValueError` if its tag cannot be used.

@@ -154,6 +154,14 @@ def test_alpha_too_wide_for_webp_is_exact_and_can_be_coarsened():
         assert alpha.detach(container.parse(size_limit.fit(data, 3000)))[0].shape == plane.shape
 
 
+@pytest.mark.parametrize("halvings", [0, 1])
+def test_mild_coarsening_keeps_what_is_clear_or_solid(halvings, soft):
+    plane = soft[:95, :127, 3]
+    found, ends = alpha.from_part(alpha.coarse_part(plane, halvings, 16), 95, 127), np.isin(plane, (0, 255))
+    np.testing.assert_array_equal(found[ends], plane[ends])
+    assert 0 < np.abs(found - plane.astype(int)).mean() < 4
+
+
 def test_alpha_is_coarsened_only_when_level_1_does_not_fit(codec, soft):
     data = codec.compress(soft)
     smallest, errors = container.parse(data).sizes[0], []
