@@ -47,6 +47,7 @@ def _info(args: argparse.Namespace) -> None:
 def _facts(parsed: container.Container, size: int) -> dict[str, Any]:
     from sic_jax.bitstream import alpha
     from sic_jax.codec import contents
+    from sic_jax.pictures import exif
 
     header = parsed.header
     space, metadata = contents.from_parts(header, parsed.parts)
@@ -65,6 +66,7 @@ def _facts(parsed: container.Container, size: int) -> dict[str, Any]:
         "colour": space.name,
         "alpha": kind if header.has_alpha else None,
         "dpi": metadata.dpi and [round(value, 2) for value in metadata.dpi],
+        "gps": bool(metadata.exif) and exif.GPS in exif.tags(metadata.exif),
         "part_bytes": {name.lower(): count for name, count in contents.part_sizes(parsed).items()},
         "divisible": header.divisible,
         "partial_bytes": len(parsed.partial),
@@ -77,6 +79,7 @@ def _described(facts: dict[str, Any]) -> str:
         "format {format_version}, model {fingerprint}, {colour}".format_map(facts) + ", divisible" * facts["divisible"],
     ]
     notes = {"alpha": facts["alpha"], "resolution": facts["dpi"] and "{:g}x{:g} dpi".format(*facts["dpi"])}
+    notes |= {"exif": "with GPS data"} if facts["gps"] else {}
     for name, size in facts["part_bytes"].items():
         label = name.upper() if name in ("exif", "xmp") else name
         lines.append(f"{label}: {size:,} byte{'s' * (size != 1)}" + (f", {notes[name]}" if name in notes else ""))

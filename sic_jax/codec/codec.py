@@ -18,7 +18,7 @@ from sic_jax.codec.side import checked_side
 from sic_jax.contracts.model import Model
 from sic_jax.contracts.scheme import Latents, Rendering, Scheme, Side
 from sic_jax.errors import SicError, SicWarning
-from sic_jax.pictures import images, invisible, metadata, reading, spaces, writing
+from sic_jax.pictures import images, invisible, metadata, spaces, writing
 from sic_jax.pictures.picture import Picture
 
 
@@ -83,6 +83,8 @@ class Codec:
         `label`, or its `segmentation`: a map of class numbers, at the picture's size or an eighth of it.
         The colour space is always kept. EXIF, XMP and the resolution are kept only with `keep_metadata`.
         """
+        from sic_jax.pictures import reading  # Decompressing starts sooner without it.
+
         if level is not None:
             container.check_level(level, self.levels)
         picture = image if isinstance(image, Picture) else reading.read(image)

@@ -45,10 +45,11 @@ def from_parts(header: container.Header, held: Mapping[int, bytes]) -> tuple[spa
 def part_sizes(file: container.Container) -> dict[str, int]:
     """The bytes that each part takes, without its framing. Alpha is listed in whatever form the file has it."""
     sizes = {parts.kind(number).name: len(content) for number, content in file.parts.items()}
-    if file.header.has_alpha and parts.ALPHA not in file.parts:
-        picture.check_size(file.header.width, file.header.height, "the file's picture")
-        return {"alpha": len(file.base) - len(alpha.detach(file)[1].base)} | sizes
-    return sizes
+    if not file.header.has_alpha:
+        return sizes
+    picture.check_size(file.header.width, file.header.height, "the file's picture")
+    deflated = not file.header.opaque and parts.ALPHA not in file.parts
+    return {"alpha": len(file.base) - len(alpha.detach(file)[1].base) if deflated else 0} | sizes
 
 
 def _space(content: bytes, header: container.Header) -> spaces.Space:

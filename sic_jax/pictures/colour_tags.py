@@ -10,7 +10,7 @@ import numpy as np
 from PIL import ExifTags, Image
 
 from sic_jax.errors import SicError, SicWarning
-from sic_jax.pictures import conversion, icc, raw_tags, spaces
+from sic_jax.pictures import conversion, exif, icc, raw_tags, spaces
 
 _VALUES = np.arange(256) / 255
 _UNSPECIFIED, _SRGB_CURVE = 2, 13
@@ -50,14 +50,6 @@ def profile_of(picture: Image.Image, data: bytes, mode: str, name: str) -> bytes
     return found
 
 
-def says_adobe_rgb(exif: Image.Exif) -> bool:
-    """Cameras embed no profile, and mark Adobe RGB as DCF prescribes, or with a colour space of 2."""
-    with contextlib.suppress(Exception):  # Sloppy EXIF data says nothing.
-        space = exif.get_ifd(ExifTags.IFD.Exif).get(ExifTags.Base.ColorSpace)
-        return space == 2 or (space == 0xFFFF and exif.get_ifd(ExifTags.IFD.Interop).get(1) == "R03")
-    return False
-
-
 def _tags(picture: Image.Image, data: bytes, mode: str, name: str) -> Iterator[tuple[str, _Reader]]:
     """The picture's colour tags, the strongest first."""
     info, kind = picture.info, picture.format
@@ -84,7 +76,7 @@ def _tags(picture: Image.Image, data: bytes, mode: str, name: str) -> Iterator[t
         yield "a set of TIFF chromaticities", partial(_from_tiff, tiff)
     if mode == "RGB" and kind in ("JPEG", "MPO", "TIFF", None):
         with contextlib.suppress(Exception):  # Reading the orientation reports it.
-            if says_adobe_rgb(picture.getexif()):
+            if exif.says_adobe_rgb(picture.getexif()):
                 yield "an EXIF colour space", partial(icc.profile, spaces.ADOBE_RGB)
 
 

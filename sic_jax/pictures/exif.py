@@ -6,13 +6,13 @@ A block starts with TIFF's header. One that cannot be read raises `ValueError`.
 import contextlib
 import struct
 from collections.abc import Mapping
-from fractions import Fraction
 from typing import Any
 
 from PIL import ExifTags, Image
 from PIL.ExifTags import Base
 
 PREFIX = b"Exif\0\0"
+GPS = ExifTags.IFD.GPSInfo
 _SHORT, _LONG, _RATIONAL = 3, 4, 5
 _INCH, _CENTIMETRE = 2, 3
 RESOLUTION_TAGS = (Base.XResolution, Base.YResolution, Base.ResolutionUnit)
@@ -108,7 +108,8 @@ def with_resolution(data: bytes, dpi: tuple[float, float]) -> bytes:
     block.data += bytes(len(block.data) % 2)
     for tag, value in zip(RESOLUTION_TAGS, dpi, strict=False):
         entries[tag] = block.entry(tag, _RATIONAL, len(block.data))
-        block.data += struct.pack(block.order + "II", *Fraction(value).limit_denominator(100).as_integer_ratio())
+        hundredths = round(100 * value)
+        block.data += struct.pack(block.order + "II", *((hundredths, 100) if hundredths % 100 else (round(value), 1)))
     return _with_entries(block, entries)
 
 
@@ -117,10 +118,18 @@ def without_orientation(data: bytes) -> bytes:
     return _with_entries(block, {Base.Orientation: b""}) if Base.Orientation in block.main else data
 
 
+def says_adobe_rgb(exif: Image.Exif) -> bool:
+    """Cameras embed no profile, and mark Adobe RGB as DCF prescribes, or with a colour space of 2."""
+    with contextlib.suppress(Exception):  # Sloppy EXIF data says nothing.
+        space = exif.get_ifd(ExifTags.IFD.Exif).get(Base.ColorSpace)
+        return space == 2 or (space == 0xFFFF and exif.get_ifd(ExifTags.IFD.Interop).get(1) == "R03")
+    return False
+
+
 def descriptive(exif: Image.Exif) -> dict[int, Any]:
     """What can pass between a TIFF file's own tags and a block, in the form that Pillow writes."""
     found = _unspoilt({tag: exif[tag] for tag in _DESCRIPTIVE if tag in exif})
-    for pointer in (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo):
+    for pointer in (ExifTags.IFD.Exif, GPS):
         if pointer in exif:
             found[pointer] = _unspoilt(exif.get_ifd(pointer))
     if found.get(ExifTags.IFD.Exif, {}).pop(ExifTags.IFD.Interop, None):

@@ -1,22 +1,26 @@
-"""Pictures as sRGB arrays. The codec, training and evaluation share this reader."""
+"""Pictures as sRGB arrays. The codec, training and evaluation share this reader.
+
+Decompressing uses this module and reads no picture, so the reader is imported only when it is needed.
+"""
 
 from pathlib import Path
 
 import numpy as np
 
 from sic_jax import files
-from sic_jax.pictures import reading, writing
-from sic_jax.pictures.opening import find
-from sic_jax.pictures.picture import Picture, check_size
-from sic_jax.pictures.reading import ImageLike
+from sic_jax.errors import SicError
+from sic_jax.pictures import writing
+from sic_jax.pictures.picture import ImageLike, Picture, check_size
 from sic_jax.pictures.writing import check_suffix
 
-__all__ = ["ImageLike", "check_size", "check_suffix", "find"]
+__all__ = ["ImageLike", "check_size", "check_suffix"]
 
 
-def read(source: ImageLike) -> np.ndarray:
+def read(source: ImageLike, name: str = "the picture") -> np.ndarray:
     """Returns upright sRGB pixels: uint8, [H, W] grey or [H, W, C] with C = 2 (grey, alpha), 3 or 4."""
-    return reading.read(source, plain=True).pixels
+    from sic_jax.pictures import reading
+
+    return reading.read(source, name, plain=True).pixels
 
 
 def read_rgb(source: ImageLike) -> np.ndarray:
@@ -26,7 +30,17 @@ def read_rgb(source: ImageLike) -> np.ndarray:
 
 def decode(data: bytes, name: str) -> np.ndarray:
     """Like `read`, for the content of a picture file. `name` is for messages."""
-    return reading.read(data, name, plain=True).pixels
+    return read(data, name)
+
+
+def find(folder: files.PathLike) -> list[Path]:
+    """Lists the files in a folder and below it that have a picture's suffix or its first bytes, sorted."""
+    from sic_jax.pictures import opening
+
+    paths = files.find(folder, opening.is_picture)
+    if not paths:
+        raise SicError(f"{folder} holds no pictures")
+    return paths
 
 
 def split_alpha(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:

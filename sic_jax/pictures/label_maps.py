@@ -8,7 +8,7 @@ from PIL import Image
 
 from sic_jax import files
 from sic_jax.errors import SicError
-from sic_jax.pictures import depth, images, opening, orientation
+from sic_jax.pictures import images
 
 FACTOR = 8
 
@@ -39,6 +39,8 @@ def read(source: images.ImageLike, classes: int, name: str = "the segmentation m
 
 def decode(data: bytes, classes: int, name: str) -> np.ndarray:
     """Like `read`, for the content of a picture file."""
+    from sic_jax.pictures import opening
+
     with opening.open_picture(data, name) as picture:
         return read(picture, classes, name)
 
@@ -76,6 +78,8 @@ def reduce(labels: np.ndarray) -> np.ndarray:
 
 
 def _from_pillow(picture: Image.Image, name: str) -> np.ndarray:
+    from sic_jax.pictures import depth, opening, orientation
+
     images.check_size(picture.width, picture.height, name)
     if picture.format not in (None, "PNG", "TIFF", "BMP", "GIF"):
         raise SicError(f"{name} is a {picture.format}, which may not keep class numbers as they are; use a PNG")

@@ -1,4 +1,4 @@
-"""Finding picture files and opening them."""
+"""Recognising picture files and opening them."""
 
 import contextlib
 import io
@@ -8,7 +8,6 @@ from pathlib import Path
 
 from PIL import Image
 
-from sic_jax import files
 from sic_jax.errors import SicError
 from sic_jax.pictures.picture import MAX_PIXELS
 from sic_jax.pictures.writing import SUFFIXES
@@ -24,12 +23,9 @@ _SIGNATURE = re.compile(
 _FORMATS: tuple[str, ...] = ("PNG", "JPEG", "WEBP", "AVIF", "TIFF", "BMP", "GIF", "PPM", "JPEG2000")
 
 
-def find(folder: files.PathLike) -> list[Path]:
-    """Lists the files in a folder and below it that have a picture's suffix or its first bytes, sorted."""
-    paths = files.find(folder, lambda path: path.suffix.lower() in _READ_SUFFIXES or _starts_like_a_picture(path))
-    if not paths:
-        raise SicError(f"{folder} holds no pictures")
-    return paths
+def is_picture(path: Path) -> bool:
+    """Whether a file has a picture's suffix or its first bytes."""
+    return path.suffix.lower() in _READ_SUFFIXES or _starts_like_a_picture(path)
 
 
 def open_picture(data: bytes, name: str) -> Image.Image:

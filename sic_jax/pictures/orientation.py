@@ -37,8 +37,8 @@ def turned(picture: Image.Image, name: str, tags: Image.Image | None = None) -> 
 
     Pillow's `exif_transpose` also rewrites the other tags, and fails if any of them is sloppy.
     """
-    # Pillow turns a TIFF while it loads, and then forgets the tag.
-    applied = getattr(picture, "tag_v2", {}).get(ExifTags.Base.Orientation)
+    # Pillow turns a TIFF while it loads, and then forgets the tag. A HEIC is upright from the start.
+    applied = getattr(picture, "tag_v2", {}).get(ExifTags.Base.Orientation, picture.info.get("original_orientation"))
     picture.load()
     if (number := _number(tags, name) if tags else 1) == 1:
         number = _number(picture, name)

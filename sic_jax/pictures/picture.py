@@ -3,13 +3,17 @@
 import dataclasses
 
 import numpy as np
+from PIL import Image
 
+from sic_jax import files
 from sic_jax.errors import SicError
 from sic_jax.pictures import conversion, spaces
 from sic_jax.pictures.metadata import NONE, Metadata
 
 MAX_PIXELS = 2**27
 MAX_SIDE = 2**16 - 1
+
+ImageLike = np.ndarray | Image.Image | files.PathLike | bytes
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

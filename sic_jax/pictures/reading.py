@@ -13,9 +13,7 @@ from PIL import Image
 from sic_jax import files
 from sic_jax.errors import SicError, SicWarning
 from sic_jax.pictures import colour_tags, conversion, depth, jpeg_end, metadata, opening, orientation, spaces
-from sic_jax.pictures.picture import Picture, check_size
-
-ImageLike = np.ndarray | Image.Image | files.PathLike | bytes
+from sic_jax.pictures.picture import ImageLike, Picture, check_size
 
 # How Adobe and Google, Apple, and ISO 21496 name a gain map. Each stands near the start of the file.
 _GAIN_MAP = re.compile(rb"hdrgm:Version|aux:hdrgainmap|HDRGainMapVersion|urn:iso:std:iso:ts:21496|^....ftyp.{8,40}tmap")
@@ -84,7 +82,7 @@ def _from_pillow(picture: Image.Image, data: bytes, name: str, plain: bool, tags
         raise SicError(f"{name} has pixels of the kind {upright.mode}, which cannot be converted: {error}") from error
     if plain:
         return Picture(pixels)
-    if _GAIN_MAP.search(data, 0, 2**20):
+    if _GAIN_MAP.search(data, 0, 2**18):
         _warn(f"{name} has an HDR gain map, which is left out; its SDR picture is used")
     return Picture(pixels, space, metadata.read(picture, upright.size, sideways))
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from PIL import ExifTags, Image, PngImagePlugin
 
 from sic_jax.errors import SicError, SicWarning
-from sic_jax.pictures import colour_tags, exif, icc, spaces
+from sic_jax.pictures import exif, icc, spaces
 from sic_jax.pictures.metadata import Metadata
 from sic_jax.pictures.picture import Picture
 
@@ -60,7 +60,7 @@ def encode(picture: Picture, suffix: str) -> bytes:
         _warn(f"{kind.name} cannot carry this picture's {' and '.join(lost)}; a .png can")
     options = kind.options | _metadata_options(kept, kind)
     # Without a profile, a camera's mark for Adobe RGB would speak for pixels that are no longer in it.
-    marked = kept.exif and pixels.shape[2:] in ((3,), (4,)) and colour_tags.says_adobe_rgb(_parsed(kept.exif))
+    marked = kept.exif and pixels.shape[2:] in ((3,), (4,)) and exif.says_adobe_rgb(_parsed(kept.exif))
     if kind.tags and (picture.space != spaces.SRGB or marked):
         options["icc_profile"] = icc.profile(picture.space)
     if kind.name == "PNG":

@@ -1,5 +1,7 @@
 import json
 import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from PIL import Image
 
 from sic_jax.pictures import images
 from tests import picture_files as draw
+from tests import runs
 
 
 @pytest.fixture(autouse=True)
@@ -45,7 +48,10 @@ def test_kept_metadata_is_listed_and_written(sic):
         None,
     )
     assert list(facts["part_bytes"]) == ["colour", "exif", "resolution"]
-    assert f"EXIF: {facts['part_bytes']['exif']} bytes\nresolution: 8 bytes, 150x300 dpi" in sic("info", "a.sic")[1]
+    assert (
+        f"EXIF: {facts['part_bytes']['exif']} bytes, with GPS data\nresolution: 8 bytes, 150x300 dpi"
+        in sic("info", "a.sic")[1]
+    )
     assert json.loads(sic("info", "c.sic", "--json")[1])["format_version"] == 1
     assert sic("decompress", "a.sic", "a.webp") == (0, "", "")
     with Image.open("a.webp") as written:
@@ -94,3 +100,11 @@ def test_a_second_run_skips_what_is_done_and_not_what_is_stale_or_broken(sic, fo
     assert (status, messages.count("add --force"), "Wrote 1 of 4" in messages) == (1, 2, True)
     status, _, messages = sic("compress", "in", "out", "--skip-existing", "--force")
     assert (status, "Wrote 2 of 4" in messages, "Skipped 2 of 4" in messages) == (0, True, True)
+
+
+def test_decompressing_imports_neither_the_reader_nor_colour_management(sic, tmp_path):
+    sic("compress", "in/a.png", "a.sic", "--keep-metadata")
+    unwanted = {"rich", "PIL.ImageCms", "PIL.WebPImagePlugin", "sic_jax.pictures.reading", "sic_jax.pictures.opening"}
+    program = f"import sys, sic_jax; sic_jax.run(*sys.argv[1:]); print({unwanted} & set(sys.modules))"
+    command = [sys.executable, "-c", program, "decompress", tmp_path / "a.sic", tmp_path / "a.png"]
+    assert subprocess.check_output(command, cwd=runs.ROOT, text=True) == "set()\n"

@@ -162,6 +162,13 @@ def test_mild_coarsening_keeps_what_is_clear_or_solid(halvings, soft):
     assert 0 < np.abs(found - plane.astype(int)).mean() < 4
 
 
+def test_an_enormous_header_is_refused_before_its_alpha_is_read():
+    file = container.parse(golden.data("v2-coarse"))
+    huge = dataclasses.replace(file, header=dataclasses.replace(file.header, width=60000, height=60000))
+    with pytest.raises(SicError, match="more than the limit"):
+        size_limit.fit(huge.to_bytes(), 300)
+
+
 def test_alpha_is_coarsened_only_when_level_1_does_not_fit(codec, soft):
     data = codec.compress(soft)
     smallest, errors = container.parse(data).sizes[0], []

@@ -49,8 +49,7 @@ def test_each_format_gives_its_metadata(kind):
     assert b"Somebody" in held.exif
     assert b"2020:01:02" in held.exif
     assert b'"6"' not in held.xmp
-    assert sorted(held.dpi) == [150, 300]
-    assert held.dpi == (150, 300) or kind == "HEIF"
+    assert held.dpi == (150, 300)
     assert reading.read(writing.encode(picture, ".png")).pixels.shape[:2] == (48, 32)
 
 
