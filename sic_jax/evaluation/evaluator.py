@@ -135,11 +135,11 @@ class Evaluator:
             score = score or self._scorer.against(original)
             for setting, point in zip(missing, contender.run(original, missing, truth), strict=True):
                 key, row = keys[setting], rows[setting]
-                if point.file:
-                    store.put_file(key, point.file)
                 observe(key, point.pixels)
                 sizes = {"bytes": point.size, "bpp": 24 * point.size / original.size}
                 store.put_row(key, row | sizes | score(point.pixels, row) | point.facts)
+                if point.file:
+                    store.put_file(key, point.file)
         return _Picture(name, picture, int(truth) if truth is not None and not np.ndim(truth) else None)
 
     def _result(self, store: Store, contender: Contender, scored: list[_Picture]) -> Result:

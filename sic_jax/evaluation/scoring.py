@@ -28,7 +28,7 @@ class Scorer:
             butteraugli.program()
         form = backbones.for_cpu if jax.default_backend() == "cpu" else lambda weights: weights
         self._weights = {
-            name: jax.device_put(form(METRICS[name].weights() or {})) for name in METRICS.keys() & self._names
+            name: jax.device_put(form(METRICS[name].weights() or {})) for name in self._names if name in METRICS
         }
 
     def too_small_for(self, pixels: np.ndarray) -> list[str]:

@@ -5,6 +5,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterator
 
@@ -17,6 +18,7 @@ Columns = dict[str, np.ndarray]
 _Row = tuple[int, list[str]]  # A line's number, and its cells.
 
 _NAME_COLUMNS = ("method", "codec", "curve", "model", "name")
+_SUMMARIES = ("total", "sum", "average", "mean")
 _MISSING = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none"}
 # A number whose one kind of mark could as well group its thousands.
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
@@ -80,14 +82,20 @@ def _table(text: str) -> tuple[list[str], list[_Row]]:
                 break
     if not headers:
         raise ValueError('it has no column called "bpp" beside others')
-    _, _, titles, rows = min(headers)
+    _, _, header, rows = min(headers)
+    titles = header
+    if len(rows) > 1 and not re.search(r"\d", "".join(rows[0][1])):  # A row of units.
+        both = [f"{title} ({unit})" for title, unit in zip(titles, rows.pop(0)[1] + [""] * len(titles), strict=False)]
+        titles = [each if _is_known(metric_name(each)) else title for each, title in zip(both, titles, strict=True)]
     kept = []
     for line, cells in rows:
         if any(cells[len(titles) :]):
             raise ValueError(f"line {line} has more cells than the header")
         cells = (cells + [""] * len(titles))[: len(titles)]
         is_note = sum(map(bool, cells)) == 1 and not _NUMBER.fullmatch(_plain("".join(cells)))
-        if cells != titles and not is_note:
+        if cells[0].lower().rstrip(":") in _SUMMARIES and line == rows[-1][0] and kept and cells[0] != kept[-1][1][0]:
+            _warn(f"the last row, {cells[0]}, was left out as a summary")
+        elif cells != header and not is_note:
             kept.append((line, cells))
     if not kept:
         raise ValueError("it has no rows")
@@ -97,7 +105,7 @@ def _table(text: str) -> tuple[list[str], list[_Row]]:
 def _rows(text: str, delimiter: str) -> Iterator[_Row]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
     for row in reader:
-        cells = [cell.replace("\ufeff", "").strip().strip("\x1a") for cell in row]
+        cells = [unicodedata.normalize("NFC", re.sub("[\0\x1a\ufeff]", "", cell)).strip() for cell in row]
         if any(cells):
             yield reader.line_num, cells
 
@@ -109,12 +117,16 @@ def _names(cells: list[str], default_name: str) -> list[str]:
         names.append(cell or names[-1])
     if continued := [name for name, cell in zip(names, cells, strict=True) if not cell and name != default_name]:
         _warn(f"rows with no name were taken as part of the curve above them, such as {continued[0]}")
+    spellings: dict[str, str] = {}
+    for name in dict.fromkeys(names):
+        if (first := spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)) != name:
+            _warn(f"{first!r} and {name!r} were read as two curves; if they are one, spell them alike")
     return names
 
 
 def _plain(cell: str) -> str:
     """Without a unit, and without spaces and apostrophes, which only group digits or mark a cell as text."""
-    return re.sub(r"""[\s'’"=]|(%|db|bpp)$""", "", cell.lower().replace("−", "-"))
+    return re.sub(r"""[\s'’"=]|(%|db|bpp)$""", "", unicodedata.normalize("NFKC", cell).lower().replace("−", "-"))
 
 
 def _decimal_mark(number: str) -> str:

@@ -39,6 +39,7 @@ def test_csv_as_spreadsheets_save_it(tmp_path, encoding):
     "content",
     [
         "Results, at last; by bpp\n,,\nmethod,bpp,psnr,ms-ssim\nNé,0.25,28.5,0.9\n\nNé,1.125,31,0.99\nSource: ours\n",
+        "method,bpp,psnr,ms-ssim\n,,dB,dB\nNe\u0301,０．２５,28.5,10\nNé,1.125,31,20\n",
         "sep=;\rCodec;Rate (bpp);PSNR (dB);MS-SSIM ↑\rNé;0,25;28,5;0,9\rNé;1,125;31;0,99\r",
         'Method,Bits per pixel,Psnr Rgb,MS-SSIM (dB)\nNé,"0,25","28,5",10\nNé,"1,125",31,20\n',
         "\tBPP\tPSNR [dB]\tMS SSIM (%)\tbytes\nNé\t2.5E-01\t28.5 dB\t90\t1,234\nNé\t1.125\t31\t99\tn/a\n",
@@ -57,11 +58,13 @@ def test_other_spellings_of_one_table(tmp_path, content):
 
 def test_guesses_and_columns_that_are_not_drawn_are_named(sic, tmp_path):
     (tmp_path / "a.csv").write_bytes(
-        "method,bpp,psnr,PSNR (Y),,note\nNé,0.2,28,30,1,x\n,0.4,31,33,2,y\n".encode("cp1252")
+        "method,bpp,psnr,PSNR (Y),,note\nNé,0.2,28,30,1,x\n,0.4,31,33,2,y\nNÉ,1,35\nTotal,1.6,94\n".encode("cp1252")
     )
     status, _, errors = sic("plot", tmp_path / "a.csv", "-o", tmp_path / "out.svg")
     assert status == 0
     assert "Windows-1252" in errors
+    assert "'Né' and 'NÉ' were read as two curves" in errors
+    assert "Total, was left out" in errors
     assert "the curve above them, such as Né" in errors
     assert "'psnr (y)', 'column 5';" in errors
     assert "not drawn" not in sic("plot", tmp_path / "a.csv", "-fo", tmp_path / "out.svg", "--metrics", "PSNR (Y)")[2]
