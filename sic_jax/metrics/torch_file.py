@@ -10,7 +10,7 @@ import numpy as np
 
 from sic_jax.errors import SicError
 
-_TYPES = {"Float": "<f4", "Double": "<f8", "Half": "<f2", "Long": "<i8"}
+_TYPES = {"Float": "<f4", "Double": "<f8", "Half": "<f2", "Long": "<i8", "Int": "<i4", "Byte": "u1", "Bool": "?"}
 
 
 def read(data: bytes, name: str, prefix: str = "") -> dict[str, np.ndarray]:
