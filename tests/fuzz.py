@@ -1,7 +1,8 @@
 """Fuzzes the two readers with atheris: `python -m tests.fuzz container|model CORPUS [libFuzzer's flags]`.
 
 Checksums would turn nearly every mutation away at the door. So each input is tried as it is, and again with its
-checksums made right. Anything but a picture or a `SicError` is a failure.
+checksums made right. One that starts with the type of a part is tried as that part of an otherwise sound file.
+Anything but a picture or a `SicError` is a failure.
 """
 
 import contextlib
@@ -25,10 +26,10 @@ import numpy as np
 import safetensors.numpy
 
 from sic_jax import Codec, SicError, SicWarning
-from sic_jax.bitstream import container
+from sic_jax.bitstream import container, parts
 from sic_jax.codec import contents, model_file, size_limit
 from sic_jax.pictures import writing
-from tests import golden
+from tests import golden, picture_files
 
 
 def resealed_file(data):
@@ -44,6 +45,21 @@ def resealed_file(data):
         struct.pack_into("<II", data, position, 19 * length, checksum ^ 0xFFFFFFFF if sealed else checksum)
         position += 8 + length
     return bytes(data)
+
+
+def file_with_part(data):
+    """A part can then change its length, and EXIF and XMP are mutated before they are deflated."""
+    file, content = container.parse(golden.data("v2-metadata")), data[1:]
+    if data[0] in (parts.EXIF, parts.XMP):
+        content = zlib.compress(content, wbits=-15)
+    return dataclasses.replace(file, parts={**file.parts, data[0]: content[: parts.kind(data[0]).limit]}).to_bytes()
+
+
+def part_seeds():
+    for name in golden.VERSION_2:
+        for number, content in container.parse(golden.data(name)).parts.items():
+            yield bytes([number]) + (zlib.decompress(content, -15) if number in (parts.EXIF, parts.XMP) else content)
+    yield bytes([parts.EXIF]) + picture_files.camera_exif()[6:]
 
 
 def resealed_model(data):
@@ -64,7 +80,8 @@ def only_our_errors():
 
 
 def try_file(data):
-    for version in (data, resealed_file(data)):
+    is_part = data and data[0] in (parts.ALPHA, parts.COLOUR, parts.EXIF, parts.XMP, parts.RESOLUTION)
+    for version in [file_with_part(data)] if is_part else (data, resealed_file(data)):
         with only_our_errors():
             assert len(size_limit.fit(version, len(version) * 3 // 4)) <= len(version) * 3 // 4
         with only_our_errors():
@@ -108,5 +125,7 @@ if __name__ == "__main__":
     for seed in golden.FOLDER.glob(f"*.{suffix}"):
         (corpus / seed.name).write_bytes(seed.read_bytes())
         target(seed.read_bytes())  # The first run of some models compiles, which would count as a hang.
+    for number, seed in enumerate(part_seeds() if suffix == "sic" else ()):
+        (corpus / f"part-{number}").write_bytes(seed)
     atheris.Setup([sys.argv[0], f"-artifact_prefix={corpus}-", *sys.argv[2:]], target)
     atheris.Fuzz()

@@ -46,6 +46,11 @@ def test_a_changed_file_of_version_2_is_refused_and_with_its_checksums_mended_br
             container.parse(data)
 
 
+@given(st.sampled_from(list(fuzz.part_seeds())), edits)
+def test_a_changed_part_breaks_nothing(part, changes):
+    fuzz.try_file(edited(part, changes))
+
+
 @settings(max_examples=25)
 @given(names, edits)
 def test_a_changed_model_breaks_nothing(name, changes):
