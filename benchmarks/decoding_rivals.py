@@ -16,7 +16,7 @@ def main() -> None:
     jobs = {f"Ours | {len(data):,}": timed(functools.partial(codec.decompress, data))}
     for rival in (CODECS["avif-best"], CODECS["jxl"]):
         file = rival.nearest(pixels, len(data))
-        jobs[f"{rival.name} | {len(file):,}"] = timed(functools.partial(rival.decode, file))
+        jobs[f"{rival.name} | {len(file):,}"] = timed(functools.partial(rival.decode, file, pixels.shape))
     print("| Codec | Bytes | Milliseconds |")
     for name, seconds in in_turns(jobs, 15).items():
         print(f"| {name} | {1000 * seconds:.1f} |")

@@ -3,6 +3,9 @@
 import itertools
 from typing import Any, TypeVar
 
+# The pixels for each latent, along one side.
+STRIDE = 16
+
 AnyArray = TypeVar("AnyArray", bound=Any)
 
 

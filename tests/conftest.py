@@ -9,10 +9,12 @@ import pytest
 
 # Before JAX starts, and for subprocesses too: only the CPU, and a compilation cache that the tests share.
 os.environ["JAX_PLATFORMS"] = "cpu"
-os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
 _CACHE = tempfile.mkdtemp(prefix="sic-tests-")
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", _CACHE)
+# No test may reach the publisher of AlexNet and VGG16, or that of ONNX Runtime.
+os.environ["SIC_WEIGHTS_URL"] = "file:///nowhere"
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
 # Shrinking a failure of a whole codec would take minutes.
 hypothesis.settings.register_profile(

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sic_jax import progress
-from sic_jax.exact.layout import STRIDE
-from sic_jax.grids import spans
+from sic_jax.grids import STRIDE, spans
 
 # A tile's widest feature map holds about this many floats.
 TILE_VALUES = 1 << 25

@@ -85,7 +85,7 @@ def _predict(
     pick[-1] = _UNKNOWN
     own = clip(x @ pick - _UNKNOWN, 0, LARGEST_NEIGHBOUR)
     cross = np.array([[0, 1, 0, 0, 0, 0, 0, 1, 0], [0, 0, 0, 1, 0, 1, 0, 0, 0]], np.float32)
-    nonzero += _convolve(own, (cross.T @ exact[f"level/{level}/neighbours"]).reshape(3, 3, 1, -1))[0]
+    nonzero += _convolve(own, jnp.matmul(cross.T, exact[f"level/{level}/neighbours"]).reshape(3, 3, 1, -1))[0]
     own = _inside(own)
     table = rectify(1 - own, 0) * clip(nonzero, -EVEN, EVEN) + own * (2 - own) * larger
     return (table + EVEN).astype(jnp.int16), (larger + EVEN).astype(jnp.int16)
