@@ -18,7 +18,7 @@ from sic_jax.exact import entropy_model
 from sic_jax.exact.layout import STRIDE
 from sic_jax.families.sic.architecture import SicArchitecture
 from sic_jax.families.sic.linear_path import LinearPath
-from sic_jax.families.sic.transforms import SwinAnalysis, SwinSynthesis
+from sic_jax.families.sic.transforms import SwinAnalysis, SwinSynthesis, head_start
 from sic_jax.layers.gradients import ste_round
 
 # Beside the linear path, the Swin branches work on values near one.
@@ -173,9 +173,7 @@ class Sic(nn.Module):
 class SicNetworks(Networks):
     def init(self, key: jax.Array) -> Params:
         params = Sic(self.arch).init(key, jnp.zeros((1, STRIDE, STRIDE, 3)))["params"]
-        if not self.arch.linear_path:  # Start at grey: the loss clamps pictures, so black would have no gradient.
-            params["g_s"]["output"]["bias"] += 0.5
-        return params
+        return params if self.arch.linear_path else head_start(params, self.arch)
 
     def programs(self) -> dict[str, Program]:
         net, latents = Sic(self.arch), f"float32[h, w, {self.arch.channels}]"

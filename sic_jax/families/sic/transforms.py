@@ -6,6 +6,7 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
+from sic_jax.contracts.architecture import Params
 from sic_jax.families.sic.architecture import SicArchitecture
 from sic_jax.grids import depth_to_space, space_to_depth
 from sic_jax.layers.activations import LayerNorm
@@ -66,3 +67,25 @@ class SwinSynthesis(nn.Module):
         padding, variance = ("constant", 0.01) if guide is None else ("edge", 0.0)
         out = Conv(3 * factor**2, 3, 1, padding, variance, name="output")(x)
         return depth_to_space(out, factor).astype(jnp.float32)
+
+
+def head_start(params: Params, arch: SicArchitecture) -> Params:
+    """Adjusts new transforms that have no linear path, in place, so that colours pass through from the start."""
+    g_a, g_s = params["g_a"], params["g_s"]
+    # Without a bias, the LayerNorm after the embedding would erase a patch's brightness.
+    embedding = g_a["embedding"]
+    embedding["bias"] += 0.5 * jnp.cos(jnp.arange(arch.widths[0])) - 0.5 * embedding["kernel"].sum(axis=0)
+    g_a["output_norm"]["scale"] *= 3  # Rounding would drown smaller latents.
+    for index in range(len(arch.widths)):
+        for block in (*g_a[f"stage_{index}"].values(), *g_s[f"stage_{index}"].values()):
+            block["attention"]["projection"]["kernel"] *= 0.1
+            block["contract"]["kernel"] *= 0.1
+    for index in range(len(arch.widths) - 1):
+        # The next pixel shuffle then starts near a plain enlargement, not as a checkerboard.
+        kernel = g_s[f"split_{index}"]["kernel"]
+        quarter = kernel[:, : kernel.shape[1] // 4]
+        if not kernel.shape[1] % 4:
+            shared = quarter.repeat(4, axis=1) if arch.channel_major else jnp.tile(quarter, 4)
+            g_s[f"split_{index}"]["kernel"] = shared + 0.2 * kernel
+    g_s["output"]["bias"] += 0.5  # The loss clamps pictures, so black would have no gradient.
+    return params
