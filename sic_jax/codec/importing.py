@@ -11,6 +11,7 @@ from sic_jax.codec import families
 from sic_jax.contracts.importer import State
 from sic_jax.contracts.model import Model
 from sic_jax.errors import SicError
+from sic_jax.metrics import torch_file
 
 _WRAPPERS = re.compile(r"^(module\.|_orig_mod\.)+")  # From DataParallel and torch.compile.
 
@@ -34,9 +35,18 @@ def read_checkpoint(data: bytes, name: str) -> State:
     if not data.startswith((b"PK", b"\x80")):
         raise SicError(f"{name} is neither a PyTorch checkpoint nor a safetensors file")
     try:
+        return torch_file.read(data, name)
+    except SicError as error:
+        return _read_with_torch(data, name, str(error))
+
+
+def _read_with_torch(data: bytes, name: str, problem: str) -> State:
+    """For a file that is more than a plain state dictionary, such as one with an optimiser's state."""
+    try:
         import torch
     except ImportError as error:
-        raise SicError("reading a PyTorch checkpoint needs the `torch` extra: pip install torch") from error
+        advice = "if it holds more than a state dictionary, it needs the `torch` extra: pip install torch"
+        raise SicError(f"{' '.join(problem.split())}; {advice}") from error
     try:
         found = torch.load(io.BytesIO(data), map_location="cpu", weights_only=True)
     except Exception as error:  # The unpickler raises many kinds of error, some with pages of advice.
