@@ -29,9 +29,13 @@ _PAPER = {
     "optimizer": {"learning_rate": 1e-4, "weight_decay": 0.0, "clip_norm": 1.0},
 }
 _CHANGES = {
-    "hyperprior": {"regularizer": {"alpha": 0.1}},
-    "autoregressive": {"model": {"family": "autoregressive", "width": 192}, "regularizer": {"alpha": 1.0}},
-    "attention": {"model": {"family": "attention", "channels": 128}, "regularizer": {"alpha": 1.0}},
+    "hyperprior": {"regularizer": {"alpha": 0.1, "block": 2}},
+    "autoregressive": {"model": {"family": "autoregressive", "width": 192}, "regularizer": {"alpha": 1.0, "block": 2}},
+    "attention": {
+        "model": {"family": "attention", "channels": 128},
+        "loss": {"wide_from": 0.013},
+        "regularizer": {"alpha": 1.0, "block": 2},
+    },
     "small": {
         "num_steps": 3_000,
         "batch_size": 2,

@@ -23,6 +23,12 @@ def add_commands(commands: arguments.Commands) -> None:
     parser.add_argument(
         "--lambdas", nargs="+", type=positive_float, default=_PAPER_LAMBDAS, metavar="X", help="(default: the paper's)"
     )
+    parser.add_argument(
+        "--alphas", nargs="+", type=positive_float, default=(), metavar="X", help="to sweep (default: the config's α)"
+    )
+    parser.add_argument(
+        "--points", type=positive_int, default=4, metavar="N", help="score each run at N steps (default: 4)"
+    )
     parser.add_argument("--seeds", type=positive_int, default=3, metavar="N", help="from the config's on (default: 3)")
     parser.add_argument(
         "--shared-steps", type=positive_int, default=0, metavar="N", help="start all runs from one plain run"
@@ -34,29 +40,32 @@ def _paired(args: argparse.Namespace) -> int:
     from sic_jax import compilation
     from sic_jax.data.sources import open_source
     from sic_jax.training import config
-    from sic_jax.training.paired import Experiment
+    from sic_jax.training.paired import Experiment, begun
 
     if "://" in args.workdir:
         raise SicError("the paired experiment needs a local --workdir")
     compilation.keep_freed_memory()
-    settings = config.override(config.load(args.config).config, args.overrides)
-    seeds = range(settings.seed, settings.seed + args.seeds)
-    experiment = Experiment(settings, args.lambdas, seeds, Path(args.workdir).expanduser(), args.shared_steps)
-    sources = {name: open_source(name, "test") for name in args.data}
     train.quieten_libraries()
+    folder = Path(args.workdir).expanduser()
+    settings = config.override(config.load(args.config).config, args.overrides, begun(folder))
+    seeds = range(settings.seed, settings.seed + args.seeds)
+    experiment = Experiment(settings, args.lambdas, seeds, folder, args.shared_steps, args.alphas, args.points)
+    sources = {name: open_source(name, "test") for name in args.data}
     compilation.enable_cache()
     if signal := experiment.train():
         return 128 + signal
     summary = experiment.score(sources)
-    header = ["Pictures", *(f"seed {seed}" for seed in seeds), "mean", "std. dev.", "95 % interval"]
-    print(f"\nBD-rate in PSNR of α = {settings.regularizer.alpha:g} against the plain codec; negative is better:")
-    print(text.table([header, *(_row(name, found) for name, found in summary.items())], left=1))
-    print(f"The curves are in {text.printable(experiment.folder / 'summary.json')}")
+    header = ["Pictures", "α", "steps", *(f"seed {seed}" for seed in seeds), "mean", "std. dev.", "95 % interval"]
+    print("\nBD-rate in PSNR against the plain codec after as many steps; negative is better:")
+    rows = [_row(name, each) for name, found in summary.items() for each in found["sweep"]]
+    print(text.table([header, *rows], left=1))
+    print(f"The curves are in {text.printable(folder / 'summary.json')}, and bd_rate.png beside it draws this table.")
     return 0
 
 
 def _row(name: str, found: dict[str, Any]) -> list[str]:
-    cells = [name, *(each.get("problem") or f"{each['bd_rate']:+.2f} %" for each in found["seeds"])]
+    cells = [name, f"{found['alpha']:g}", f"{found['step']:,}"]
+    cells += [each.get("problem") or f"{each['bd_rate']:+.2f} %" for each in found["seeds"]]
     cells.append(f"{found['mean']:+.2f} %" if "mean" in found else "-")
     if "margin" not in found:
         return [*cells, "-", "-"]

@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Annotated
 
-from sic_jax.contracts.settings import FIXED, PLAIN_ADAM, POSITIVE, Lasting, one_of
+from sic_jax.contracts.settings import FIXED, PLAIN_ADAM, POSITIVE, Lasting, Rule, one_of
 
 _ENABLED = Lasting(lambda section, value: section.enabled)
 
@@ -16,6 +16,7 @@ class RegularizerSettings:
     unit_bpp: Annotated[float, POSITIVE] = 100.0
     form: Annotated[str, one_of("matched", "factorized", "context"), FIXED] = "matched"
     width: Annotated[int, POSITIVE, FIXED] = 32
+    block: Annotated[int, Rule((1, 2, 4).__contains__, "1, 2 or 4"), FIXED] = 1
     monitor: Annotated[bool, _ENABLED] = False
 
     @property

@@ -22,7 +22,7 @@ class Regularizer:
     def __init__(self, settings: RegularizerSettings, optimizer: OptimizerSettings, context: bool, dtype: Any) -> None:
         """`context` says whether the codec's own entropy model has one."""
         context = context if settings.form == "matched" else settings.form == "context"
-        self.model = SourceModel(context, settings.width, dtype)
+        self.model = SourceModel(context, settings.width, dtype, settings.block)
         self.updates = [Update(NETWORK, self._loss, optimizer, "source_model/")] if settings.enabled else []
         # An argument of the step, so that runs with different α share one compilation.
         self.weight = np.float32(settings.alpha / settings.unit_bpp)

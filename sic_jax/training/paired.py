@@ -1,10 +1,11 @@
 """The regulariser's paired experiment: each seed trains every λ with and without the term, on the same data."""
 
 import dataclasses
+import functools
 import itertools
 import json
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from sic_jax.errors import SicError
 from sic_jax.evaluation import bd_rate
 from sic_jax.evaluation.contenders import ModelContender
 from sic_jax.evaluation.evaluator import Evaluator
-from sic_jax.training import run
+from sic_jax.training import paired_plot, run
 from sic_jax.training.progress import say
 from sic_jax.training.settings import Settings
 from sic_jax.training.workdir import Workdir
@@ -26,21 +27,29 @@ ARMS = ("plain", "regularized")
 # The share of the learning rate for runs from a shared start. The full rate would undo much of that start.
 _CONTINUED_RATE = 0.3
 
+# Gives the rates and PSNRs for a seed, an α and a step.
+_Curves = Callable[[int, float, int], dict[str, list[float]]]
+
 
 @dataclasses.dataclass(frozen=True)
 class Experiment:
-    """With `shared_steps`, all runs start from one plain run of that length at the highest λ."""
+    """With `shared_steps`, all runs of one network start from one plain run of that length at its highest λ.
+
+    `alphas` replace the config's α, and share their plain runs. Each run is scored at `points` evenly spaced steps.
+    """
 
     settings: Settings
     lambdas: Sequence[float]
     seeds: Sequence[int]
     folder: Path
     shared_steps: int = 0
+    alphas: Sequence[float] = ()
+    points: int = 1
 
     def __post_init__(self) -> None:
         if not {"loss.lmbda", "regularizer.alpha"} <= set(self.settings.flat()):
             raise SicError("the paired experiment needs a config of one-rate codecs, such as --config=regularizer")
-        if not self.settings.regularizer.alpha:
+        if not all(self._alphas):
             raise SicError("with regularizer.alpha at 0, the two runs of each pair would be the same")
         if len(set(self.lambdas)) < max(len(self.lambdas), 2):
             raise SicError("a BD-rate needs at least two values of λ, all different")
@@ -58,49 +67,96 @@ class Experiment:
                 )
         for number, (workdir, settings) in enumerate(runs.items(), 1):
             say(f"\nRun {number} of {len(runs)}: {workdir}")
-            if signal := run.train(settings, workdir):
+            snapshots = () if workdir.name.startswith("shared") else self._steps[:-1]
+            if signal := run.train(settings, workdir, snapshots=snapshots):
                 return signal
         return 0
 
     def score(self, sources: Mapping[str, Source]) -> dict[str, Any]:
-        """Each set's curves and BD-rates, from real files. They are also written to summary.json."""
-        summary = {}
+        """Each set's curves and BD-rates from real files, which also go to summary.json and bd_rate.png.
+
+        A set's own keys are those of the first α at the last step. Its `sweep` has them for every α and step.
+        """
+        summary, steps = {}, [step for step in self._steps[:-1] if self._has_models(step)] + self._steps[-1:]
+        if missing := sorted(set(self._steps) - set(steps)):
+            say(f"Some runs passed step {', '.join(map(str, missing))} without keeping a model, so that is left out.")
         for number, (name, source) in enumerate(sources.items(), 1):
             say(f"Scoring {name}")
-            seeds = [self._score_seed(seed, source, name, self.folder / f"results-{number}") for seed in self.seeds]
-            summary[name] = {"seeds": seeds} | spread([each["bd_rate"] for each in seeds if "bd_rate" in each])
+            curves = functools.cache(functools.partial(self._curve, source, name, self.folder / f"results-{number}"))
+            sweep = [self._compare(curves, alpha, step) for alpha in self._alphas for step in steps]
+            summary[name] = sweep[len(steps) - 1] | {"sweep": sweep}
         files.write_bytes(self.folder / "summary.json", json.dumps(summary, indent=1).encode())
+        files.write_bytes(self.folder / "bd_rate.png", paired_plot.draw(summary))
         return summary
 
+    @property
+    def _alphas(self) -> list[float]:
+        return list(dict.fromkeys(self.alphas or [self.settings.regularizer.alpha]))
+
+    @property
+    def _steps(self) -> list[int]:
+        last = self.settings.num_steps
+        points = min(self.points, last)
+        return [last * index // points for index in range(1, points + 1)]
+
     def _runs(self) -> dict[Path, Settings]:
-        runs, start = {}, self.settings
+        runs: dict[Path, Settings] = {}
+        starts = {lmbda: _at_rate(self.settings, lmbda) for lmbda in self.lambdas}
         if self.shared_steps:
-            shared = self.folder / f"seed-{start.seed}" / "shared"
-            runs[shared] = _variant(start.replace(num_steps=self.shared_steps), ARMS[0], max(self.lambdas))
-            rate = _CONTINUED_RATE * start.optimizer.learning_rate
-            optimizer = dataclasses.replace(start.optimizer, learning_rate=rate)
-            start = start.replace(init_from=str(shared.resolve()), optimizer=optimizer)
-        for seed, lmbda, arm in itertools.product(self.seeds, self.lambdas, ARMS):
-            runs[self._workdir(seed, arm, lmbda)] = _variant(start.replace(seed=seed), arm, lmbda)
+            shared: dict[Any, Path] = {}
+            for lmbda, start in sorted(starts.items(), reverse=True):
+                if start.model not in shared:
+                    path = self.folder / f"seed-{start.seed}" / (f"shared-{lmbda!r}" if shared else "shared")
+                    shared[start.model], runs[path] = path, _with_alpha(start.replace(num_steps=self.shared_steps), 0.0)
+                rate = _CONTINUED_RATE * start.optimizer.learning_rate
+                optimizer = dataclasses.replace(start.optimizer, learning_rate=rate)
+                starts[lmbda] = start.replace(init_from=str(shared[start.model].resolve()), optimizer=optimizer)
+        for seed, lmbda, alpha in itertools.product(self.seeds, self.lambdas, (0.0, *self._alphas)):
+            runs[self._workdir(seed, alpha, lmbda)] = _with_alpha(starts[lmbda].replace(seed=seed), alpha)
         return runs
 
-    def _workdir(self, seed: int, arm: str, lmbda: float) -> Path:
+    def _workdir(self, seed: int, alpha: float, lmbda: float) -> Path:
+        arm = ARMS[bool(alpha)] if alpha in (0, self.settings.regularizer.alpha) else f"alpha-{alpha!r}"
         return self.folder / f"seed-{seed}" / f"{arm}-{lmbda!r}"
 
-    def _score_seed(self, seed: int, source: Source, name: str, folder: Path) -> dict[str, Any]:
-        found: dict[str, Any] = {"seed": seed}
-        for arm in ARMS:
-            workdirs = [self._workdir(seed, arm, lmbda) for lmbda in sorted(self.lambdas)]
-            contenders = [
-                ModelContender(Codec.load(path / "model.safetensors"), f"seed {seed} {path.name}", diagnose=False)
-                for path in workdirs
-            ]
-            results = [each["results"] for each in Evaluator(contenders, ["psnr"], folder).run(source, name)]
-            found[arm] = {"bpp": [each["bpp"][0] for each in results], "psnr": [e["psnr-rgb"][0] for e in results]}
-        try:
-            return found | {"bd_rate": bd_rate(*(values for arm in ARMS for values in found[arm].values()))}
-        except SicError as error:  # Runs that are too short need not make a curve.
-            return found | {"problem": str(error)}
+    def _model(self, seed: int, alpha: float, lmbda: float, step: int) -> Path:
+        workdir = Workdir(self._workdir(seed, alpha, lmbda))
+        return Path(workdir.model if step == self.settings.num_steps else workdir.snapshot(step))
+
+    def _has_models(self, step: int) -> bool:
+        runs = itertools.product(self.seeds, (0.0, *self._alphas), self.lambdas)
+        return all(self._model(*each, step).exists() for each in runs)
+
+    def _curve(
+        self, source: Source, name: str, folder: Path, seed: int, alpha: float, step: int
+    ) -> dict[str, list[float]]:
+        suffix = "" if step == self.settings.num_steps else f" step {step}"
+        models = [self._model(seed, alpha, lmbda, step) for lmbda in sorted(self.lambdas)]
+        contenders = [
+            ModelContender(Codec.load(path), f"seed {seed} {path.parent.name}{suffix}", diagnose=False)
+            for path in models
+        ]
+        results = [each["results"] for each in Evaluator(contenders, ["psnr"], folder).run(source, name)]
+        return {"bpp": [each["bpp"][0] for each in results], "psnr": [each["psnr-rgb"][0] for each in results]}
+
+    def _compare(self, curves: _Curves, alpha: float, step: int) -> dict[str, Any]:
+        seeds: list[dict[str, Any]] = []
+        for seed in self.seeds:
+            plain, regularized = curves(seed, 0.0, step), curves(seed, alpha, step)
+            seeds.append({"seed": seed, "plain": plain, "regularized": regularized})
+            try:
+                seeds[-1]["bd_rate"] = bd_rate(*plain.values(), *regularized.values())
+            except SicError as error:  # Runs that are too short need not make a curve.
+                seeds[-1]["problem"] = str(error)
+        found = spread([each["bd_rate"] for each in seeds if "bd_rate" in each])
+        return {"alpha": alpha, "step": step, "seeds": seeds} | found
+
+
+def begun(folder: Path) -> Settings | None:
+    """The settings of one of an experiment's runs that has a checkpoint, if there is any."""
+    return next(
+        filter(None, (Workdir(path.parent).begun() for path in sorted(folder.glob("seed-*/*/config.json")))), None
+    )
 
 
 def spread(values: Sequence[float]) -> dict[str, float]:
@@ -112,7 +168,12 @@ def spread(values: Sequence[float]) -> dict[str, float]:
     return {"mean": statistics.fmean(values), "deviation": deviation, "margin": margin}
 
 
-def _variant(settings: Settings, arm: str, lmbda: float) -> Settings:
-    changes = {"alpha": 0.0, "monitor": False} if arm == ARMS[0] else {}
-    regularizer = dataclasses.replace(settings.regularizer, **changes)
-    return settings.replace(loss=dataclasses.replace(settings.loss, lmbda=lmbda), regularizer=regularizer)
+def _at_rate(settings: Settings, lmbda: float) -> Settings:
+    loss = dataclasses.replace(settings.loss, lmbda=lmbda)
+    # A model to start from has its own width, which the objective sees to.
+    return settings.replace(loss=loss, model=settings.model if settings.init_from else loss.sized(settings.model))
+
+
+def _with_alpha(settings: Settings, alpha: float) -> Settings:
+    monitor = settings.regularizer.monitor and alpha > 0
+    return settings.replace(regularizer=dataclasses.replace(settings.regularizer, alpha=alpha, monitor=monitor))

@@ -1,6 +1,7 @@
 import json
 import math
 import shutil
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -30,7 +31,7 @@ def settings_of(spec, *changes):
 
 
 def source_model(context):
-    model, blank = SourceModel(context, 4), jnp.zeros((1, 8, 8, 3))
+    model, blank = SourceModel(context, 4, block=2), jnp.zeros((1, 8, 8, 3))
     return model, on_host(lambda key: model.init(key, blank, blank), 0)
 
 
@@ -40,7 +41,7 @@ def experiment(tmp_path_factory, photo):
     (folder / "pictures").mkdir()
     images.write(folder / "pictures/a.png", photo[:64, :96])
     command = ["paired", str(folder / "pictures"), *TINY, f"--workdir={folder}", "--seeds=1", "--shared-steps=6"]
-    command += ["--lambdas", "0.0001", "0.0067"]
+    command += ["--lambdas", "0.0001", "0.0067", "--points=2"]
     assert app.main(command) == 0
     return folder, command
 
@@ -68,30 +69,49 @@ def test_the_runs_of_a_pair_differ_only_by_the_term(experiment, sic):
     (found,) = json.loads((folder / "summary.json").read_text()).values()
     codec = Codec.load(folder / "seed-1/regularized-0.0067/model.safetensors")
     assert found["seeds"][0]["regularized"]["bpp"][1] == 8 * len(codec.compress(folder / "pictures/a.png")) / (64 * 96)
+    halfway = Codec.load(folder / "seed-1/plain-0.0067/step-3.safetensors")
+    assert halfway.model.fingerprint != Codec.load(folder / "seed-1/plain-0.0067/model.safetensors").model.fingerprint
+    assert [each["step"] for each in found["sweep"]] == [3, 6]
+    size = len(halfway.compress(folder / "pictures/a.png"))
+    assert found["sweep"][0]["seeds"][0]["plain"]["bpp"][1] == 8 * size / (64 * 96)
     output = sic(*command)[1]
     assert output.count("already at step") == 5
     assert "BD-rate in PSNR" in output
 
 
-def test_the_spread_over_seeds(tmp_path, monkeypatch, photo):
+def test_the_spread_over_seeds_at_each_alpha_and_step(tmp_path, monkeypatch):
     class Evaluator:
-        """Regularised files are smaller by 1 % times the seed."""
+        """Regularised files are smaller by 1 % times the seed; twice that at α = 3, and half of it halfway."""
 
         def __init__(self, contenders, metrics, folder):
-            self.names = [each[1].split() for each in contenders]
+            self.paths = [each[0] for each in contenders]
 
         def run(self, source, name):
-            for _, seed, run_name in self.names:
-                arm, lmbda = run_name.split("-")
-                gain = 1 - int(seed) / 100 * (arm == "regularized")
-                yield {"results": {"bpp": [float(lmbda) * gain], "psnr-rgb": [30 + float(lmbda)]}}
+            for path in self.paths:
+                (arm, lmbda), seed = path.parent.name.rsplit("-", 1), int(path.parent.parent.name[-1])
+                share = {"plain": 0, "regularized": 1, "alpha-3.0": 2}[arm] * {"step-10": 0.5, "model": 1}[path.stem]
+                yield {"results": {"bpp": [float(lmbda) * (1 - seed / 100 * share)], "psnr-rgb": [30 + float(lmbda)]}}
 
     monkeypatch.setattr(paired, "Evaluator", Evaluator)
     monkeypatch.setattr(paired, "ModelContender", lambda *arguments, diagnose: arguments)
-    monkeypatch.setattr(Codec, "load", str)
-    found = paired.Experiment(settings_of("regularizer:tiny"), [1.0, 2.0], [1, 2, 3], tmp_path).score({"a": None})["a"]
+    monkeypatch.setattr(Codec, "load", lambda path: path)
+    experiment = paired.Experiment(settings_of("regularizer:tiny"), [1.0, 2.0], [1, 2, 3], tmp_path, 0, [1.0, 3.0], 4)
+    for workdir, settings in experiment._runs().items():
+        assert settings.regularizer.alpha == {"p": 0, "r": 1, "a": 3}[workdir.name[0]]
+        workdir.mkdir(parents=True)
+        (workdir / "step-10.safetensors").touch()
+    found = experiment.score({"a $^$": None})["a $^$"]
     assert found["seeds"][0]["bd_rate"] == pytest.approx(bd_rate([1, 2], [31, 32], [0.99, 1.98], [31, 32]))
     assert (found["mean"], found["deviation"], found["margin"]) == pytest.approx((-2, 1, 4.3027 / 3**0.5), rel=1e-4)
+    sweep = [(each["alpha"], each["step"], each["mean"]) for each in found["sweep"]]
+    np.testing.assert_allclose(sweep, [(1, 10, -1), (1, 20, -2), (3, 10, -2), (3, 20, -4)])
+    assert images.read(tmp_path / "bd_rate.png").std() > 10
+
+
+def test_each_width_of_attention_has_a_shared_start_of_its_own(tmp_path):
+    found = paired.Experiment(settings_of("regularizer:attention"), [0.0035, 0.0067, 0.013], [1], tmp_path, 5)._runs()
+    assert [each.model.width for each in found.values()] == [192, 128] + [128] * 4 + [192] * 2
+    assert all(found[Path(each.init_from)].model == each.model for each in list(found.values())[2:])
 
 
 def test_turning_the_term_on_in_a_workdir_is_refused(experiment, refused, tmp_path):
@@ -169,13 +189,13 @@ def test_one_key_adds_the_term_to_sic():
 
 
 def test_the_context_sees_exactly_the_twelve_pixels_before():
-    (model, variables), (pixels, picture) = source_model(True), RNG.random((2, 1, 9, 9, 3), np.float32)
+    (model, variables), (pixels, picture) = source_model(True), RNG.random((2, 1, 10, 10, 3), np.float32)
 
     def at_centre(x):
         return sum(jnp.sum(part[0, 4, 4]) for part in model.apply(variables, x, picture, method="predict"))
 
     seen = np.abs(compilation.jit(jax.grad(at_centre), quick=True)(pixels)[0]).sum(-1) > 0
-    np.testing.assert_array_equal(seen, np.pad((np.arange(25) < 12).reshape(5, 5), 2))
+    np.testing.assert_array_equal(seen, np.pad((np.arange(25) < 12).reshape(5, 5), (2, 3)))
 
 
 @pytest.mark.parametrize("context", [False, True])
@@ -191,7 +211,7 @@ def test_q_recovers_a_known_conditional_entropy(context):
         picture = rng.uniform(0.3, 0.7, errors.shape).astype(np.float32)
         return picture + errors / 255, picture
 
-    model, optimizer = SourceModel(context, 8), optax.adam(optax.cosine_decay_schedule(0.02, 400))
+    model, optimizer = SourceModel(context, 8, block=2), optax.adam(optax.cosine_decay_schedule(0.02, 400))
     variables, history = on_host(lambda key: model.init(key, *draw()), 0), []
 
     def step(variables, state, batch):

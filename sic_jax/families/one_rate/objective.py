@@ -5,7 +5,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from sic_jax.contracts.model import Model
-from sic_jax.contracts.objective import Inputs, Outcome, Recipe, Update, Weights, check_parent, loss_metrics
+from sic_jax.contracts.objective import (
+    Inputs,
+    Outcome,
+    PresetChange,
+    Recipe,
+    Update,
+    Weights,
+    check_parent,
+    loss_metrics,
+)
 from sic_jax.contracts.settings import RunSettings
 from sic_jax.data.stream import Stream
 from sic_jax.families.one_rate.architecture import BaselineArchitecture
@@ -17,7 +26,8 @@ from sic_jax.regularizer.term import Regularizer
 
 class BaselineObjective:
     def __init__(self, settings: RunSettings, parent: Model | None) -> None:
-        self._arch: BaselineArchitecture = settings.model
+        narrow_parent = parent is not None and parent.arch == settings.model
+        self._arch: BaselineArchitecture = settings.model if narrow_parent else settings.loss.sized(settings.model)
         self._seed, self._parent = settings.seed, parent
         check_parent(parent, self._arch)
         dtype = jnp.dtype(settings.compute.dtype)
@@ -48,5 +58,7 @@ class BaselineObjective:
 
 
 RECIPE = Recipe(
-    BaselineObjective, {"model": BaselineArchitecture(), "loss": RateDistortion(), **regularizer_settings.SECTIONS}
+    BaselineObjective,
+    {"model": BaselineArchitecture(), "loss": RateDistortion(), **regularizer_settings.SECTIONS},
+    [PresetChange("loss.wide_from", 0.0, 0.013), PresetChange("regularizer.block", 1, 2)],
 )
