@@ -41,16 +41,22 @@ _CLASSIFIER = {
 }
 _CHANGES = {
     "small": {
-        "num_steps": 5_000,
-        "batch_size": 64,
+        "num_steps": 7_000,
+        "batch_size": 32,
         "checkpoint_every": 1_000,
         "log_every": 100,
         "eval_every": 1_000,
-        "model": {"widths": (12, 24, 48, 64)},
-        "gan": {"widths": (16, 32, 64, 64), "codec_share": 0.12, "matching_share": 0.05},
+        "model": {"widths": (12, 24, 48, 64), "noise": 16},
+        "gan": {
+            "widths": (16, 32, 64, 64),
+            "penalty": 2.0,
+            "codec_share": 0.1,
+            "matching_share": 0.015,
+            "mismatch_share": 0.15,
+        },
         "optimizer": {"learning_rate": 3e-3, "b1": 0.9, "schedule": "cosine"},
-        "generator_optimizer": {"learning_rate": 2e-3, "b1": 0.5, "schedule": "linear", "ema_decay": 0.99},
-        "discriminator_optimizer": {"learning_rate": 2e-3, "b1": 0.5, "schedule": "linear", "final_fraction": 0.3},
+        "generator_optimizer": {"learning_rate": 1e-3, "b1": 0.5, "schedule": "linear", "ema_decay": 0.99},
+        "discriminator_optimizer": {"learning_rate": 3e-3, "b1": 0.5, "schedule": "linear", "final_fraction": 0.3},
     },
     "tiny": {
         "num_steps": 20,

@@ -56,6 +56,7 @@ _CHANGES = {
             "noise": 4,
             "generator_widths": (32, 32, 16, 16),
             "spade_width": 8,
+            "pixel_noise": True,
         },
         "loss": {"lmbda": 0.0025},
         "gan": {"widths": (16, 32, 32), "codec_share": 0.8},

@@ -11,6 +11,9 @@ from sic_jax.runtime.tiling import Footprint
 _GDN_REACH = 2
 # Each word of the prefix code stands for this many bits of M, and the first for Y as well.
 _WORD_BITS = 8
+_SEED_BITS = 64
+# How much farther, in latents, the SPADE generator sees when it enlarges by interpolation.
+_SMOOTH_REACH = 4
 # The most times that the SPADE generator doubles its resolution.
 DOUBLINGS = 4
 
@@ -55,12 +58,17 @@ class LabelArchitecture(ConditionalArchitecture):
     bits: int = 1
     widths: tuple[int, ...] = (128, 256, 512, 128)
     noise: int = 99
+    binary_noise: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_sizes(*self.widths)
         require(1 <= self.bits <= 128, "model.bits must be from 1 to 128")
         require(len(self.widths) == 4, "model.widths must list four widths")
+        require(
+            not self.binary_noise or self.noise <= _SEED_BITS,
+            f"with model.binary_noise, model.noise must be at most {_SEED_BITS}, the bits of a decoder's seed",
+        )
 
     @property
     def words(self) -> list[slice]:
@@ -80,18 +88,23 @@ class SegmentationArchitecture(ConditionalArchitecture):
     hyper_padding: str = "constant"
     generator_widths: tuple[int, ...] = (1024, 1024, 512, 256, 128, 64)
     spade_width: int = 128
+    pixel_noise: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_sizes(self.width, self.channels, self.spade_width, *self.generator_widths)
         require(1 <= len(self.generator_widths) <= 16, "model.generator_widths must list 1 to 16 blocks")
         require(self.hyper_padding in PADDINGS, "model.hyper_padding must be constant or edge")
+        require(not self.pixel_noise or 1 <= self.noise <= 16, "with model.pixel_noise, model.noise must be 1 to 16")
 
     @property
     def footprint(self) -> Footprint:
         widths = self.generator_widths
         values = max(*widths[-2:], self.spade_width, self.contexts + self.noise) / 4 ** max(5 - len(widths), 0)
-        return Footprint(_GDN_REACH + math.ceil(_spade_reach(len(widths))), 1, max(values, self.width / 4))
+        reach = _GDN_REACH + math.ceil(_spade_reach(len(widths)))
+        if self.pixel_noise:
+            reach, values = reach + _SMOOTH_REACH, max(values, widths[-1])
+        return Footprint(reach, 1, max(values, self.width / 4))
 
     @property
     def entropy(self) -> EntropyLayout:

@@ -36,7 +36,7 @@ class LabelNetworks(ConditionalNetworks):
 
     def programs(self) -> dict[str, Program]:
         code, side = f"float32[{self.arch.bits}]", f"float32[{self.arch.contexts}]"
-        return self.coding_programs(f"float32[{SIDE}, {SIDE}, 1]", code, side)
+        return self.coding_programs(f"float32[{SIDE}, {SIDE}, 1]", code, side, f"float32[{self.arch.noise}]")
 
     def exact_tensors(self, params: Params) -> dict[str, np.ndarray]:
         """Huffman's code lengths for equally likely labels and P(M | Y)."""
@@ -101,6 +101,8 @@ class LabelGenerator(nn.Module):
 
     @nn.compact
     def __call__(self, code: jax.Array, side: jax.Array, base: jax.Array, noise: jax.Array) -> jax.Array:
+        if self.arch.binary_noise:  # Each value then has exactly one bit of entropy.
+            noise = jnp.where(noise > 0, 1.0, -1.0)
         # The gain gives the one active entry of Y a fair start beside a hundred of noise.
         x = jnp.concatenate([code, side * self.arch.contexts**0.5, noise], axis=-1)
         guide = jax.scipy.special.logit(jnp.clip(base, _GUIDE_MARGIN, 1 - _GUIDE_MARGIN))

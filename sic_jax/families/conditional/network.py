@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import flax.linen as nn
 import jax
-import jax.numpy as jnp
 
 from sic_jax.contracts.architecture import Params
 from sic_jax.contracts.networks import Networks, Program, method
@@ -37,24 +36,27 @@ class ConditionalNetworks(Networks):
         """Y as the networks read it, [..., contexts]."""
         return jax.nn.one_hot(side * self.arch.conditional, self.arch.contexts)
 
+    def noise(self, key: jax.Array, base: jax.Array) -> jax.Array:
+        """What g₂ draws for a batch of g₁'s pictures, distributed as a decoder's noise is."""
+        return jax.random.normal(key, (len(base), self.arch.noise))
+
     def init(self, key: jax.Array) -> Params:
         pixels, side = self.blank()
         codec_key, generator_key = jax.random.split(key)
         coded, variables = self.codec().init_with_output(codec_key, pixels, self.one_hot(side), key)
         if not self.arch.generative:
             return {"codec": variables}
-        inputs = coded.code, self.one_hot(side), coded.picture, jnp.zeros((1, self.arch.noise))
+        inputs = coded.code, self.one_hot(side), coded.picture, self.noise(key, pixels)
         return {"codec": variables, "generator": self.generator().init(generator_key, *inputs)}
 
-    def coding_programs(self, pixels: str, code: str, side: str) -> dict[str, Program]:
+    def coding_programs(self, pixels: str, code: str, side: str, noise: str) -> dict[str, Program]:
         """f, g₁ and g₂, for inputs of these types and shapes."""
         programs = {
             "analyse": method(self.codec(), "analyse", pixels, side, part="codec"),
             "synthesise": method(self.codec(), "synthesise", code, side, part="codec"),
         }
         if self.arch.generative:
-            inputs = code, side, pixels, f"float32[{self.arch.noise}]"
-            programs["generate"] = method(self.generator(), "__call__", *inputs, part="generator")
+            programs["generate"] = method(self.generator(), "__call__", code, side, pixels, noise, part="generator")
         return programs
 
 

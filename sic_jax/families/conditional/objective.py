@@ -10,7 +10,16 @@ import jax.numpy as jnp
 from sic_jax.compilation import on_host
 from sic_jax.contracts.architecture import Params
 from sic_jax.contracts.model import Model
-from sic_jax.contracts.objective import Inputs, Outcome, Recipe, Tree, Update, Weights, check_parent, loss_metrics
+from sic_jax.contracts.objective import (
+    Inputs,
+    Outcome,
+    Recipe,
+    Tree,
+    Update,
+    Weights,
+    check_parent,
+    loss_metrics,
+)
 from sic_jax.contracts.settings import PLAIN_ADAM, RunSettings
 from sic_jax.data.stream import Stream
 from sic_jax.errors import SicError
@@ -22,10 +31,16 @@ from sic_jax.families.conditional.architecture import (
 )
 from sic_jax.families.conditional.label_codec import LabelNetworks
 from sic_jax.families.conditional.segmentation_codec import SegmentationNetworks
-from sic_jax.families.conditional.settings import AdversarySettings, ConditionalLoss, continued
+from sic_jax.families.conditional.settings import (
+    LABEL_CHANGES,
+    SEGMENTATION_CHANGES,
+    AdversarySettings,
+    ConditionalLoss,
+    continued,
+)
 from sic_jax.layers.spectral import STATISTICS
 
-_GENERATOR_FIELDS = ("generative", "noise", "generator_widths", "spade_width")
+_GENERATOR_FIELDS = ("generative", "noise", "binary_noise", "pixel_noise", "generator_widths", "spade_width")
 
 
 class ConditionalObjective:
@@ -137,7 +152,7 @@ class ConditionalObjective:
     def _generate(
         self, weights: Weights, inputs: Inputs, condition: Condition, key: jax.Array
     ) -> tuple[jax.Array, Outcome]:
-        noise = jax.random.normal(key, (len(condition.code), self._arch.noise))
+        noise = self._nets.noise(key, condition.base)
         fake, statistics = _training(self._nets.generator(True), weights, *condition, noise)
         fixed = jax.lax.stop_gradient(condition)
         loss = self._adversary.generator_loss(inputs.others["discriminator"], fake, fixed)
@@ -159,9 +174,12 @@ class ConditionalObjective:
         return loss + self._settings.loss.beta * adversarial, outcome
 
     def _adversary_loss(self, weights: Weights, inputs: Inputs) -> tuple[jax.Array, Outcome]:
-        batch = inputs.batch
-        condition = Condition(batch["code"], self._side(inputs), batch["base"])
-        return self._adversary.loss(weights, batch["pixels"], batch["fake"], condition, inputs.key)
+        """Real pictures against g₂'s, of which a share is replaced by real ones that belong to other codes."""
+        pixels, fake = inputs.batch["pixels"], inputs.batch["fake"]
+        if mismatched := round(self._settings.gan.mismatch_share * len(fake)):
+            fake = jnp.where(jnp.arange(len(fake))[:, None, None, None] < mismatched, jnp.roll(pixels, 1, axis=0), fake)
+        condition = Condition(inputs.batch["code"], self._side(inputs), inputs.batch["base"])
+        return self._adversary.loss(weights, pixels, fake, condition, inputs.key)
 
     def _matching_loss(self, weights: Weights, inputs: Inputs) -> tuple[jax.Array, Outcome]:
         """Real pictures under their own codes against real pictures under others', so that M and Y are heeded."""
@@ -189,5 +207,7 @@ _SECTIONS = {
     "generator_optimizer": PLAIN_ADAM,
     "discriminator_optimizer": PLAIN_ADAM,
 }
-LABEL = Recipe(ConditionalObjective, {"model": LabelArchitecture(), **_SECTIONS}, continued=continued)
-SEGMENTATION = Recipe(ConditionalObjective, {"model": SegmentationArchitecture(), **_SECTIONS}, continued=continued)
+LABEL = Recipe(ConditionalObjective, {"model": LabelArchitecture(), **_SECTIONS}, LABEL_CHANGES, continued)
+SEGMENTATION = Recipe(
+    ConditionalObjective, {"model": SegmentationArchitecture(), **_SECTIONS}, SEGMENTATION_CHANGES, continued
+)

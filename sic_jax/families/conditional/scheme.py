@@ -12,8 +12,9 @@ from sic_jax.bitstream import map_coding, prefix_codes
 from sic_jax.bitstream.prefix_codes import PrefixCode
 from sic_jax.contracts.scheme import Latents, Rendering, Run, Scheme, Side
 from sic_jax.errors import SicError, SicWarning
-from sic_jax.exact.details import normal_noise
+from sic_jax.exact.details import normal_noise, uniform_noise
 from sic_jax.exact.fixed_point import Tensors
+from sic_jax.exact.layout import STRIDE
 from sic_jax.families.transform_coder import TransformCoder
 from sic_jax.grids import space_to_depth
 from sic_jax.pictures import digits, images, label_maps
@@ -23,12 +24,15 @@ class _TwoDecoders(Scheme):
     def is_random(self, level: int, realism: float) -> bool:
         return bool(realism and self.arch.noise)
 
-    def _blend(self, wanted: Rendering, code: np.ndarray, side: np.ndarray) -> np.ndarray:
-        """Of g₁'s picture and g₂'s."""
+    def _blend(
+        self, wanted: Rendering, code: np.ndarray, side: np.ndarray, noise: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Of g₁'s picture and g₂'s. Without `noise` for each pixel, g₂ gets one vector of it."""
         base = self.run("synthesise", code, side)
         if not wanted.realism:
             return base
-        sample = self.run("generate", code, side, base, normal_noise(wanted.seed, self.arch.noise))
+        noise = normal_noise(wanted.seed, self.arch.noise) if noise is None else noise
+        sample = self.run("generate", code, side, base, noise)
         return (1 - wanted.realism) * base.clip(0, 1) + wanted.realism * sample.clip(0, 1)
 
 
@@ -97,8 +101,11 @@ class SegmentationScheme(_TwoDecoders):
         )
 
     def render(self, latents: Latents, wanted: Rendering) -> np.ndarray:
-        one_hot = self._one_hot(latents.side, wanted.height, wanted.width)
-        return self._coder.draw(functools.partial(self._blend, wanted), wanted, latents.y_hat, one_hot)
+        maps = [latents.y_hat, self._one_hot(latents.side, wanted.height, wanted.width)]
+        if self.arch.pixel_noise and wanted.realism:
+            rows, columns = (np.arange(STRIDE * length) for length in latents.y_hat.shape[:2])
+            maps.append(uniform_noise(wanted.seed, rows, columns, self.arch.noise))
+        return self._coder.draw(functools.partial(self._blend, wanted), wanted, *maps)
 
     def _one_hot(self, side: Side, height: int, width: int) -> np.ndarray:
         """[2h, 2w, contexts]. The map's edges are repeated, like the picture's."""

@@ -26,10 +26,15 @@ class SegmentationNetworks(ConditionalNetworks):
         return SegmentationCodec(self.arch)
 
     def generator(self, train: bool = False) -> nn.Module:
-        return SpadeGenerator(self.arch.generator_widths, self.arch.spade_width, train)
+        return SpadeGenerator(self.arch.generator_widths, self.arch.spade_width, train, self.arch.pixel_noise)
 
     def blank(self) -> tuple[jax.Array, jax.Array]:
         return jnp.zeros((1, STRIDE, STRIDE, 3)), jnp.zeros((1, 2, 2), jnp.int32)
+
+    def noise(self, key: jax.Array, base: jax.Array) -> jax.Array:
+        if self.arch.pixel_noise:
+            return jax.random.uniform(key, (*base.shape[:3], self.arch.noise), minval=-1)
+        return super().noise(key, base)
 
     def init(self, key: jax.Array) -> Params:
         variables = super().init(key)
@@ -39,7 +44,8 @@ class SegmentationNetworks(ConditionalNetworks):
     def programs(self) -> dict[str, Program]:
         code, side = f"float32[h, w, {self.arch.channels}]", f"float32[2*h, 2*w, {self.arch.contexts}]"
         summarise = method(self.codec(), "summarise", code, part="codec")
-        return self.coding_programs("float32[16*h, 16*w, 3]", code, side) | {"summarise": summarise}
+        noise = f"float32[{'16*h, 16*w, ' * self.arch.pixel_noise}{self.arch.noise}]"
+        return self.coding_programs("float32[16*h, 16*w, 3]", code, side, noise) | {"summarise": summarise}
 
     def exact_tensors(self, params: Params) -> dict[str, np.ndarray]:
         return quantise_entropy_model(self.arch.entropy, params["codec"]["params"])

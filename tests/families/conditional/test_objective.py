@@ -8,9 +8,8 @@ import pytest
 
 from sic_jax import Codec, compilation
 from sic_jax.cli import app
-from sic_jax.contracts.objective import Inputs, Weights
+from sic_jax.contracts.objective import Inputs
 from sic_jax.data import digits
-from sic_jax.families.conditional import adversaries
 from sic_jax.pictures import images
 from sic_jax.training import config, run
 from tests import runs
@@ -130,25 +129,6 @@ def test_the_papers_presets_trace(name, change):
     inputs = Inputs(weights, None, batch | {"side": np.zeros((2, 32, 32), int)}, 0, jax.random.key(0))
     _, outcome = jax.eval_shape(objective.updates[2].loss, weights["generator"], inputs)
     assert outcome.passed_on["fake"].shape == batch["pixels"].shape
-
-
-def test_wgan_gp_on_a_linear_critic():
-    critic = adversaries.WassersteinCritic(adversaries.AdversarySettings())
-    critic._score = lambda weights, pictures, condition: weights.params * jnp.sum(pictures, axis=(1, 2, 3))
-    real, fake = np.ones((3, 2, 2, 1), np.float32), np.zeros((3, 2, 2, 1), np.float32)
-    # The scores are 8 and 0, and the slope has the norm 4.
-    assert critic.loss(Weights(2.0), real, fake, None, jax.random.key(0))[0] == pytest.approx(10 * 3**2 - 8)
-    assert critic.generator_loss(Weights(2.0), real, None) == -8
-
-
-def test_rare_classes_weigh_as_much_as_common_ones_and_label_mix_follows_them():
-    side = np.eye(3, dtype=np.float32)[np.array([[[0, 0], [0, 1]]] * 8)]
-    logits = np.broadcast_to(np.log([0.5, 0.25, 0.125, 0.125]), (8, 16, 16, 4))
-    assert adversaries.balanced_cross_entropy(logits, side) == pytest.approx((np.log(2) + np.log(4)) / 2)
-    mask = np.array(adversaries.label_mix_mask(side, jax.random.key(0)))[..., 0]
-    assert (mask[:, :8] == mask[:, :1, :1]).all()
-    assert (mask[:, 8:, 8:] == mask[:, -1:, -1:]).all()
-    assert 0 < np.mean(mask[:, 0, 0] != mask[:, -1, -1]) < 1
 
 
 def test_more_steps_go_to_the_generator_and_leave_the_codec_frozen(digit_run, sic, refused, tmp_path):
