@@ -1,0 +1,1 @@
+"""The papers' claims, each as a function from a `Study` to its rows and pictures."""
