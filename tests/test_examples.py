@@ -8,6 +8,7 @@ import pytest
 
 import sic_jax
 from sic_jax.pictures import images
+from tests import kernel
 from tests.runs import ROOT, logged
 
 # One compiled step serves all of these runs of bit-plane SIC.
@@ -16,12 +17,12 @@ SHORT = [
     for flag in ("num_steps=2", "batch_size=2", "data.crop_size=64", "data.eval=", "compute.quick_compile=true")
 ]
 TINY = {"PRESET": "tiny", "FLAGS": ["--config.num_steps=10", "--config.data.eval="]}
-# Each notebook's settings, and code that must then hold. A slider hides its function's errors, so that is called too.
+# Each notebook's settings, its number of sliders, and code that must hold once they have been moved.
 NOTEBOOKS = {
-    "compress": ({}, "show_level(1); show_synset(1); assert data.startswith(Path('cut.sic').read_bytes())"),
-    "train": ({"TEST": "photos", "FLAGS": SHORT}, "assert len(list(Path(results).glob('*.json'))) == 4"),
-    "regularizer": (TINY, "assert picture.shape == photo.shape and len(runs) == 2"),
-    "conditional": (TINY, "show(0.5); assert codec.decode_side(files[7]) == 7"),
+    "compress": ({}, 2, "assert Path('cut.sic').read_bytes() == data[: Path('cut.sic').stat().st_size] != data"),
+    "train": ({"TEST": "photos", "FLAGS": SHORT}, 0, "assert len(list(Path(results).glob('*.json'))) == 4"),
+    "regularizer": (TINY, 0, "assert picture.shape == photo.shape and len(runs) == 2"),
+    "conditional": (TINY, 1, "assert codec.decode_side(files[7]) == 7"),
 }
 
 
@@ -55,23 +56,27 @@ def test_a_failed_command_raises(arguments):
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "colabs").glob("*.ipynb")))
-def test_a_notebook_is_stripped_and_runs(name, monkeypatch):
-    """Without a kernel, since nbclient can hang on widgets (https://github.com/jupyter/nbclient/issues/312)."""
-    notebook, (settings, check) = nbformat.read(ROOT / f"colabs/{name}.ipynb", 4), NOTEBOOKS[name]
+def test_a_notebook_is_stripped_and_runs_in_a_kernel(name, monkeypatch):
+    notebook, (settings, sliders, check) = nbformat.read(ROOT / f"colabs/{name}.ipynb", 4), NOTEBOOKS[name]
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
     # pip builds the project and resolves its needs against what is installed, but fetches and changes nothing.
     for option in ("PIP_DRY_RUN", "PIP_NO_INDEX", "PIP_DISABLE_PIP_VERSION_CHECK"):
         monkeypatch.setenv(option, "1")
     monkeypatch.setenv("PIP_NO_BUILD_ISOLATION", "0")  # pip reads this one inverted.
-    shown = []
-    monkeypatch.setattr("IPython.display.display", shown.append)
-    monkeypatch.setattr("matplotlib.pyplot.show", lambda: shown.append("figure"))
+    monkeypatch.delenv("MPLBACKEND", raising=False)
 
     first, *others = (cell.source for cell in notebook.cells if cell.cell_type == "code")
-    exec(first, names := {})
-    assert {"SOURCE", *settings} <= set(names)
-    names |= settings | {"SOURCE": str(ROOT)}
-    for source in (*others, check):
-        exec(source, names)
-    assert "jaxlib==" in names["pins"].read_text()
-    assert shown
+    with kernel.started() as page:
+        page.run(first)
+        for key, value in (settings | {"SOURCE": str(ROOT)}).items():
+            page.run(f"del {key}; {key} = {value!r}")
+        for source in others:
+            page.run(source)
+        assert page.pictures
+        assert len(page.sliders) == sliders
+        for slider, state in page.sliders.items():
+            before = page.pictures
+            page.move(slider, state["min"])
+            assert page.pictures == before + 1
+        page.run(f"{check}; assert 'jaxlib==' in pins.read_text()")
+    assert not re.search("Traceback|Warning|Error", page.errors), page.errors
