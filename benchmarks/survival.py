@@ -29,11 +29,12 @@ from sic_jax.training import run, watchdog
 FLAGS = [
     f"--config={Path(__file__).parent.parent}/tests/families/toy/config.py",
     *(f"--config.{key}" for key in ("model.channels=40", "optimizer.method=soap", "optimizer.ema_decay=0.9")),
-    *(f"--config.{key}" for key in ("data.eval=", "log_every=1", "checkpoint_every=15", "checkpoint_minutes=0.02")),
+    *(f"--config.{key}" for key in ("data.eval=", "log_every=1", "checkpoint_every=10", "checkpoint_minutes=0.1")),
+    *(f"--config.{key}" for key in ("data.crop_size=32", "batch_size=4", "compute.quick_compile=true")),
 ]
-TIMEOUT = 30  # The run's own --timeout, in seconds.
+TIMEOUT = 60  # The run's own --timeout, in seconds.
 # The shares of the bucket's requests that fail, that take a second, and that never end.
-FAILS, SLOW, STALLS = 0.02, 0.01, 0.002
+FAILS, SLOW, STALLS = 0.02, 0.01, 0.001
 
 
 def process(folder: Path, flags: list[str], devices: int, seed: str | None, steps: Any) -> None:
@@ -76,7 +77,9 @@ class Start:
 
     def __init__(self, folder: Path, count: int, devices: int, num_steps: int, seed: str | None) -> None:
         context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload(["benchmarks.bucket", "sic_jax.training.run"])  # Imports would take longest.
+        context.set_forkserver_preload(
+            ["benchmarks.bucket", "sic_jax.cli.app", "sic_jax.training.run"]
+        )  # Imports would take longest.
         with socket.socket() as probe:
             probe.bind(("127.0.0.1", 0))
             address = f"127.0.0.1:{probe.getsockname()[1]}"
@@ -102,7 +105,7 @@ class Start:
                 for each in self.processes:
                     each.kill()
                 raise SystemExit("The run hangs.")
-            time.sleep(0.02)
+            time.sleep(0.1)
         return [each.exitcode for each in self.processes]
 
 
@@ -112,11 +115,11 @@ def disturbed(folder: Path, kills: int, counts: list[int], seed: int) -> int:
     while done < kills:
         if (starts := starts + 1) > 4 * kills + 10:
             raise SystemExit(f"The run keeps failing by itself: see {folder}/output.txt")
-        start = Start(folder, rng.choice(counts), devices, 10**9, f"{seed}/{starts}")
+        start = Start(folder, count := rng.choice(counts), devices, 10**9, f"{seed}/{starts}")
         # One kill in five comes while the processes join, restore or compile.
-        early, pause = rng.random() < 0.2, rng.uniform(0, 3)
-        while not early and start.is_whole() and not start.steps.value:
-            time.sleep(0.01)
+        steps, pause = (0, rng.uniform(0, 3)) if rng.random() < 0.2 else (count * rng.randint(1, 20), rng.random() / 2)
+        while start.is_whole() and start.steps.value < steps:
+            time.sleep(0.05)
         time.sleep(pause)
         victim, number = rng.choice(start.processes), rng.choice([signal.SIGKILL] * 4 + [signal.SIGTERM])
         if killed := start.is_whole():

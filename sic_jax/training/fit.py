@@ -68,7 +68,7 @@ class Plan:
             except jax.errors.JaxRuntimeError as error:
                 if "RESOURCE_EXHAUSTED" not in str(error):
                     raise
-                used = re.search(r"(?:Used|temporaries \(|allocating) ?([\d.]+)([KMGT])", str(error))
+                used = re.search(r"(?:Used |temporaries \()([\d.]+)([KMGT])", str(error))
                 yield Cost(network, others + float(used[1]) * _UNITS[used[2]] if used else math.inf, None)
                 continue
             use = compiled.memory_analysis()

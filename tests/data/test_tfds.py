@@ -1,5 +1,6 @@
 import io
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -113,10 +114,11 @@ def test_a_failed_read_is_tried_again_and_then_stops_the_run_and_skips_nothing(p
     try:
         shard.write_bytes(b"")
         monkeypatch.setattr(shards.time, "sleep", lambda seconds: None)
-        with pytest.raises(SicError, match=f"^cannot read {shard}: [^\n]*$"):
-            next(Crops(open_source("tfds:sic_photos:test"), 32, seed=0).batches(0, 1, [0]))
-        with pytest.raises(SicError, match=f"^cannot read {shard}: [^\n]*$"):
+        with pytest.raises(SicError, match="cannot read"):
+            Crops(open_source("tfds:sic_photos:test"), 32, seed=0)
+        with pytest.raises(SicError) as failure:
             next(crops.batches(0, 1, [0]))
+        assert re.fullmatch(f"cannot read {re.escape(str(shard))}: .*", str(failure.value))
         monkeypatch.setattr(shards.time, "sleep", lambda seconds: shard.write_bytes(content))
         assert (crops.sample(1).shape, crops.skipped) == ((1, 32, 32, 3), 0)
     finally:

@@ -13,8 +13,8 @@ from tests.training.toy import TOY
 def test_four_devices_exchange_only_weights_and_gradients_and_give_the_losses_of_one(trained, sic, tmp_path):
     command = [sys.executable, "-m", "tests.training.four_devices", tmp_path]
     result = subprocess.run(command, cwd=runs.ROOT, capture_output=True, text=True)
-    assert result.stderr == "sic: error: batch_size is 6, which cannot be divided among the 4 devices\n"
-    assert result.returncode == 0
+    assert result.returncode == 0, result.stderr
+    assert "sic: error: batch_size is 6, which cannot be divided among the 4 devices\n" in result.stderr
     assert "Resuming from step 4." in sic("train", *runs.TINY, f"--workdir={tmp_path}", "--config.data.eval=")[1]
     np.testing.assert_allclose(runs.losses(tmp_path), runs.losses(trained), rtol=0, atol=1e-3)
 

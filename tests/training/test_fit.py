@@ -34,7 +34,7 @@ def test_every_step_lowers_for_accelerators(name, target, platform):
     with tracing_for(target):
         calls = trainer.abstract_calls(batch_shapes(settings))
         found = [jax.export.export(step, platforms=[platform])(*arguments) for _, step, arguments in calls]
-    assert [each.platforms for each in found] == [(platform,)] * len(trainer.steps)
+    assert [each.platforms for each in found] == [(platform,) for u in trainer.objective.updates if trainer.active(u)]
 
 
 @pytest.mark.parametrize("name", ["sic", "conditional_mnist", "conditional_segmentation"])
@@ -58,7 +58,8 @@ def test_the_advice_names_only_keys_that_help_and_following_it_saves_memory(toy)
 def test_the_compilers_refusal_is_a_result(toy, monkeypatch):
     def refuse():
         raise jax.errors.JaxRuntimeError(
-            "RESOURCE_EXHAUSTED: Ran out of memory in memory space hbm. Used 20.50G of 15.75G"
+            "RESOURCE_EXHAUSTED: Ran out of memory on HBM, the total memory required for HLO temporaries (20.50G) "
+            "exceeds available HBM (15.75G)."
         )
 
     monkeypatch.setattr(fit.Plan, "_lowered", lambda plan: [("codec", types.SimpleNamespace(compile=refuse))])
