@@ -15,7 +15,7 @@ from sic_jax.evaluation.bjontegaard import bd_metric
 
 _SCORED_LEVELS = (1, 2, 4, 8, 12, 16)
 _LOW_LEVEL = 2
-# A level is in use if it holds this much of an equal share of the levels' bytes.
+# A level is in use if it holds this much of an equal share of the levels' bytes, and lowers the error.
 _USED_SHARE = 0.1
 # The LPIPS between two samples that stands in for "visibly". The picture lets a reader judge.
 _VISIBLE = 0.05
@@ -104,8 +104,13 @@ def _photos(study: Study) -> list[np.ndarray]:
 
 def _levels_in_use(study: Study, model: Path) -> int:
     codec = Codec.load(model)
-    sizes = np.sum([list(map(len, container.parse(codec.compress(each)).levels)) for each in _photos(study)], axis=0)
-    return int(np.sum(sizes >= _USED_SHARE * sizes.mean()))
+    sizes, errors = np.zeros((2, codec.levels))
+    for photo in _photos(study):
+        data = codec.compress(photo)
+        decoded = codec.decode(data)
+        sizes += list(map(len, container.parse(data).levels))
+        errors += [np.mean(np.square(codec.render(decoded, 1 + index) - 1.0 * photo)) for index in range(codec.levels)]
+    return int(np.sum((sizes >= _USED_SHARE * sizes.mean()) & (np.diff(errors, prepend=np.inf) < 0)))
 
 
 def _kept(study: Study, model: Path) -> float:

@@ -22,10 +22,11 @@ def textured():
     return codec_of(TEXTURED)
 
 
-def test_binary_noise_of_k_values_gives_two_to_the_k_pictures():
-    codec = codec_of(dataclasses.replace(LABEL, binary_noise=True))
+@pytest.mark.parametrize("bits", [0, 3])
+def test_binary_noise_of_k_values_gives_two_to_the_k_pictures(bits):
+    codec = codec_of(dataclasses.replace(LABEL, binary_noise=True, noise=bits))
     decoded = codec.decode(codec.compress(np.eye(32, dtype=np.uint8) * 255, label=1))
-    assert len({codec.render(decoded, seed=seed).tobytes() for seed in range(100)}) == 2**LABEL.noise
+    assert len({codec.render(decoded, seed=seed).tobytes() for seed in range(100)}) == 2**bits
     with pytest.raises(SicError, match="at most 64"):
         dataclasses.replace(LABEL, binary_noise=True, noise=65)
 
