@@ -101,7 +101,8 @@ class LabelGenerator(nn.Module):
 
     @nn.compact
     def __call__(self, code: jax.Array, side: jax.Array, base: jax.Array, noise: jax.Array) -> jax.Array:
-        if self.arch.binary_noise:  # Each value then has exactly one bit of entropy.
+        # A sign has exactly one bit of entropy. ONNX Runtime refuses a graph that takes the signs of no values.
+        if self.arch.binary_noise and self.arch.noise:
             noise = jnp.where(noise > 0, 1.0, -1.0)
         # The gain gives the one active entry of Y a fair start beside a hundred of noise.
         x = jnp.concatenate([code, side * self.arch.contexts**0.5, noise], axis=-1)
