@@ -1,6 +1,7 @@
 """`sic eval`."""
 
 import argparse
+import contextlib
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -67,6 +68,7 @@ def _evaluate(args: argparse.Namespace) -> None:
     from sic_jax.evaluation.classical import CODECS
     from sic_jax.evaluation.contenders import ClassicalContender
     from sic_jax.evaluation.evaluator import Evaluator
+    from sic_jax.evaluation.scoring import SMALL_PICTURE
     from sic_jax.evaluation.set_measures import Judge
     from sic_jax.metrics.inception import Inception
 
@@ -79,13 +81,15 @@ def _evaluate(args: argparse.Namespace) -> None:
     names = _names(paths, args.name)
     keys = dict.fromkeys(key for name in args.codecs for key in (CLASSICAL[:4] if name == "all" else [name]))
     rivals = [ClassicalContender(CODECS[key], args.qualities) for key in keys]
-    compilation.keep_freed_memory()
     compilation.enable_cache()
     codecs = [arguments.load_codec(path) for path in paths]
     if args.realism and not any(codec.model.arch.task or codec.model.arch.has_generator for codec in codecs):
         raise SicError("--realism applies only to conditional models, and to those with a generative decoder")
     judge = Judge.load(args.judge) if args.judge else None
     source = _open(args, codecs, judge)
+    with contextlib.suppress(SicError):
+        if len(source) and source.read(0).size <= 3 * SMALL_PICTURE:
+            compilation.keep_freed_memory()
     models = [each for codec, name in zip(codecs, names, strict=True) for each in _contenders(args, codec, name)]
     inception = Inception.load(args.inception) if args.inception else None
     metrics = args.metrics or [*_usual_metrics(source), *(("fid", "kid") if inception else ())]

@@ -14,6 +14,8 @@ from sic_jax.metrics.catalogue import METRICS
 # Every metric that compares two pictures, and the smallest side that it can score.
 SMALLEST_SIDES = {name: metric.smallest_side for name, metric in METRICS.items()}
 SMALLEST_SIDES["butteraugli"] = butteraugli.SMALLEST_SIDE
+# Up to this many pixels, a CPU scores by quicker means that take about twice the memory.
+SMALL_PICTURE = 2**20
 
 
 def at_hand(names: Iterable[str]) -> list[str]:
@@ -26,10 +28,8 @@ class Scorer:
         self._names = list(names)
         if "butteraugli" in self._names:
             butteraugli.program()
-        form = backbones.for_cpu if jax.default_backend() == "cpu" else lambda weights: weights
-        self._weights = {
-            name: jax.device_put(form(METRICS[name].weights() or {})) for name in self._names if name in METRICS
-        }
+        self._weights = {name: METRICS[name].weights() or {} for name in self._names if name in METRICS}
+        self._on_device: dict[tuple[str, bool], Any] = {}
 
     def too_small_for(self, pixels: np.ndarray) -> list[str]:
         """The metrics that a picture of this size cannot have."""
@@ -41,18 +41,24 @@ class Scorer:
 
         @functools.cache
         def reference(name: str) -> Any:
-            return _compiled(name)[0](self._weights[name], original)
+            return _compiled(name)[0](self._weights_for(name, original), original)
 
         def measure(name: str, picture: np.ndarray) -> float:
             if name == "butteraugli":
                 return butteraugli.distance(original, picture)
-            (features, distance), weights = _compiled(name), self._weights[name]
-            return float(distance(weights, reference(name), features(weights, picture)))
+            return float(_compiled(name)[1](self._weights_for(name, original), reference(name), picture))
 
         def score(picture: np.ndarray, known: Collection[str] = ()) -> dict[str, float]:
             return {name: measure(name, picture) for name in usable if name not in known}
 
         return score
+
+    def _weights_for(self, name: str, pixels: np.ndarray) -> Any:
+        fast = jax.default_backend() == "cpu" and pixels.size <= 3 * SMALL_PICTURE
+        if (name, fast) not in self._on_device:
+            weights = self._weights[name]
+            self._on_device[name, fast] = jax.device_put(backbones.for_cpu(weights) if fast else weights)
+        return self._on_device[name, fast]
 
 
 @functools.cache
@@ -63,7 +69,7 @@ def _compiled(name: str) -> tuple[Any, Any]:
         with jax.default_matmul_precision("highest"):
             return metric.features(weights, pixels[None] / 255)
 
-    def distance(weights: Any, original: Any, decoded: Any) -> jax.Array:
-        return metric.distance(weights, original, decoded)[0]
+    def distance(weights: Any, original: Any, pixels: jax.Array) -> jax.Array:
+        return metric.distance(weights, original, features(weights, pixels))[0]
 
     return compilation.jit(features), compilation.jit(distance)

@@ -26,17 +26,22 @@ def conv_relu(x: jax.Array, spectrum: jax.Array, bias: jax.Array) -> jax.Array:
     # A strip of tiles stays in the cache. With more channels it is larger, since each strip reads the whole kernel.
     strips = -(-down // max(3 * channels // across, 1))
     rows = -(-down // strips)
-    padded = jnp.pad(x, ((1, strips * rows * _TILE - height + 1), (1, across * _TILE - width + 1), (0, 0)))
+    step = min(rows * _TILE, height)
     row, column, top, left = np.ix_(range(_SPAN), range(_SPAN), range(rows), range(across))
-    places = ((_TILE * top + row) * padded.shape[1] + _TILE * left + column).ravel()
+    ys, xs = (each.ravel() - 1 for each in np.broadcast_arrays(_TILE * top + row, _TILE * left + column))
 
-    def strip(index: jax.Array) -> jax.Array:
-        start = index * rows * _TILE * padded.shape[1]
-        tiles = padded.reshape(-1, channels).at[start + places].get(mode="promise_in_bounds")
+    # Neither the input nor the output is padded, since a copy of a large picture's map takes gigabytes.
+    def add_strip(index: jax.Array, out: jax.Array) -> jax.Array:
+        start = jnp.minimum(index * step, height - step)
+        inside = (start + ys >= 0) & (start + ys < height) & (xs >= 0) & (xs < width)
+        tiles = x.reshape(-1, channels).at[inside * ((start + ys) * width + xs)].get(mode="promise_in_bounds")
+        tiles = jnp.where(inside[:, None], tiles, 0)
         sums = _both_axes(_OUTPUT, _both_axes(_INPUT, tiles).reshape(_SPAN**2, -1, channels) @ spectrum)
-        return jax.nn.relu(sums.reshape(_TILE, _TILE, rows, across, -1).transpose(2, 0, 3, 1, 4) + bias)
+        strip = sums.reshape(_TILE, _TILE, rows, across, -1).transpose(2, 0, 3, 1, 4)
+        strip = strip.reshape(rows * _TILE, across * _TILE, -1)[:step, :width]
+        return jax.lax.dynamic_update_slice_in_dim(out, jax.nn.relu(strip + bias), start, 0)
 
-    return jax.lax.map(strip, jnp.arange(strips)).reshape(-1, across * _TILE, len(bias))[:height, :width]
+    return jax.lax.fori_loop(0, strips, add_strip, jnp.zeros((height, width, len(bias))))
 
 
 def _both_axes(matrix: np.ndarray, tiles: jax.Array) -> jax.Array:
