@@ -87,7 +87,7 @@ def _table(text: str) -> tuple[list[str], list[_Row]]:
     if len(rows) > 1 and not re.search(r"\d", "".join(rows[0][1])):  # A row of units.
         both = [f"{title} ({unit})" for title, unit in zip(titles, rows.pop(0)[1] + [""] * len(titles), strict=False)]
         titles = [each if _is_known(metric_name(each)) else title for each, title in zip(both, titles, strict=True)]
-    kept = []
+    kept: list[_Row] = []
     for line, cells in rows:
         if any(cells[len(titles) :]):
             raise ValueError(f"line {line} has more cells than the header")
