@@ -2,7 +2,7 @@
 
     python -m sic_jax.main --config=configs/sic.py[:PRESET] [--config.data.train=FOLDER]
 
-small  The default: a CPU-sized model, trained in minutes. docs/benchmarks.md has its time and scores.
+small  The default: a CPU-sized model, trained in minutes.
 paper  The published network and recipe: a million steps on 100,000 OpenImages photos, for accelerators.
 mini   The published network, loss and schedule, scaled down for an hour or two on a CPU (docs/reproduction.md).
 tiny   For tests: every part of the loss, in seconds, with no useful quality.

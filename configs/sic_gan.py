@@ -3,7 +3,6 @@
     python -m sic_jax.main --config=configs/sic_gan.py[:PRESET] --config.init_from=WORKDIR/model.safetensors
 
 The presets go with those of configs/sic.py. The network itself comes from `init_from`.
-docs/benchmarks.md has the scores of `small`.
 """
 
 from ml_collections import ConfigDict

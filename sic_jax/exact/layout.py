@@ -4,8 +4,10 @@ import dataclasses
 import itertools
 from typing import NamedTuple
 
-# The pixels for each position of y, and the positions of y for each of z, along one side.
-STRIDE, HYPER_STRIDE = 16, 4
+from sic_jax.grids import STRIDE
+
+# The positions of y for each of z, along one side.
+HYPER_STRIDE = 4
 # The side of the context's window.
 WINDOW = 5
 
