@@ -25,7 +25,7 @@ test: $(VENV)/.dev-installed
 	$(MAKE) --jobs=2 lint pytest
 
 pytest: $(VENV)/.dev-installed
-	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder
+	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder --durations=15
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .

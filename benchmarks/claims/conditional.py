@@ -30,9 +30,9 @@ def digits(study: Study) -> Findings:
         f"{by_seed(kept, '.1%')} in {by_seed(scores['payload_bits'][:, -1])} bits; "
         f"without the label, {by_seed(control['accuracy'][:, -1], '.1%')} in {by_seed(control['payload_bits'][:, -1])}"
     )
-    row = Row(
-        "g₂ keeps at least 97 % of digits from the label and one bit", "97.5 % in 4.29 bits", ours, reaches(kept, 0.97)
-    )
+    small_enough = scores["payload_bits"][:, -1].round(1) <= 4.3
+    verdict = reaches(kept * small_enough, 0.97)
+    row = Row("g₂ keeps at least 97 % of digits in 4.3 bits", "97.5 % in 4.29 bits", ours, verdict)
     return Findings([row], {"": _sheet(study, [models[0] for models in arms], 24, samples=2)})
 
 
