@@ -71,12 +71,12 @@ def main() -> None:
     compilation.enable_cache()
     matrix, product = np.ones((MATRIX_SIDE,) * 2, np.float32), compilation.jit(lambda x: x @ x)
     products = {"XLA": timed(lambda: product(matrix).block_until_ready()), "BLAS": timed(lambda: matrix @ matrix)}
-    print("| Work | GFLOP | Seconds | GFLOP/s | The faster of XLA's and BLAS's products, GFLOP/s | Share | Target |")
+    print("| Work | GFLOP | Seconds | GFLOP/s | The faster of XLA's and BLAS's products, GFLOP/s | Share |")
     for name in args.parts:
         run, count = parts[name]()
         seconds, *others = in_turns({name: run} | products, args.rounds).values()
         rate, best = count / seconds / 1e9, 2 * MATRIX_SIDE**3 / min(others) / 1e9
-        print(f"| {name} | {count / 1e9:.0f} | {seconds:.1f} | {rate:.0f} | {best:.0f} | {rate / best:.0%} | 50% |")
+        print(f"| {name} | {count / 1e9:.0f} | {seconds:.1f} | {rate:.0f} | {best:.0f} | {rate / best:.0%} |")
 
 
 if __name__ == "__main__":
