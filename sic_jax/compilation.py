@@ -38,6 +38,11 @@ def enable_cache() -> None:
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 
 
+def may_have_accelerator() -> bool:
+    """Whether JAX has a plugin for one. Unlike asking for its devices, this starts no backend."""
+    return any(map(importlib.util.find_spec, ("jax_plugins", "libtpu")))
+
+
 def keep_freed_memory() -> None:
     """Tells glibc to keep what is freed. It affects the whole process, and must come before JAX's first use.
 
@@ -45,8 +50,7 @@ def keep_freed_memory() -> None:
     between, and the page faults of getting them again can take as long as the arithmetic.
     """
     # Asking JAX for its devices would start its threads, each with a heap of its own.
-    cpu_only = not any(map(importlib.util.find_spec, ("jax_plugins", "libtpu")))
-    if libc_ver()[0] == "glibc" and cpu_only:
+    if libc_ver()[0] == "glibc" and not may_have_accelerator():
         trim_threshold, mmap_max, arena_max = -1, -4, -8  # From malloc.h.
         for option, value in ((trim_threshold, -1), (mmap_max, 0), (arena_max, 1)):
             ctypes.CDLL(None).mallopt(option, value)

@@ -1,7 +1,6 @@
 """Chooses how a model's programs run: from graphs that ship with it, from graphs derived now, or through XLA."""
 
 import functools
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -42,9 +41,11 @@ class Runner:
     def _accelerated(self) -> bool:
         import jax
 
+        from sic_jax import compilation
+
         large = sum(leaf.size for leaf in jax.tree.leaves(self._model.params)) > _ACCELERATED_PARAMETERS
         # Asking for the backend starts it, after which no fork is safe.
-        return large and any(map(find_spec, ("jax_plugins", "libtpu"))) and jax.default_backend() != "cpu"
+        return large and compilation.may_have_accelerator() and jax.default_backend() != "cpu"
 
     @functools.cached_property
     def _xla(self) -> Any:
