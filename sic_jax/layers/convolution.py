@@ -36,9 +36,7 @@ def convolve(x: jax.Array, kernel: jax.Array, stride: int = 1, padding: str = "c
         return _shifted_products(x, kernel, padding)
     if target() not in ("cpu", GRAPH):
         return accelerated.convolve(x, kernel, stride, padding)
-    if stride == 1:
-        return _plain(x, kernel, [(before, size - 1 - before)] * 2, padding)
-    if target() == GRAPH:
+    if stride == 1 or target() == GRAPH:
         return _plain(x, kernel, [(before, size - 1 - before)] * 2, padding, stride)
     taps = -(-size // 2)
     margins = [(before, 2 * taps - 2 - before + side % 2) for side in x.shape[1:3]]
