@@ -67,7 +67,7 @@ class Encoder:
         self._write_bits(values, coding.low_bits)
 
     def write_flags(self, flags: np.ndarray, rows: np.ndarray) -> None:
-        """Appends booleans [N], each under its row of tables of two symbols."""
+        """Appends booleans or other small symbols [N], each under its row of the tables."""
         if len(flags):
             self._coder.encode(flags.astype(np.int32), _CATEGORICAL, self._tables.weights.take(rows, axis=0))
 
@@ -121,6 +121,53 @@ class Decoder:
             return self._coder.decode(family, parameters)
         except AssertionError as error:  # How constriction reports data that no encoder could have written.
             raise _invalid() from error
+
+
+class SymbolDecoder:
+    """Reads what `Encoder.write_flags` wrote, from a whole chunk or from any start of one.
+
+    Of a start, it gives the symbols that are the same whatever follows: with all missing bits 0, and with all 1.
+    """
+
+    def __init__(self, tables: Tables, chunk: bytes, whole: bool) -> None:
+        if whole and (not chunk or len(chunk) % _WORD.itemsize):
+            raise _invalid()
+        words = np.frombuffer(chunk, _WORD, len(chunk) // _WORD.itemsize).astype(np.uint32)
+        # A decoder looks two words ahead, so the two disagree before they need a fifth.
+        endings = [words] if whole else [np.append(words, np.full(4, fill, np.uint32)) for fill in (0, 2**32 - 1)]
+        self._coders = [constriction.stream.queue.RangeDecoder(each) for each in endings]
+        self._weights, self._whole, self.ended = tables.weights, whole, False
+
+    def read(self, rows: np.ndarray) -> np.ndarray:
+        """Returns int32 [N], or as many as there are."""
+        if self.ended or not len(rows):
+            return np.zeros(0, np.int32)
+        weights = self._weights.take(rows, axis=0)
+        if not self._whole:
+            return self._agreed(weights)
+        try:
+            return self._coders[0].decode(_CATEGORICAL, weights)
+        except AssertionError as error:
+            raise _invalid() from error
+
+    def finish(self) -> None:
+        """Refuses a whole chunk that holds more than was read."""
+        if self._whole and not self._coders[0].maybe_exhausted():
+            raise _invalid()
+
+    def _agreed(self, weights: np.ndarray) -> np.ndarray:
+        """Past the end a decoder may fail, and then gives nothing, so a batch that fails is tried in halves."""
+        coders = [coder.clone() for coder in self._coders]
+        try:
+            low, high = (coder.decode(_CATEGORICAL, weights) for coder in coders)
+        except AssertionError:
+            if len(weights) == 1:
+                self.ended = True
+                return np.zeros(0, np.int32)
+            first = self._agreed(weights[: len(weights) // 2])
+            return first if self.ended else np.append(first, self._agreed(weights[len(first) :]))
+        self._coders, self.ended = coders, not np.array_equal(low, high)
+        return low[: np.argmax(low != high)] if self.ended else low
 
 
 def _invalid() -> SicError:

@@ -96,7 +96,7 @@ class Codec:
         if alpha is not None:
             rgb = invisible.filled(rgb, alpha > 0)
         height, width, planes = np.atleast_3d(picture.pixels).shape
-        header = container.Header(width, height, planes, self.levels, self.model.fingerprint)
+        header = container.Header(width, height, planes, self.levels, self.model.fingerprint, self.scheme.divisible)
         chunks = self.scheme.encode(rgb, checked_side(self.model.arch, label, segmentation, height, width))
         file = container.Container(header, next(chunks), tuple(itertools.islice(chunks, level)), parts=parts)
         return (file if alpha is None else alpha_plane.attach(file, alpha)).to_bytes()
@@ -142,7 +142,7 @@ class Codec:
         container.warn_if_cut(parsed)
         space, kept = contents.from_parts(header, parsed.parts)
         alpha, parsed = alpha_plane.detach(parsed)
-        latents = scheme.decode(parsed.base, parsed.levels, header.height, header.width)
+        latents = scheme.decode_start(parsed.base, parsed.levels, parsed.partial, header.height, header.width)
         return Decoded(header, len(parsed.levels), latents, alpha, space, kept)
 
     def render(

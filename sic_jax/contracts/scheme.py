@@ -48,6 +48,8 @@ class Run(Protocol):
 class Scheme(abc.ABC):
     """From pixels to chunks and back. It imports no JAX, and keeps no state between calls: threads share it."""
 
+    divisible = False  # Whether it can use any start of a level after the first.
+
     def __init__(self, arch: Any, tensors: Tensors, run: Run) -> None:
         self.arch, self.tensors, self.run = arch, tensors, run
 
@@ -58,6 +60,10 @@ class Scheme(abc.ABC):
     @abc.abstractmethod
     def decode(self, base: bytes, chunks: Sequence[bytes], height: int, width: int) -> Latents:
         """The exact half of decompressing."""
+
+    def decode_start(self, base: bytes, chunks: Sequence[bytes], start: bytes, height: int, width: int) -> Latents:
+        """Like `decode`, and a scheme that is `divisible` also uses the start of the next level's chunk."""
+        return self.decode(base, chunks, height, width)
 
     @abc.abstractmethod
     def render(self, latents: Latents, wanted: Rendering) -> np.ndarray:

@@ -129,3 +129,9 @@ def leaky_relu(x: np.ndarray) -> np.ndarray:
 def from_integers(values: np.ndarray, offsets: np.ndarray | int = 0) -> np.ndarray:
     """Latents as activations. `offsets` are activations already."""
     return settle(values * float(ONE) + offsets)
+
+
+def bit_lengths(integers: np.ndarray) -> np.ndarray:
+    """int8, for integers below 2²⁴. From the exponent of a float32: `np.frexp` is several times slower."""
+    exponents = (integers.astype(np.float32).view(np.uint32) >> 23).astype(np.uint8)
+    return (np.maximum(exponents, 126) - 126).view(np.int8)

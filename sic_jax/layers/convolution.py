@@ -9,6 +9,7 @@ import itertools
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from sic_jax.grids import depth_to_space, space_to_depth
 from sic_jax.layers import accelerated, winograd
@@ -29,7 +30,7 @@ def convolve(x: jax.Array, kernel: jax.Array, stride: int = 1, padding: str = "c
     """Gives ⌈H / stride⌉ rows, for a stride of 1 or 2. `padding` is "constant" (zeros) or "edge"."""
     size, before = len(kernel), (len(kernel) - 1) // 2
     if size == 1:
-        return _times(jax.lax.slice(x, (0,) * 4, x.shape, (1, stride, stride, 1)), kernel[0, 0])
+        return times(jax.lax.slice(x, (0,) * 4, x.shape, (1, stride, stride, 1)), kernel[0, 0])
     if size == 2 * stride + 1 and _suits_winograd(x, kernel, stride, padding):
         return winograd.convolve(space_to_depth(x, stride), block_kernel(kernel) if stride > 1 else kernel)
     if (size, stride) == (3, 1) and 9 * kernel.shape[-1] <= x.shape[-1] and _suits_shifted_products(x):
@@ -65,7 +66,20 @@ def convolve_transposed(x: jax.Array, kernel: jax.Array, padding: str = "constan
     return depth_to_space(jnp.concatenate(parts, axis=-1), 2)
 
 
-def _times(x: jax.Array, matrix: jax.Array) -> jax.Array:
+def convolve_few(x: jax.Array, kernel: jax.Array) -> jax.Array:
+    """A centred convolution of very few channels, with repeated edges.
+
+    On a CPU a row of taps becomes channels, since the gradient for three channels takes as long as that for thirty.
+    """
+    size = len(kernel)
+    if target() != "cpu":
+        return convolve(x, kernel, 1, "edge")
+    wide = pad(x, [(size // 2, size // 2)] * 2, "edge")
+    rows = jnp.concatenate([wide[:, :, tap : tap + x.shape[2]] for tap in range(size)], axis=-1)
+    return _plain(jax.lax.optimization_barrier(rows), kernel.reshape(size, 1, -1, kernel.shape[-1]))
+
+
+def times(x: jax.Array, matrix: jax.Array | np.ndarray) -> jax.Array:
     return over_rows(lambda rows: rows @ matrix.astype(x.dtype), x)
 
 
@@ -75,7 +89,7 @@ def _plus(x: jax.Array, bias: jax.Array) -> jax.Array:
 
 def _shifted_products(x: jax.Array, kernel: jax.Array, padding: str) -> jax.Array:
     """A 3×3 convolution that multiplies first and shifts afterwards, which moves less when there are few outputs."""
-    products, (_, height, width, _) = _times(x, kernel.transpose(2, 0, 1, 3).reshape(x.shape[-1], -1)), x.shape
+    products, (_, height, width, _) = times(x, kernel.transpose(2, 0, 1, 3).reshape(x.shape[-1], -1)), x.shape
     taps = jnp.split(pad(products, [(1, 1)] * 2, padding), 9, axis=-1)
     places = itertools.product(range(3), repeat=2)
     first, *others = (tap[:, i : i + height, j : j + width] for tap, (i, j) in zip(taps, places, strict=True))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sic_jax.contracts.scheme import Run
-from sic_jax.exact.fixed_point import COARSE
+from sic_jax.exact.fixed_point import COARSE, bit_lengths
 from sic_jax.families.bitplane.schedule import EXTRA_INPUTS, LARGEST_ACTIVITY, USUAL_ACTIVITY, places
 from sic_jax.grids import enlarge, spans
 from sic_jax.runtime.background import Start
@@ -33,7 +33,7 @@ class Predictor:
         self._inputs = np.zeros((height + 2, width + 2, channels + EXTRA_INPUTS + 1), np.int8)
         inside = self._inputs[1:-1, 1:-1]
         for rows in spans(height, _AREA // width):
-            inside[rows, :, :channels] = _bit_lengths(integers[rows])
+            inside[rows, :, :channels] = bit_lengths(integers[rows])
         inside[..., channels:-2], inside[..., -1] = places(height, width), 1
         inside[..., -2:-1] = enlarge(activity.clip(0, LARGEST_ACTIVITY)[None] - USUAL_ACTIVITY, 2)[0]
         self._channels, self._waiting = channels, collections.defaultdict[int, collections.deque](collections.deque)
@@ -43,7 +43,7 @@ class Predictor:
         """Takes the integers that are no longer zero, at flat places within `rows`."""
         position, channel = np.divmod(born, self._channels)
         row, column = np.divmod(position, self._inputs.shape[1] - 2)
-        self._inputs[rows.start + 1 + row, 1 + column, channel] = _bit_lengths(values)
+        self._inputs[rows.start + 1 + row, 1 + column, channel] = bit_lengths(values)
         self._repeat_edges(rows)
 
     def start(self, level: int, rows: slice) -> None:
@@ -77,9 +77,3 @@ class Predictor:
         part = x[rows.start + 1 : rows.stop + 1]
         part[:, 0], part[:, -1] = part[:, 1], part[:, -2]
         x[0], x[-1] = x[1], x[-2]
-
-
-def _bit_lengths(integers: np.ndarray) -> np.ndarray:
-    """From the exponent of a float32, which holds them exactly. `np.frexp` is several times slower."""
-    exponents = (integers.astype(np.float32).view(np.uint32) >> 23).astype(np.uint8)
-    return np.maximum(exponents, 126) - 126

@@ -15,6 +15,7 @@ import numpy as np
 from sic_jax.families.bitplane import lapped
 from sic_jax.families.bitplane.architecture import BLOCK
 from sic_jax.families.bitplane.flag_model import at, centred
+from sic_jax.families.bitplane.frequencies import first_basis, prefilter
 from sic_jax.families.bitplane.schedule import MEANS, Schedule
 from sic_jax.grids import depth_to_space, enlarge, space_to_depth
 from sic_jax.layers.activations import clip
@@ -37,14 +38,6 @@ _BASIS_UNIT, _LAPPING_UNIT = 0.01, 0.03
 _ZeroDense = functools.partial(Dense, kernel_init=nn.initializers.zeros)
 
 
-def first_basis(channels: int) -> np.ndarray:
-    """[192, C]: DCT functions in three opponent colours, the means first and then by their usual size in photos."""
-    rows, columns, colour = np.indices((BLOCK, BLOCK, 3)).reshape(3, -1)
-    rank = np.array([10, 17, 21])[colour] * (rows + columns) + np.array([0, 18, 40])[colour] * (rows + columns > 0)
-    functions = np.kron(np.kron(lapped.dct(BLOCK), lapped.dct(BLOCK)), lapped.dct(3))
-    return functions[np.argsort(rank, kind="stable")[:channels]].T
-
-
 class LappedPath(nn.Module):
     """The linear transforms, and the quantisation step of each coefficient."""
 
@@ -57,8 +50,8 @@ class LappedPath(nn.Module):
         channels = sum(self.schedule.groups)
         self.analysis = starting_at("analysis", first_basis(channels), _BASIS_UNIT)
         self.synthesis = starting_at("synthesis", first_basis(channels).T, _BASIS_UNIT)
-        self.prefilter = starting_at("prefilter", lapped.prefilter(), _LAPPING_UNIT)
-        self.postfilter = starting_at("postfilter", np.linalg.inv(lapped.prefilter()), _LAPPING_UNIT)
+        self.prefilter = starting_at("prefilter", prefilter(), _LAPPING_UNIT)
+        self.postfilter = starting_at("postfilter", np.linalg.inv(prefilter()), _LAPPING_UNIT)
         self.log_step = starting_at("log_step", np.log(_FIRST_STEP * self.schedule.stagger))
         self.masking = starting_at("masking", np.full(channels, _FIRST_MASKING), _FIRST_MASKING)
         # Errors in the means show as blotches, so their bands start finer.
@@ -167,7 +160,7 @@ class RingingFilter(nn.Module):
         def gated(x: jax.Array, name: str) -> jax.Array:
             return scaled(x, 1 + _ZeroDense(self.width, name=name)(features) / 2)
 
-        x = scaled(convolve(picture, _fine_detail(), 2, "edge"), 1 / unit)
+        x = scaled(convolve(picture, fine_detail(), 2, "edge"), 1 / unit)
         x = clip(gated(conv(self.width, name="input")(x), "input_gate"), -1, 1)
         for index in range(self.depth):
             hidden = clip(conv(self.width, name=f"around_{index}")(x), -1, 1)
@@ -175,7 +168,7 @@ class RingingFilter(nn.Module):
         return depth_to_space(scaled(conv(12, variance=0.0, name="output")(gated(x, "output_gate")), unit / 2), 2)
 
 
-def _fine_detail() -> jax.Array:
+def fine_detail() -> jax.Array:
     """[4, 4, 3, 12]: at a stride of 2, each pixel less the mean of its 3×3 square, in 2×2 cells."""
     square = np.pad([[1]], 1) - 1 / 9
     taps = np.stack([np.pad(square, [(row, 1 - row), (column, 1 - column)]) for row, column in np.ndindex(2, 2)], -1)

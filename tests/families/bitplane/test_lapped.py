@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import scipy.fft
 
-from sic_jax.families.bitplane import lapped
+from sic_jax.families.bitplane import frequencies, lapped
 from sic_jax.grids import depth_to_space, space_to_depth
 
 RNG = np.random.default_rng(0)
@@ -16,12 +16,12 @@ def float64():
 
 
 def test_the_dct_is_scipys():
-    np.testing.assert_allclose(lapped.dct(8), scipy.fft.dct(np.eye(8), norm="ortho", axis=0), atol=1e-12)
+    np.testing.assert_allclose(frequencies.dct(8), scipy.fft.dct(np.eye(8), norm="ortho", axis=0), atol=1e-12)
 
 
 @pytest.mark.parametrize("shape", [(1, 16, 16, 3), (2, 48, 32, 3)])
 def test_each_transform_is_undone_by_its_inverse(shape):
-    x, matrix = RNG.normal(size=shape), lapped.prefilter()
+    x, matrix = RNG.normal(size=shape), frequencies.prefilter()
     filtered, bands = lapped.across_borders(x, matrix), lapped.wavelet(x[:, :2])
     assert min(np.abs(filtered - x).max(), np.abs(bands - x[:, :2]).max()) > 0.5
     np.testing.assert_allclose(lapped.across_borders(filtered, np.linalg.inv(matrix)), x, atol=1e-9)
@@ -29,7 +29,7 @@ def test_each_transform_is_undone_by_its_inverse(shape):
 
 
 def test_block_means_alone_draw_a_ramp_without_steps():
-    ramp, matrix = np.tile(np.arange(64.0)[:, None, None], (1, 1, 16, 1)), lapped.prefilter()
+    ramp, matrix = np.tile(np.arange(64.0)[:, None, None], (1, 1, 16, 1)), frequencies.prefilter()
     blocks = space_to_depth(lapped.across_borders(ramp, matrix), 8)
     means = depth_to_space(np.broadcast_to(blocks.mean(-1, keepdims=True), blocks.shape), 8)
     assert np.diff(means, axis=1).max() > 7.9

@@ -1,0 +1,81 @@
+"""The sizes of adaptive bit-plane SIC, and its passes."""
+
+import dataclasses
+import itertools
+
+from sic_jax.contracts.architecture import Architecture, require, require_sizes
+from sic_jax.families.bitplane.adaptive.bands import CHANNELS, LONGEST, OCTAVE
+from sic_jax.families.bitplane.architecture import BLOCK
+from sic_jax.families.bitplane.schedule import MEANS
+from sic_jax.grids import STRIDE
+from sic_jax.runtime.tiling import Footprint
+
+# The sides of the lowest frequencies from which each lifting step predicts those up to twice as high.
+LIFTED = (1, 2, 4)
+
+
+@dataclasses.dataclass(frozen=True)
+class AdaptiveArchitecture(Architecture):
+    """docs/training.md describes each field."""
+
+    kind = "adaptive"
+
+    steps: tuple[int, ...] = (152, 132, 114, 105, 95, 89, 84, 78, 72, 67, 62, 56, 50, 43, 37, 30, 24)
+    channels: tuple[int, ...] = (64,) * 4 + (128,) * 7 + (192,) * 6
+    first_passes: int = 2
+    usual_level: int = 10
+    policy_width: int = 16
+    context_width: int = 64
+    context_depth: int = 2
+    lifting_widths: tuple[int, ...] = (64, 32, 16)
+    lifting_depths: tuple[int, ...] = (3, 3, 2)
+    width: int = 64
+    depth: int = 2
+    filter_width: int = 32
+    filter_depth: int = 4
+
+    def __post_init__(self) -> None:
+        depths = self.context_depth, *self.lifting_depths, self.depth, self.filter_depth
+        widths = self.policy_width, self.context_width, *self.lifting_widths, self.width, self.filter_width
+        require_sizes(*depths, *widths, *self.steps, *self.channels, self.first_passes, self.usual_level)
+        require(max(depths) <= 64, "the model's depths must be at most 64")
+        require(self.first_passes <= self.passes <= 64, "model.steps must list from model.first_passes to 64 passes")
+        require(self.usual_level <= self.levels, f"model.usual_level must be at most the {self.levels} levels")
+        falling = all(a > b for a, b in itertools.pairwise((OCTAVE * LONGEST, *self.steps)))
+        require(falling, f"model.steps must fall from pass to pass, and be below {OCTAVE * LONGEST}")
+        rising = all(a <= b for a, b in itertools.pairwise((MEANS, *self.channels, CHANNELS)))
+        require(rising, f"model.channels must be from {MEANS} to {CHANNELS}, and never fall")
+        require(len(self.channels) == self.passes, "model.channels must list as many passes as model.steps")
+        same = len(self.lifting_widths) == len(self.lifting_depths) <= len(LIFTED)
+        require(same, f"model.lifting_widths and model.lifting_depths must list the same steps, at most {len(LIFTED)}")
+
+    @property
+    def passes(self) -> int:
+        return len(self.steps)
+
+    @property
+    def levels(self) -> int:
+        return self.passes - self.first_passes + 1
+
+    def passes_of(self, level: int) -> range:
+        """Levels count from 1, and passes from 0."""
+        end = self.first_passes + level - 1
+        return range(0 if level == 1 else end - 1, end)
+
+    @property
+    def analysis_footprint(self) -> Footprint:
+        return self._footprint(max(self._lifting_reaches, default=0) + BLOCK)
+
+    @property
+    def footprint(self) -> Footprint:
+        """Of the synthesis after the inverse wavelet."""
+        return self._footprint(BLOCK * self.depth + sum(self._lifting_reaches) + 2 * self.filter_depth + 3 * BLOCK)
+
+    @property
+    def _lifting_reaches(self) -> list[int]:
+        """In pixels: the convolutions, and half a block of lapping on either side of them."""
+        return [BLOCK // side * (depth + 2) + BLOCK for side, depth in zip(LIFTED, self.lifting_depths, strict=False)]
+
+    def _footprint(self, pixels: int) -> Footprint:
+        # Several maps as wide as the filter's are alive at once.
+        return Footprint(-(-pixels // STRIDE), 1, max(self.filter_width, 16))

@@ -1,0 +1,68 @@
+"""What each of a block's 192 coefficients stands for, and the wavelet over the blocks' means.
+
+Coefficients are [h, w, 192], one row for each block of 8×8 pixels, in units of their finest step.
+"""
+
+import numpy as np
+
+from sic_jax.families.bitplane.architecture import BLOCK
+from sic_jax.families.bitplane.frequencies import LIFTS, LOW_GAIN, by_size
+from sic_jax.families.bitplane.schedule import MEANS
+
+CHANNELS = 3 * BLOCK**2
+# Steps are counted in sixteenths of an octave.
+OCTAVE = 16
+# Every magnitude has at most this many bits.
+LONGEST = 17
+# Each channel's frequency down and across, and its colour: 0 is brightness.
+DOWN, ACROSS, COLOUR = np.unravel_index(by_size(), (BLOCK, BLOCK, 3))
+# The finest step, against one grey level. It differs between channels, so that they do not all halve in one pass.
+FINEST = np.resize([-16, -11, -5], CHANNELS)
+# The same, for pixels in [0, 1].
+UNIT = (2 ** (FINEST / OCTAVE) / 255).astype(np.float32)
+
+# Where in its bin a coefficient is first assumed to lie.
+CENTROID = 0.42
+
+WAVELET_LEVELS = 4
+# Three for each level of the wavelet, and the lowest.
+BANDS = 3 * WAVELET_LEVELS + 1
+
+
+def places(height: int, width: int) -> np.ndarray:
+    """int8 [h, w, 13]: one-hot, the band of the means that each block holds."""
+    band = np.empty((height, width), np.intp)
+    for level in range(WAVELET_LEVELS):
+        part = band[:: 1 << level, :: 1 << level]
+        part[0::2, 1::2], part[1::2, 0::2], part[1::2, 1::2] = 3 * level + np.arange(3)
+    band[:: 1 << WAVELET_LEVELS, :: 1 << WAVELET_LEVELS] = BANDS - 1
+    return np.eye(BANDS, dtype=np.int8)[band]
+
+
+def transform_means(coefficients: np.ndarray, inverse: bool = False) -> None:
+    """The 9/7 wavelet of the first three channels, in place. Each level leaves its low band at the even places."""
+    means = coefficients[..., :MEANS].astype(np.float64)
+    for level in range(WAVELET_LEVELS)[:: -1 if inverse else 1]:
+        part = means[:: 1 << level, :: 1 << level]
+        split_rows(part, inverse)
+        split_rows(part.swapaxes(0, 1), inverse)
+    coefficients[..., :MEANS] = means
+
+
+def split_rows(x: np.ndarray, inverse: bool) -> None:
+    """One level along the first axis, in place. It may have any length, and its ends are mirrored."""
+    if len(x) == 1:
+        x *= 2 ** (-0.5 if inverse else 0.5)
+        return
+    low, high = x[0::2], x[1::2]
+    if inverse:
+        low /= LOW_GAIN
+        high *= LOW_GAIN
+    for index, weight in list(enumerate(LIFTS))[:: -1 if inverse else 1]:
+        changed, other, first = (low, high, -1) if index % 2 else (high, low, 0)
+        before = first + np.arange(len(changed))
+        neighbours = other.take(before, 0, mode="clip") + other.take(before + 1, 0, mode="clip")
+        changed += (-weight if inverse else weight) * neighbours
+    if not inverse:
+        low *= LOW_GAIN
+        high /= LOW_GAIN

@@ -1,0 +1,163 @@
+"""The parts of adaptive bit-plane SIC as one tree of parameters, and the programs that coding runs."""
+
+import functools
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from sic_jax.bitstream import tables
+from sic_jax.contracts.architecture import Params
+from sic_jax.contracts.model import Model
+from sic_jax.contracts.networks import Networks, Program
+from sic_jax.exact.fixed_point import COARSE, quantise
+from sic_jax.families.bitplane.adaptive import answers, context, estimate, transform
+from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
+from sic_jax.families.bitplane.adaptive.bands import BANDS, CHANNELS, LONGEST
+from sic_jax.families.bitplane.adaptive.context import Context, Floats, Integers
+from sic_jax.families.bitplane.adaptive.decoder import Decoder
+from sic_jax.layers.initializers import fan_in
+
+_FIRST_VARIANCES = {"policy_zero": 0.0, "policy_known": 0.0, "flags_output": 0.1, "flags_input": 0.25}
+
+
+class Parts(NamedTuple):
+    """Pixels are [B, 8h, 8w, 3] in [0, 1], and coefficients [B, h, w, 192] with their means before the wavelet."""
+
+    arch: AdaptiveArchitecture
+    params: Params
+
+    def analyse(self, pixels: jax.Array) -> jax.Array:
+        return self._lifting("subtract", transform.to_blocks(self.params["matrices"], pixels - 0.5))
+
+    def draw(self, coefficients: jax.Array) -> jax.Array:
+        """The inverse of `analyse`."""
+        return transform.to_pixels(self.params["matrices"], self._lifting("restore", coefficients)) + 0.5
+
+    def paint(self, values: jax.Array, lengths: jax.Array, shifts: jax.Array, number: jax.Array) -> jax.Array:
+        return Decoder(self.arch).apply({"params": self.params["decoder"]}, values, lengths, shifts, number, self.draw)  # type: ignore[return-value]
+
+    def context(self, number: jax.Array) -> Context:
+        return Context(self.arch, Floats(self.params["context"]), number)
+
+    def shifts_before(self, magnitudes: jax.Array, number: jax.Array) -> jax.Array:
+        """Runs the policy through the earlier passes. It has no gradient."""
+        fixed, magnitudes = jax.lax.stop_gradient((self.params, magnitudes))
+
+        def one_pass(each: jax.Array, shifts: jax.Array) -> jax.Array:
+            return estimate.ask(Parts(self.arch, fixed).context(each), magnitudes, shifts)[1]
+
+        return jax.lax.fori_loop(0, number, one_pass, jnp.full_like(magnitudes, LONGEST))
+
+    def level_bits(self, magnitudes: jax.Array) -> jax.Array:
+        """[L]: the estimate for the first l levels."""
+
+        def one_pass(before: jax.Array, number: jax.Array) -> tuple[jax.Array, jax.Array]:
+            _, after = estimate.ask(self.context(number), magnitudes, before)
+            bits = estimate.bits(self.context(number), self.params["curves"], magnitudes, before, after)
+            return after, jnp.sum(bits * (after < before))
+
+        _, bits = jax.lax.scan(one_pass, jnp.full_like(magnitudes, LONGEST), jnp.arange(self.arch.passes))
+        return jnp.cumsum(bits)[self.arch.first_passes - 1 :]
+
+    def _lifting(self, method: str, x: jax.Array) -> jax.Array:
+        return transform.Lifting(self.arch).apply({"params": self.params.get("lifting", {})}, x, method=method)  # type: ignore[return-value]
+
+
+def matrices(basis: Params) -> Params:
+    return transform.Basis().apply({"params": basis})  # type: ignore[return-value]
+
+
+class AdaptiveNetworks(Networks):
+    """`basis` is what training changes. `matrices` are derived from it at export, since a graph cannot invert one."""
+
+    def init(self, key: jax.Array) -> Params:
+        keys, blocks = jax.random.split(key, 3), jnp.zeros((1, 2, 2, CHANNELS))
+        basis = transform.Basis().init(key)["params"]
+        blank = blocks, blocks, blocks, jnp.zeros((), int), lambda _: jnp.zeros((1, 16, 16, 3))
+        params = {
+            "basis": basis,
+            "matrices": matrices(basis),
+            "context": self._new_context(keys[0]),
+            "curves": jnp.asarray(estimate.FIRST_CURVES),
+            "decoder": Decoder(self.arch).init(keys[1], *blank)["params"],
+        }
+        lifting = transform.Lifting(self.arch).init(keys[2], blocks, method="subtract")
+        return params | ({"lifting": lifting["params"]} if lifting else {})
+
+    def _new_context(self, key: jax.Array) -> Params:
+        layers: Params = {}
+        for index, (name, shape) in enumerate(context.kernel_shapes(self.arch).items()):
+            layers[name] = {
+                "kernel": fan_in(_FIRST_VARIANCES.get(name, 1.5))(jax.random.fold_in(key, index), shape),
+                # Most coefficients stay zero, and the more so the higher their frequency.
+                "bias": jnp.linspace(-1, -5, CHANNELS) if name == "flags_output" else jnp.zeros(shape[-1]),
+                "pass_bias": jnp.zeros((self.arch.passes, shape[-1])),
+            }
+        return layers
+
+    def programs(self) -> dict[str, Program]:
+        def grid(dtype: str, channels: int, border: str = "") -> str:
+            return f"{dtype}[2*h{border}, 2*w{border}, {channels}]"
+
+        arch, number, small = self.arch, "int32[]", grid("int8", CHANNELS)
+        programs = {
+            "analyse": Program(functools.partial(_analyse, arch), ["uint8[16*h, 16*w, 3]"]),
+            "paint": Program(functools.partial(_paint, arch), [grid("float32", CHANNELS), small, small, number]),
+            "level_bits": Program(lambda params, exact, magnitudes: Parts(arch, params).level_bits(magnitudes[None])),
+        }
+        for channels in sorted(set(arch.channels)):
+            inputs = [grid("int8", channels, " + 2"), grid("int8", BANDS, " + 2"), number]
+            programs[f"targets_{channels}"] = Program(functools.partial(_targets, arch), inputs, exact=True)
+            programs[f"scales_{channels}"] = Program(functools.partial(_scales, arch), [*inputs, number], exact=True)
+        return programs
+
+    def export(self, params: Params) -> Model:
+        return super().export(params | {"matrices": jax.device_get(matrices(params["basis"]))})
+
+    def exact_tensors(self, params: Params) -> dict[str, np.ndarray]:
+        tensors = {"steps": np.array(self.arch.steps, np.int32), "channels": np.array(self.arch.channels, np.int32)}
+        for name, layer in params["context"].items():
+            bias = np.asarray(layer["bias"] + layer["pass_bias"])
+            if name == "flags_output":  # So that coding need subtract only the slope times the shift.
+                bias = bias + answers.SLOPE * estimate.usual_shifts(self.arch)
+            tensors |= quantise(name, np.asarray(layer["kernel"]), bias, COARSE)
+        scales = jnp.arange(-answers.MIDDLE, answers.MIDDLE + 1) / COARSE.one
+        chances = np.array([jax.nn.sigmoid(estimate.logit(curve, scales)) for curve in params["curves"]], np.float64)
+        total = 1 << tables.PRECISION
+        return tensors | {"frequencies": np.clip(np.rint(total * chances), 2, total - 2).astype(np.int32)}
+
+    def exact_shapes(self) -> dict[str, tuple[int, ...]]:
+        passes = self.arch.passes
+        shapes = {"steps": (passes,), "channels": (passes,), "frequencies": (answers.KINDS, answers.SCALES)}
+        for name, kernel in context.kernel_shapes(self.arch).items():
+            shapes |= {f"{name}/weight": kernel, f"{name}/bias": (passes, kernel[-1]), f"{name}/shift": kernel[-1:]}
+        return shapes
+
+
+Exact = Mapping[str, jax.Array]
+
+
+def _analyse(arch: AdaptiveArchitecture, params: Params, exact: Exact, pixels: jax.Array) -> jax.Array:
+    return Parts(arch, params).analyse(_batch(pixels) / 255)[0]
+
+
+def _paint(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> jax.Array:
+    values, lengths, shifts = map(_batch, inputs[:3])
+    return Parts(arch, params).paint(values, lengths, shifts, inputs[3])[0]
+
+
+def _targets(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> jax.Array:
+    networks = Context(arch, Integers(exact), inputs[2])
+    return networks.targets(networks.offsets(*map(_batch, inputs[:2])))[0].astype(jnp.int8)
+
+
+def _scales(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> jax.Array:
+    lengths, places, number, half = inputs
+    return Context(arch, Integers(exact), number).scales(_batch(lengths), _batch(places), half)[0].astype(jnp.int16)
+
+
+def _batch(x: jax.Array) -> jax.Array:
+    return x[None].astype(jnp.float32)

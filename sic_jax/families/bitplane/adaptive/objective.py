@@ -1,0 +1,126 @@
+"""Trains adaptive bit-plane SIC. Each step takes one pass, and decodes what is known before it."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from sic_jax.contracts.model import Model
+from sic_jax.contracts.objective import Inputs, Outcome, Recipe, Update, Weights, check_parent, loss_metrics
+from sic_jax.contracts.settings import RunSettings, stretched
+from sic_jax.data.stream import Stream
+from sic_jax.errors import SicError
+from sic_jax.families.bitplane.adaptive import estimate, network
+from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
+from sic_jax.families.bitplane.adaptive.bands import LONGEST, OCTAVE, UNIT
+from sic_jax.families.bitplane.adaptive.network import AdaptiveNetworks, Parts
+from sic_jax.families.bitplane.adaptive.settings import AdaptiveLoss
+from sic_jax.families.bitplane.adaptive.transform import transform_means
+from sic_jax.layers.gradients import straight_through
+from sic_jax.metrics.ssimulacra import weighted_error
+
+# The rate's stand-in is ½ log₂(1 + (coefficient / step)² / this).
+_STEP_ERROR = 0.24
+# The policy needs the cost of bits that it does not ask for, so the flags' network learns those too, at this weight.
+_UNASKED = 0.1
+_FLAGS_WEIGHT = 5.0
+# 2³² over the golden ratio. Its multiples spread the passes evenly over any run of steps.
+_GOLDEN = np.uint32(2654435769)
+
+
+class AdaptiveObjective:
+    """Starts from `parent` if there is one, and from a plain lapped transform otherwise."""
+
+    def __init__(self, settings: RunSettings, parent: Model | None) -> None:
+        self._arch: AdaptiveArchitecture = settings.model
+        self._settings, self._parent = settings, parent
+        check_parent(parent, self._arch)
+        if settings.compute.dtype != "float32" or settings.compute.remat:
+            raise SicError("bit-plane SIC is small, and offers neither compute.dtype=bfloat16 nor compute.remat")
+        self.constants: dict[str, jax.Array] = {}
+        self.loss_metrics = loss_metrics(parent, psnr=1, ssimulacra2=settings.loss.ssimulacra2_weights)
+        self.updates = [Update("codec", self._loss, settings.optimizer)]
+
+    def shapes(self) -> dict[str, Weights]:
+        return {"codec": _trained(AdaptiveNetworks(self._arch).param_shapes())}
+
+    def initial_weights(self, data: Stream) -> dict[str, Weights]:
+        parent = self._parent
+        return {
+            "codec": _trained(parent.params if parent else AdaptiveNetworks(self._arch).new_params(self._settings.seed))
+        }
+
+    def export(self, weights: dict[str, Weights], step: int) -> Model:
+        return AdaptiveNetworks(self._arch).export(weights["codec"].params)
+
+    def _loss(self, weights: Weights, inputs: Inputs) -> tuple[jax.Array, Outcome]:
+        arch, settings, pixels, params = self._arch, self._settings.loss, inputs.batch["pixels"], weights.params
+        basis = params["basis"] if settings.learn_basis else jax.lax.stop_gradient(params["basis"])
+        parts, done = Parts(arch, params | {"matrices": network.matrices(basis)}), passes_done(arch, inputs.step)
+        number, last = jnp.minimum(done, arch.passes - 1), jnp.maximum(done - 1, 0)
+        context, area = parts.context(number), pixels.size / 3
+        step = jnp.exp2(jnp.asarray(arch.steps)[number] / OCTAVE) / 255
+
+        coefficients = transform_means(parts.analyse(pixels))
+        signs, magnitudes = jax.lax.stop_gradient((jnp.sign(coefficients), jnp.abs(coefficients)))
+        before = parts.shifts_before(magnitudes, done)
+        offsets, after = estimate.ask(context, magnitudes, before)
+        bits = estimate.bits(context, params["curves"], magnitudes, before, after) * (done < arch.passes)
+        flags = jnp.sum(bits * jnp.where(after < before, 1, _UNASKED * estimate.in_use(context)))
+
+        # What one more bit of each coefficient would change, and cost, where the pass asks for at most that.
+        values, finer = signs * estimate.centroids(magnitudes, before), jnp.maximum(before - 1, 0)
+        usable = (before > 0) & (before < LONGEST) & (after >= finer) & (done < arch.passes)
+        change = usable * (signs * estimate.centroids(magnitudes, finer) - values)
+        worth = change * jnp.square(step / (estimate.power_of_two(finer) * UNIT))
+        # Later passes have more bits, and would otherwise outweigh the first. Before the first, there is no picture.
+        share = jnp.sqrt(16 * step)
+        seen = share * (done > 0)
+        values = teach_policy(straight_through(values, coefficients), offsets, worth, usable * bits * (seen / area))
+        pictures = parts.paint(transform_means(values, True), estimate.lengths(magnitudes, before), before, last)
+
+        # Scaled so that one bit is worth about a quarter of the squared step.
+        weight = jnp.asarray(stretched([settings.ssimulacra2_weights], arch.passes))[0, last]
+        mse, error = jnp.mean(jnp.square(pictures - pixels)), weighted_error(pixels, pictures, pooled=True)
+        distortion = jnp.log(mse + 1e-9) + weight * jnp.log(error + 0.3)
+        scale = 3 * jax.lax.stop_gradient(mse) / (1 + 1.5 * weight) / step**2
+        in_steps = coefficients * UNIT / (step * jnp.exp2(jax.lax.stop_gradient(offsets)))
+        stand_in = jnp.sum(jnp.log2(1 + jnp.square(in_steps) / _STEP_ERROR)) / (2 * area)
+        shaping = scale * (distortion - jax.lax.stop_gradient(distortion)) + settings.sparsity * stand_in
+        loss = share * _FLAGS_WEIGHT * flags / area + seen * shaping
+        metrics = {"distortion": distortion, "mse": mse, "pass_bpp_estimate": jnp.sum(bits * (after < before)) / area}
+        return loss, Outcome(metrics | {"rate_stand_in": stand_in})
+
+
+def _trained(params: dict) -> Weights:
+    return Weights({name: part for name, part in params.items() if name != "matrices"})
+
+
+def passes_done(arch: AdaptiveArchitecture, step: jax.Array) -> jax.Array:
+    """From 0 to all passes. Those of the levels up to the usual one come twice as often as the others."""
+    every = np.arange(arch.passes + 1)
+    choices = np.repeat(every, 1 + ((every > 0) & (every <= arch.passes_of(arch.usual_level).stop)))
+    return jnp.asarray(choices)[(step.astype(jnp.uint32) * _GOLDEN >> 16) * len(choices) >> 16]
+
+
+@jax.custom_vjp
+def teach_policy(values: jax.Array, offsets: jax.Array, worth: jax.Array, bits: jax.Array) -> jax.Array:
+    """Returns `values`. On the way back, the distortion's gradient there tells the policy what a bit would gain.
+
+    A change to the expected value lowers a quadratic distortion by half its gradient times the change. The offsets get
+    the gradient of e^ρ · bits − ρ · gain, whose minimum has e^ρ equal to the mean gain over the mean bits, for
+    ρ = −2 ln 2 · offset. So where the policy's steps are reached, every bit gains the same.
+    """
+    return values
+
+
+def _teach_backward(saved: tuple[jax.Array, ...], slope: jax.Array) -> tuple[jax.Array | None, ...]:
+    offsets, worth, bits = saved
+    gain = -2 * slope * worth * jnp.exp2(2 * offsets)
+    return slope, 2 * math.log(2) * (gain - bits), None, None
+
+
+teach_policy.defvjp(lambda values, *rest: (values, rest), _teach_backward)
+
+RECIPE = Recipe(AdaptiveObjective, {"model": AdaptiveArchitecture(), "loss": AdaptiveLoss()})

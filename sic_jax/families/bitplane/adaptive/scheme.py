@@ -1,0 +1,126 @@
+"""Adaptive bit-plane SIC, from pixels to chunks and back."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from sic_jax import progress
+from sic_jax.bitstream.range_coding import Encoder, SymbolDecoder
+from sic_jax.contracts.scheme import Latents, Rendering, Run, Scheme, Side
+from sic_jax.errors import SicError
+from sic_jax.exact.fixed_point import COARSE, Tensors, check_layer
+from sic_jax.exact.layout import latent_size
+from sic_jax.families.bitplane.adaptive import bands, batch_coding, passes
+from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
+from sic_jax.families.bitplane.adaptive.passes import Knowledge
+from sic_jax.families.bitplane.schedule import MEANS
+from sic_jax.grids import space_to_depth, spans
+from sic_jax.pictures import images
+from sic_jax.runtime.background import background
+from sic_jax.runtime.tiling import padded, tiled
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class AdaptiveLatents(Latents):
+    """`y` and `y_hat` are the int32 coefficients [2h, 2w, 192], with zeros for the bits that are unknown."""
+
+    known: Knowledge
+    level: int  # The last whole one.
+
+    def stored(self) -> np.ndarray:
+        return space_to_depth(self.y, 2)
+
+
+class AdaptiveScheme(Scheme):
+    divisible = True
+
+    def __init__(self, arch: AdaptiveArchitecture, tensors: Tensors, run: Run) -> None:
+        super().__init__(arch, tensors, run)
+        if (tuple(tensors["steps"]), tuple(tensors["channels"])) != (arch.steps, arch.channels):
+            raise SicError("the model's integer tensors are for other passes than its architecture lists")
+        for name in tensors:
+            if name.endswith("/weight"):
+                check_layer(tensors, name.removesuffix("/weight"), COARSE)
+        self._tables = batch_coding.symbol_tables(tensors["frequencies"])
+
+    def encode(self, rgb: np.ndarray, side: Side) -> Iterator[bytes]:
+        integers = self.integers(rgb)
+        known = Knowledge(*integers.shape[:2])
+        yield b""
+        with background() as start:
+            batches = passes.batches(self.arch, self.run, start, known, self.arch.passes)
+            for level in progress.track(range(1, self.arch.levels + 1), "Writing levels"):
+                encoder = Encoder(self._tables)
+                for questions in itertools.islice(batches, passes.count(self.arch, level, len(integers))):
+                    batch_coding.write(encoder, known, integers, questions)
+                yield encoder.finish() or bytes(4)  # A level may ask nothing.
+
+    def integers(self, rgb: np.ndarray) -> np.ndarray:
+        """The coefficients, cut to whole numbers of their finest steps."""
+        size, largest = latent_size(*rgb.shape[:2]), 2**bands.LONGEST - 1
+        coefficients = tiled(lambda part: self.run("analyse", part), self.arch.analysis_footprint, size, padded(rgb))
+        bands.transform_means(coefficients)
+        return np.clip(coefficients, -largest, largest, out=coefficients).astype(np.int32)
+
+    def decode(self, base: bytes, chunks: Sequence[bytes], height: int, width: int) -> Latents:
+        return self.decode_start(base, chunks, b"", height, width)
+
+    def decode_start(self, base: bytes, chunks: Sequence[bytes], start: bytes, height: int, width: int) -> Latents:
+        if base:
+            raise SicError("the file is damaged: its checksums match, but no encoder writes such a base chunk")
+        known = Knowledge(*(2 * side for side in latent_size(height, width)))
+        integers, every = np.zeros(known.shifts.shape, np.int32), [*chunks, *filter(None, [start])]
+        with background() as begin:
+            batches = passes.batches(self.arch, self.run, begin, known, self.arch.passes_of(len(every)).stop)
+            for level, chunk in enumerate(progress.track(every, "Reading levels"), 1):
+                decoder = SymbolDecoder(self._tables, chunk, whole=level <= len(chunks))
+                for questions in itertools.islice(batches, passes.count(self.arch, level, len(integers))):
+                    batch_coding.read(decoder, known, integers, questions)
+                    if decoder.ended:
+                        break
+                decoder.finish()
+        return AdaptiveLatents(integers, integers, 8 * sum(map(len, every)), known=known, level=len(chunks))
+
+    def render(self, latents: Latents, wanted: Rendering) -> np.ndarray:
+        assert isinstance(latents, AdaptiveLatents)
+        known, number = self._known_at(latents, wanted.level), self.arch.passes_of(wanted.level)[-1]
+
+        def transform(means: np.ndarray, integers: np.ndarray, lengths: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+            values = _centroids(integers, lengths, shifts)
+            values[..., :MEANS] = means
+            return images.to_uint8(self.run("paint", values, lengths, shifts, np.array(number, np.int32)))
+
+        # The wavelet is cheap and reaches far, so it runs before tiles are cut.
+        maps = latents.y, known.lengths, known.shifts
+        bands.transform_means(means := _centroids(*(each[..., :MEANS] for each in maps)), inverse=True)
+        pixels = tiled(transform, self.arch.footprint, latent_size(wanted.height, wanted.width), means, *maps)
+        return pixels[: wanted.height, : wanted.width]
+
+    def estimate_bits(self, latents: Latents) -> np.ndarray:
+        return self.run("level_bits", np.abs(latents.y).astype(np.float32))
+
+    def idempotence(self, rgb: np.ndarray, latents: Latents, level: int) -> float:
+        """Among the coefficients that either encoding finds nonzero, at the first one's steps."""
+        assert isinstance(latents, AdaptiveLatents)
+        shifts, again, same, counted = self._known_at(latents, level).shifts, self.integers(rgb), 0, 0
+        for rows in spans(len(shifts), 64):
+            first, second = (np.sign(x[rows]) * (np.abs(x[rows]) >> shifts[rows]) for x in (latents.y, again))
+            same += int(np.sum((first == second) & (first != 0)))
+            counted += int(np.count_nonzero(first | second))
+        return same / counted if counted else 1.0
+
+    def _known_at(self, latents: AdaptiveLatents, level: int) -> Knowledge:
+        """At the file's last whole level, that includes what it has of the next."""
+        if level == latents.level:
+            return latents.known
+        return passes.replay(self.arch, self.run, latents.y, self.arch.passes_of(level).stop)
+
+
+def _centroids(integers: np.ndarray, lengths: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """float32. Most are zero, so only the others are touched."""
+    values, where = np.zeros(integers.shape, np.float32), np.flatnonzero(lengths > 0)
+    chosen, shift = integers.ravel().take(where), shifts.ravel().take(where)
+    values.ravel()[where] = np.copysign(np.ldexp((np.abs(chosen) >> shift) + bands.CENTROID, shift), chosen)
+    return values

@@ -1,0 +1,121 @@
+import dataclasses
+
+import jax
+import numpy as np
+import pytest
+
+from sic_jax import Codec, SicError, SicWarning, metrics
+from sic_jax.bitstream import container
+from sic_jax.codec import families
+from sic_jax.families.bitplane.adaptive import bands, passes
+from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
+from sic_jax.families.bitplane.adaptive.network import AdaptiveNetworks, Parts
+from sic_jax.runtime import tiling
+
+ARCH = AdaptiveArchitecture(
+    steps=(150, 120, 100, 70, 50),
+    channels=(16, 16, 192, 192, 192),
+    usual_level=3,
+    policy_width=4,
+    context_width=8,
+    lifting_widths=(4, 4, 4),
+    lifting_depths=(1, 1, 2),
+    width=8,
+    depth=1,
+    filter_width=4,
+    filter_depth=1,
+)
+
+
+@pytest.fixture(scope="module")
+def codec():
+    """Every weight is moved from its start, so that each network has an effect."""
+    networks, rng = AdaptiveNetworks(ARCH), np.random.default_rng(0)
+    params = jax.tree.map(lambda x: x + 0.01 * rng.standard_normal(x.shape, np.float32), networks.new_params(0))
+    for name in ("policy_zero", "policy_known"):
+        params["context"][name]["kernel"] *= 8
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(families, "FAMILIES", [*families.FAMILIES, "sic_jax.families.bitplane.adaptive"])
+        yield Codec(networks.export(params))
+
+
+@pytest.fixture(scope="module")
+def picture(photo):
+    return photo[:, 100:260]
+
+
+def test_each_level_knows_the_leading_bits_of_every_coefficient(codec, picture):
+    data, truth = codec.compress(picture), codec.scheme.integers(picture)
+    for level in range(1, codec.levels + 1):
+        latents = codec.decode(data, level).latents
+        shifts = latents.known.shifts
+        np.testing.assert_array_equal(latents.y, np.sign(truth) * (np.abs(truth) >> shifts << shifts))
+        np.testing.assert_array_equal(codec.render(codec.decode(data), level), codec.decompress(data, level))
+    assert (shifts.std(axis=(0, 1)) > 0).mean() > 0.25  # The steps differ from place to place.
+    assert metrics.psnr(codec.decompress(data), picture) > 35
+
+
+def test_a_cut_level_says_only_what_is_true_and_more_with_each_few_bytes(codec, picture):
+    data, truth = codec.compress(picture), codec.scheme.integers(picture)
+    sizes, unknown = container.parse(data).sizes, []
+    for size in range(sizes[0] + 24, sizes[2], (sizes[2] - sizes[0]) // 60):
+        cut = container.truncate(data, max_bytes=size)
+        assert size - 8 <= len(cut) <= size
+        latents = codec.decode(cut).latents
+        shifts = latents.known.shifts
+        np.testing.assert_array_equal(latents.y, np.sign(truth) * (np.abs(truth) >> shifts << shifts))
+        np.testing.assert_array_equal(latents.known.lengths, np.frexp(latents.y)[1])
+        unknown.append(shifts.sum())
+    assert (np.diff(unknown) <= 0).all()
+    assert (np.diff(unknown) < 0).mean() > 0.9
+    with pytest.warns(SicWarning, match="bytes of the next"):
+        more = codec.decompress(data[: sizes[2] - 1])
+    assert metrics.psnr(more, picture) > metrics.psnr(codec.decompress(data, 2), picture) + 1
+
+
+def test_the_integer_networks_follow_the_float_ones(codec, picture):
+    data = codec.compress(picture)
+    real = 8 * np.cumsum([len(chunk) for chunk in container.parse(data).levels])
+    np.testing.assert_allclose(codec.scheme.estimate_bits(codec.decode(data).latents), real, rtol=0.03)
+
+
+def test_the_transform_is_inverted_though_it_is_not_linear(codec, picture):
+    parts, pixels = Parts(ARCH, codec.model.params), picture[None, :48, :32] / np.float32(255)
+    analyse = jax.jit(parts.analyse)
+    np.testing.assert_allclose(jax.jit(parts.draw)(analyse(pixels)), pixels, atol=2e-5)
+    assert np.abs(2 * analyse(pixels / 2 + 0.25) - analyse(pixels)).max() > 0.05
+
+
+def test_tiles_and_column_cuts_change_nothing(codec, photo, monkeypatch):
+    wide = np.tile(photo[:32], (1, 2, 1))
+    data, integers = codec.compress(wide), codec.scheme.integers(wide)
+    whole = codec.decompress(data)
+    monkeypatch.setattr(tiling, "LARGEST_TILE", 12)
+    monkeypatch.setattr(passes, "_COLUMNS", 10)
+    assert (codec.scheme.integers(wide) != integers).mean() < 1e-4
+    assert np.abs(codec.decompress(data) - whole.astype(int)).max() <= 1
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (17, 3), (40, 49)])
+@pytest.mark.parametrize("values", [(0,), (255,), (128,), (0, 255)])
+def test_small_flat_and_extreme_pictures_survive(codec, shape, values):
+    pixels = np.random.default_rng(0).choice(np.uint8(values), (*shape, 3))
+    assert np.abs(codec.decompress(codec.compress(pixels)) - pixels.astype(int)).mean() < 6
+
+
+def test_chunks_that_no_encoder_wrote_are_refused(codec, picture):
+    file = container.parse(codec.compress(picture, 2))
+    first, second = file.levels
+    for change in ({"base": b"x"}, {"levels": (first, second + bytes(range(64)))}, {"levels": (first, second[:-1])}):
+        with pytest.raises(SicError, match="damaged"):
+            codec.decode(dataclasses.replace(file, **change).to_bytes())
+
+
+@pytest.mark.parametrize("shape", [(2, 2), (6, 14), (16, 16), (38, 50)])
+def test_the_means_wavelet_is_inverted_and_leaves_a_flat_plane_only_its_lowest_band(shape):
+    x = np.random.default_rng(0).standard_normal((*shape, 4))
+    bands.transform_means(y := x.copy())
+    bands.transform_means(y, inverse=True)
+    np.testing.assert_allclose(y, x, atol=1e-9)
+    bands.transform_means(flat := np.ones((*shape, 3)))
+    np.testing.assert_allclose(flat[..., 0], 16 * bands.places(*shape)[..., -1], atol=1e-4)
