@@ -23,6 +23,7 @@ class Point(NamedTuple):
     pixels: np.ndarray
     facts: dict[str, float]
     file: bytes = b""  # If it is worth keeping.
+    untimed_facts: Callable[[], dict[str, float]] = dict  # It may run on another thread, beside other work.
 
 
 class Earlier(NamedTuple):
@@ -115,10 +116,13 @@ class ModelContender:
             pixels, rendering = _timed(self._render, decoded)
             facts = {} if estimates is None else {"bpp_estimate": 3 * float(estimates[level - 1]) / original.size}
             facts["payload_bits"] = decoded.latents.payload_bits
-            if (idempotence := codec.scheme.idempotence(pixels, whole.latents, level)) is not None:
-                facts |= {"idempotence": idempotence} | self._diversity(decoded, pixels)
-            times = {"encoding_time": encoding, "decoding_time": reading + rendering}
-            yield Point(sizes[level - 1], pixels, facts | times)
+            facts |= {"encoding_time": encoding, "decoding_time": reading + rendering}
+            untimed = functools.partial(self._synset_facts, whole, decoded, level, pixels)
+            yield Point(sizes[level - 1], pixels, facts, untimed_facts=untimed)
+
+    def _synset_facts(self, whole: Decoded, decoded: Decoded, level: int, pixels: np.ndarray) -> dict[str, float]:
+        idempotence = self._codec.scheme.idempotence(pixels, whole.latents, level)
+        return {} if idempotence is None else {"idempotence": idempotence} | self._diversity(decoded, pixels)
 
     def _render(self, decoded: Decoded, level: int | None = None, seed: int = 0) -> np.ndarray:
         return self._codec.render(decoded, level, seed, realism=self._realism)

@@ -1,9 +1,11 @@
 """Scores codecs on a set of pictures, and writes one result file for each codec."""
 
+import itertools
 import json
 import re
 import warnings
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,9 +16,9 @@ from sic_jax.data.digits import Digits
 from sic_jax.data.sources import Source
 from sic_jax.errors import SicError, SicWarning
 from sic_jax.evaluation import patch_measures
-from sic_jax.evaluation.contenders import Contender, Earlier
+from sic_jax.evaluation.contenders import Contender, Earlier, Point
 from sic_jax.evaluation.names import FILE_KEYS
-from sic_jax.evaluation.scoring import SMALLEST_SIDES, Scorer
+from sic_jax.evaluation.scoring import SMALLEST_SIDES, Scorer, at_once
 from sic_jax.evaluation.set_measures import Judge, SetMeasure
 from sic_jax.evaluation.store import MemoryStore, Store
 from sic_jax.metrics.patches import PATCH
@@ -133,13 +135,16 @@ class Evaluator:
             if not missing:
                 continue
             score = score or self._scorer.against(original)
-            for setting, point in zip(missing, contender.run(original, missing, truth), strict=True):
-                key, row = keys[setting], rows[setting]
-                observe(key, point.pixels)
-                sizes = {"bytes": point.size, "bpp": 24 * point.size / original.size}
-                store.put_row(key, row | sizes | score(point.pixels, row) | point.facts)
-                if point.file:
-                    store.put_file(key, point.file)
+            points = zip(missing, contender.run(original, missing, truth), strict=True)
+            # Coding is timed, so it waits while a batch is scored.
+            while batch := dict(itertools.islice(points, at_once(original))):
+                with ThreadPoolExecutor(len(batch)) as pool:
+                    work = {each: pool.submit(_figures, score, point, rows[each]) for each, point in batch.items()}
+                for setting, point in batch.items():
+                    observe(key := keys[setting], point.pixels)
+                    store.put_row(key, work[setting].result())
+                    if point.file:
+                        store.put_file(key, point.file)
         return _Picture(name, picture, int(truth) if truth is not None and not np.ndim(truth) else None)
 
     def _result(self, store: Store, contender: Contender, scored: list[_Picture]) -> Result:
@@ -171,6 +176,11 @@ class Evaluator:
             "results": {FILE_KEYS.get(column, column): [mean.get(column) for mean in means] for column in columns},
             "images": [{FILE_KEYS.get(column, column): value for column, value in row.items()} for row in rows],
         }
+
+
+def _figures(score: Callable[..., dict[str, float]], point: Point, earlier: dict[str, float]) -> dict[str, float]:
+    sizes = {"bytes": point.size, "bpp": 24 * point.size / point.pixels.size}
+    return earlier | sizes | score(point.pixels, earlier) | point.facts | point.untimed_facts()
 
 
 def _observed(store: Store, measure: SetMeasure, keys: Sequence[str]) -> list[np.ndarray]:

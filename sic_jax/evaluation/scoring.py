@@ -1,6 +1,7 @@
 """Scores 8-bit pictures against an original, whose features are computed once."""
 
 import functools
+import threading
 from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
@@ -10,12 +11,18 @@ import numpy as np
 from sic_jax import compilation
 from sic_jax.metrics import backbones, butteraugli, pretrained
 from sic_jax.metrics.catalogue import METRICS
+from sic_jax.runtime import sessions
 
 # Every metric that compares two pictures, and the smallest side that it can score.
 SMALLEST_SIDES = {name: metric.smallest_side for name, metric in METRICS.items()}
 SMALLEST_SIDES["butteraugli"] = butteraugli.SMALLEST_SIDE
 # Up to this many pixels, a CPU scores by quicker means that take about twice the memory.
 SMALL_PICTURE = 2**20
+
+
+def at_once(pixels: np.ndarray) -> int:
+    """How many pictures of this size to score side by side. One alone leaves some of a CPU's cores idle."""
+    return min(sessions.threads(), 2) if pixels.size <= 3 * SMALL_PICTURE else 1
 
 
 def at_hand(names: Iterable[str]) -> list[str]:
@@ -36,17 +43,24 @@ class Scorer:
         return [name for name in self._names if min(pixels.shape[:2]) < SMALLEST_SIDES[name]]
 
     def against(self, original: np.ndarray) -> Callable[..., dict[str, float]]:
-        """A function that scores uint8 [H, W, 3] by every metric that the size allows, but for those `known`."""
+        """A function that scores uint8 [H, W, 3] by every metric that the size allows, but for those `known`.
+
+        Several threads may call it at once.
+        """
         usable = [name for name in self._names if name not in self.too_small_for(original)]
+        lock = threading.Lock()
 
         @functools.cache
-        def reference(name: str) -> Any:
-            return _compiled(name)[0](self._weights_for(name, original), original)
+        def prepared(name: str) -> tuple[Any, Any]:
+            weights = self._weights_for(name, original)
+            return weights, _compiled(name)[0](weights, original)
 
         def measure(name: str, picture: np.ndarray) -> float:
             if name == "butteraugli":
                 return butteraugli.distance(original, picture)
-            return float(_compiled(name)[1](self._weights_for(name, original), reference(name), picture))
+            with lock:
+                (weights, reference), (features, distance) = prepared(name), _compiled(name)
+            return float(distance(weights, reference, features(weights, picture)))
 
         def score(picture: np.ndarray, known: Collection[str] = ()) -> dict[str, float]:
             return {name: measure(name, picture) for name in usable if name not in known}
@@ -69,7 +83,7 @@ def _compiled(name: str) -> tuple[Any, Any]:
         with jax.default_matmul_precision("highest"):
             return metric.features(weights, pixels[None] / 255)
 
-    def distance(weights: Any, original: Any, pixels: jax.Array) -> jax.Array:
-        return metric.distance(weights, original, features(weights, pixels))[0]
+    def distance(weights: Any, original: Any, decoded: Any) -> jax.Array:
+        return metric.distance(weights, original, decoded)[0]
 
     return compilation.jit(features), compilation.jit(distance)

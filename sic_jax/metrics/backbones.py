@@ -13,21 +13,22 @@ load_weights = pretrained.load
 
 
 def for_cpu(weights: Weights) -> Weights:
-    """The same weights, in the form in which a CPU runs VGG16 fastest on one picture at a time."""
-    if "VGG16_0" not in weights:
-        return weights
-    later = {
-        name: {"spectrum": cpu_convolution.spectrum(layer["kernel"]), "bias": layer["bias"]}
-        for name, layer in weights["VGG16_0"].items()
-        if name != "Conv_0"
-    }
-    return weights | {"VGG16_0": weights["VGG16_0"] | later}
+    """The same weights, in the form in which a CPU runs them fastest on one picture at a time."""
+
+    def transformed(layers: Weights) -> Weights:
+        later = {name: layer for name, layer in layers.items() if name != "Conv_0"}
+        return layers | {
+            name: {"spectrum": cpu_convolution.spectrum(layer["kernel"]), "bias": layer["bias"]}
+            for name, layer in later.items()
+        }
+
+    return weights | {name: transformed(weights[name]) for name in ("AlexNet_0", "VGG16_0") if name in weights}
 
 
 def conv_relu(layer: Weights, x: jax.Array, padding: int = 1) -> jax.Array:
     """One backbone convolution on [B, H, W, C]."""
     if "spectrum" in layer:
-        return cpu_convolution.conv_relu(jnp.squeeze(x, 0), **layer)[None]
+        return cpu_convolution.conv_relu(jnp.squeeze(x, 0), **layer, reach=padding)[None]
     out = jax.lax.conv_general_dilated(
         x,
         jnp.asarray(layer["kernel"]),

@@ -46,12 +46,12 @@ def test_agreement_with_the_authors_packages(name, size):
     assert Scorer([name]).against(first)(second)[name] == pytest.approx(expected, abs=2e-5)
 
 
-@pytest.mark.parametrize("shape", [(1, 1, 4), (31, 50, 4), (31, 13, 3)])
-def test_the_cpu_convolution_is_the_plain_one_in_any_number_of_strips(shape):
+@pytest.mark.parametrize(("shape", "side"), [((1, 1, 4), 3), ((31, 50, 4), 3), ((31, 13, 25), 3), ((14, 9, 3), 5)])
+def test_the_cpu_convolution_is_the_plain_one_in_any_number_of_strips(shape, side):
     rng = np.random.default_rng(0)
-    x, kernel, bias = (rng.normal(size=size).astype(np.float32) for size in (shape, (3, 3, shape[2], 5), 5))
-    expected = backbones.conv_relu({"kernel": kernel, "bias": bias}, x[None])[0]
-    found = jax.jit(cpu_convolution.conv_relu)(x, cpu_convolution.spectrum(kernel), bias)
+    x, kernel, bias = (rng.normal(size=size).astype(np.float32) for size in (shape, (side, side, shape[2], 5), 5))
+    expected = backbones.conv_relu({"kernel": kernel, "bias": bias}, x[None], side // 2)[0]
+    found = jax.jit(cpu_convolution.conv_relu, static_argnums=3)(x, cpu_convolution.spectrum(kernel), bias, side // 2)
     np.testing.assert_allclose(found, expected, atol=5e-4)
 
 
