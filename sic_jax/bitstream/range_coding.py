@@ -103,7 +103,11 @@ class Decoder:
 
     def read_flags(self, rows: np.ndarray) -> np.ndarray:
         """Returns booleans [N]."""
-        return self._decode(_CATEGORICAL, self._weights.take(rows, axis=0)) > 0 if len(rows) else np.zeros(0, bool)
+        return self.read_symbols(rows) > 0
+
+    def read_symbols(self, rows: np.ndarray) -> np.ndarray:
+        """Returns int32 [N]."""
+        return self._decode(_CATEGORICAL, self._weights.take(rows, axis=0)) if len(rows) else np.zeros(0, np.int32)
 
     def finish(self) -> None:
         """Refuses a chunk that holds more than was read."""
@@ -123,37 +127,22 @@ class Decoder:
             raise _invalid() from error
 
 
-class SymbolDecoder:
-    """Reads what `Encoder.write_flags` wrote, from a whole chunk or from any start of one.
+class StartDecoder:
+    """Reads what `Encoder.write_flags` wrote, from any start of a chunk.
 
-    Of a start, it gives the symbols that are the same whatever follows: with all missing bits 0, and with all 1.
+    It gives the symbols that are the same whatever follows: with all missing bits 0, and with all 1.
     """
 
-    def __init__(self, tables: Tables, chunk: bytes, whole: bool) -> None:
-        if whole and (not chunk or len(chunk) % _WORD.itemsize):
-            raise _invalid()
-        words = np.frombuffer(chunk, _WORD, len(chunk) // _WORD.itemsize).astype(np.uint32)
+    def __init__(self, tables: Tables, start: bytes) -> None:
+        words = np.frombuffer(start, _WORD, len(start) // _WORD.itemsize).astype(np.uint32)
         # A decoder looks two words ahead, so the two disagree before they need a fifth.
-        endings = [words] if whole else [np.append(words, np.full(4, fill, np.uint32)) for fill in (0, 2**32 - 1)]
+        endings = [np.append(words, np.full(4, fill, np.uint32)) for fill in (0, 2**32 - 1)]
         self._coders = [constriction.stream.queue.RangeDecoder(each) for each in endings]
-        self._weights, self._whole, self.ended = tables.weights, whole, False
+        self._weights, self.ended = tables.weights, False
 
-    def read(self, rows: np.ndarray) -> np.ndarray:
+    def read_symbols(self, rows: np.ndarray) -> np.ndarray:
         """Returns int32 [N], or as many as there are."""
-        if self.ended or not len(rows):
-            return np.zeros(0, np.int32)
-        weights = self._weights.take(rows, axis=0)
-        if not self._whole:
-            return self._agreed(weights)
-        try:
-            return self._coders[0].decode(_CATEGORICAL, weights)
-        except AssertionError as error:
-            raise _invalid() from error
-
-    def finish(self) -> None:
-        """Refuses a whole chunk that holds more than was read."""
-        if self._whole and not self._coders[0].maybe_exhausted():
-            raise _invalid()
+        return self._agreed(self._weights.take(rows, axis=0)) if len(rows) and not self.ended else np.zeros(0, np.int32)
 
     def _agreed(self, weights: np.ndarray) -> np.ndarray:
         """Past the end a decoder may fail, and then gives nothing, so a batch that fails is tried in halves."""

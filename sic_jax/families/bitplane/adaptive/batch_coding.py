@@ -6,7 +6,7 @@ Integers are int32 [h, w, 192]. In the decoder's, the bits that are not known ye
 import numpy as np
 
 from sic_jax.bitstream import tables
-from sic_jax.bitstream.range_coding import Encoder, SymbolDecoder, Tables
+from sic_jax.bitstream.range_coding import Decoder, Encoder, StartDecoder, Tables
 from sic_jax.errors import SicError
 from sic_jax.exact.fixed_point import bit_lengths
 from sic_jax.families.bitplane.adaptive import answers
@@ -52,14 +52,14 @@ def write(encoder: Encoder, known: Knowledge, integers: np.ndarray, questions: Q
     known.note_lengths(where[born], lengths)
 
 
-def read(decoder: SymbolDecoder, known: Knowledge, integers: np.ndarray, questions: Questions) -> None:
+def read(decoder: Decoder | StartDecoder, known: Knowledge, integers: np.ndarray, questions: Questions) -> None:
     """If the symbols run out, each coefficient keeps what they have said about it."""
     where, before, after, scales = questions
     flat = integers.reshape(-1)
     values, rows = flat.take(where), scales.copy()
     old = np.flatnonzero(values)
     rows[old] += _refining(np.abs(values[old]) >> before[old])
-    symbols = decoder.read(rows)
+    symbols = decoder.read_symbols(rows)
     shifts, old = after.copy(), old[old < len(symbols)]
     shifts[len(symbols) :] = before[len(symbols) :]
     shifts[old] = before[old] - 1
@@ -68,7 +68,7 @@ def read(decoder: SymbolDecoder, known: Knowledge, integers: np.ndarray, questio
 
     growing = born = np.flatnonzero(symbols)
     while len(growing := growing[shifts[growing] + 1 < before[growing]]):
-        longer = decoder.read(_longer(scales[growing]))
+        longer = decoder.read_symbols(_longer(scales[growing]))
         unfinished = growing[len(longer) :]
         shifts[unfinished], symbols[unfinished] = before[unfinished], 0
         growing = growing[np.flatnonzero(longer)]
@@ -79,7 +79,7 @@ def read(decoder: SymbolDecoder, known: Knowledge, integers: np.ndarray, questio
 
     coarse = changed = np.sort(np.concatenate([old, born]))
     while len(coarse := coarse[shifts[coarse] > after[coarse]]):
-        bits = decoder.read(np.full(len(coarse), answers.PLAIN))
+        bits = decoder.read_symbols(np.full(len(coarse), answers.PLAIN))
         coarse = coarse[: len(bits)]
         shifts[coarse] -= 1
         values[coarse] += np.sign(values[coarse]) * (bits > 0) << shifts[coarse]

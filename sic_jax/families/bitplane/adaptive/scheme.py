@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sic_jax import progress
-from sic_jax.bitstream.range_coding import Encoder, SymbolDecoder
+from sic_jax.bitstream.range_coding import Decoder, Encoder, StartDecoder
 from sic_jax.contracts.scheme import Latents, Rendering, Run, Scheme, Side
 from sic_jax.errors import SicError
 from sic_jax.exact.fixed_point import COARSE, Tensors, check_layer
@@ -75,12 +75,13 @@ class AdaptiveScheme(Scheme):
         with background() as begin:
             batches = passes.batches(self.arch, self.run, begin, known, self.arch.passes_of(len(every)).stop)
             for level, chunk in enumerate(progress.track(every, "Reading levels"), 1):
-                decoder = SymbolDecoder(self._tables, chunk, whole=level <= len(chunks))
+                decoder = (Decoder if level <= len(chunks) else StartDecoder)(self._tables, chunk)
                 for questions in itertools.islice(batches, passes.count(self.arch, level, len(integers))):
                     batch_coding.read(decoder, known, integers, questions)
-                    if decoder.ended:
+                    if isinstance(decoder, StartDecoder) and decoder.ended:
                         break
-                decoder.finish()
+                if isinstance(decoder, Decoder):
+                    decoder.finish()
         return AdaptiveLatents(integers, integers, 8 * sum(map(len, every)), known=known, level=len(chunks))
 
     def render(self, latents: Latents, wanted: Rendering) -> np.ndarray:
