@@ -1,7 +1,9 @@
 """`sic compress`, `sic decompress` and `sic levels`."""
 
 import argparse
+import contextlib
 import functools
+import math
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -28,6 +30,12 @@ def add_commands(commands: arguments.Commands) -> None:
     limit.add_argument("--level", type=positive_int, metavar="L", help="send L levels (default: all)")
     limit.add_argument("--bpp", type=positive_float, metavar="X", help="send the levels within X bits a pixel")
     limit.add_argument("--bytes", type=positive_int, metavar="N", help="send the levels within N bytes")
+    limit.add_argument(
+        "--quality",
+        type=_quality,
+        metavar="Q",
+        help="stop once SSIMULACRA2 reaches Q: 50 is fair, 70 is high, and 90 is visually lossless",
+    )
     parser.add_argument(
         "--keep-metadata", action="store_true", help="keep EXIF, with any GPS position, XMP and the resolution"
     )
@@ -64,6 +72,13 @@ def add_commands(commands: arguments.Commands) -> None:
     arguments.add_model(parser)
     arguments.add_force(parser)
     parser.set_defaults(run=_levels)
+
+
+def _quality(value: str) -> float:
+    with contextlib.suppress(ValueError):
+        if -math.inf < float(value) <= 100:
+            return float(value)
+    raise argparse.ArgumentTypeError(f"expected a number up to 100, got {value!r}")
 
 
 def _compress(args: argparse.Namespace) -> int:
@@ -119,6 +134,10 @@ def _compress_file(
     height, width = picture.pixels.shape[:2]
     if (budget := args.bytes if args.bpp is None else int(min(args.bpp * height * width / 8, 2**62))) is not None:
         data = size_limit.fit(data, budget)
+    if args.quality is not None:
+        from sic_jax.evaluation import quality_limit
+
+        data = quality_limit.fit(codec(), data, picture.srgb(), args.quality)
     arguments.write_output(output, data)
     if not args.keep_metadata and (names := [*picture.metadata.names(), *picture.metadata.others]):
         dropped.append(names)

@@ -2,8 +2,10 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
+from sic_jax import Codec, metrics
 from sic_jax.bitstream import container
 from sic_jax.pictures import images
 
@@ -31,6 +33,22 @@ def test_compress_and_truncate_agree_on_every_limit(sic, model_file, data, tmp_p
     ):
         assert sic(*command, "--force") == (0, "", "")
         assert (tmp_path / "out.sic").read_bytes() == data[:size]
+
+
+def test_quality_stops_at_the_first_level_that_reaches_it(sic, refused, photo, tmp_path):
+    codec, small = Codec.load("bundled:photo-1"), photo[100:164, 150:214]
+    data, compress = codec.compress(small), ("compress", "small.png", "out.sic", "--model=bundled:photo-1", "-f")
+    score = float(metrics.ssimulacra2(small, codec.decompress(data, 7)))
+    images.write("small.png", small)
+    for quality, level in ((score - 0.1, 7), (score + 0.1, 8), (-500, 1), (100, 10)):
+        status, _, warning = sic(*compress, f"--quality={quality}")
+        assert (status, "reach a quality of" in warning) == (0, quality == 100)
+        assert (tmp_path / "out.sic").read_bytes() == container.truncate(data, level)
+    # What cannot be seen does not count.
+    images.write("small.png", np.dstack([small, 0 * small[..., 0]]))
+    assert sic(*compress, "--quality=100") == (0, "", "")
+    assert len(container.parse((tmp_path / "out.sic").read_bytes()).levels) == 1
+    refused("up to 100", *compress, "--quality=nan")
 
 
 def test_samples_are_the_next_seeds(sic, codec, model_file, data):

@@ -7,6 +7,7 @@ import pytest
 from sic_jax import Codec, SicError, SicWarning, metrics
 from sic_jax.bitstream import container
 from sic_jax.codec import families
+from sic_jax.evaluation import quality_limit
 from sic_jax.families.bitplane.adaptive import bands, passes
 from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
 from sic_jax.families.bitplane.adaptive.network import AdaptiveNetworks, Parts
@@ -71,6 +72,13 @@ def test_a_cut_level_says_only_what_is_true_and_more_with_each_few_bytes(codec, 
     with pytest.warns(SicWarning, match="bytes of the next"):
         more = codec.decompress(data[: sizes[2] - 1])
     assert metrics.psnr(more, picture) > metrics.psnr(codec.decompress(data, 2), picture) + 1
+
+
+def test_a_quality_is_reached_inside_a_level(codec, picture):
+    data = codec.compress(picture)
+    low, high = (metrics.ssimulacra2(picture, codec.decompress(data, level)) for level in (2, 3))
+    cut = quality_limit.fit(codec, data, picture, quality := (low + high) / 2)
+    assert quality <= metrics.ssimulacra2(picture, codec.decompress(cut)) < quality + (high - low) / 8
 
 
 def test_the_integer_networks_follow_the_float_ones(codec, picture):
