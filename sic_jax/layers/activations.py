@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from sic_jax.layers.targets import operator, target
 
 LEAKY_SLOPE = 0.01
+NORM_EPSILON = 1e-5
 
 
 @operator
@@ -51,4 +52,4 @@ class LayerNorm(nn.Module):
     def __call__(self, x: jax.Array) -> jax.Array:
         scale = self.param("scale", nn.initializers.ones, x.shape[-1:])
         bias = self.param("bias", nn.initializers.zeros, x.shape[-1:])
-        return normalise(x.astype(jnp.float32), scale, bias, 1e-5).astype(self.dtype)
+        return normalise(x.astype(jnp.float32), scale, bias, NORM_EPSILON).astype(self.dtype)

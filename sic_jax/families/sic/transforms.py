@@ -9,10 +9,12 @@ import jax.numpy as jnp
 from sic_jax.contracts.architecture import Params
 from sic_jax.families.sic.architecture import SicArchitecture
 from sic_jax.grids import depth_to_space, space_to_depth
+from sic_jax.layers import packed_patches
 from sic_jax.layers.activations import LayerNorm
-from sic_jax.layers.convolution import Conv
+from sic_jax.layers.convolution import Conv, convolve
 from sic_jax.layers.dense import Dense
 from sic_jax.layers.swin import SwinStage
+from sic_jax.layers.targets import target
 
 
 class SwinAnalysis(nn.Module):
@@ -29,7 +31,9 @@ class SwinAnalysis(nn.Module):
         if not arch.linear_path:
             x = LayerNorm(dtype, name="embedding_norm")(x)
         for index, (width, depth) in enumerate(zip(arch.widths, arch.depths, strict=True)):
-            if index:
+            if index and (params := _for_tpu(self)):
+                x = packed_patches.merged(x, params[f"merge_norm_{index}"], params[f"merge_{index}"]["kernel"])
+            elif index:
                 x = LayerNorm(dtype, name=f"merge_norm_{index}")(space_to_depth(x, 2))
                 x = Dense(width, use_bias=False, dtype=dtype, name=f"merge_{index}")(x)
             x = SwinStage(depth, arch.heads, arch.window, dtype, self.remat, arch.exact_gelu, name=f"stage_{index}")(x)
@@ -58,7 +62,19 @@ class SwinSynthesis(nn.Module):
                 # Looking across token borders lets the last stage see the linear path's block edges.
                 x += Conv(x.shape[-1], 3, 1, "edge", name="guide")(space_to_depth(guide.astype(dtype), arch.patch))
             x = SwinStage(depth, arch.heads, arch.window, dtype, self.remat, arch.exact_gelu, name=f"stage_{index}")(x)
-            if next_width:
+            if next_width and (params := _for_tpu(self)):
+                masks, kernel = (
+                    packed_patches.phases(x.shape[-1], arch.channel_major),
+                    params[f"split_{index}"]["kernel"],
+                )
+                x = packed_patches.normalised(x, params[f"split_norm_{index}"], masks)
+                if guide is None and index == len(arch.depths) - 1:
+                    # The widest map of all is then never made.
+                    x = convolve(x, packed_patches.folded_kernel(kernel, params["output"]["kernel"], masks))
+                    out = depth_to_space(x, 2) + params["output"]["bias"]
+                    return depth_to_space(out, arch.patch // 2).astype(jnp.float32)
+                x = packed_patches.split(x, kernel, masks)
+            elif next_width:
                 if arch.channel_major:  # PyTorch's pixel shuffle orders a block by channel, row and column.
                     x = x.reshape(*x.shape[:3], -1, 4).swapaxes(3, 4).reshape(x.shape)
                 x = LayerNorm(dtype, name=f"split_norm_{index}")(depth_to_space(x, 2))
@@ -67,6 +83,11 @@ class SwinSynthesis(nn.Module):
         padding, variance = ("constant", 0.01) if guide is None else ("edge", 0.0)
         out = Conv(3 * factor**2, 3, 1, padding, variance, name="output")(x)
         return depth_to_space(out, factor).astype(jnp.float32)
+
+
+def _for_tpu(module: nn.Module) -> Params | None:
+    """A module's parameters, if a TPU is to run several of its layers as one."""
+    return module.variables["params"] if target() == "tpu" and not module.is_initializing() else None
 
 
 def head_start(params: Params, arch: SicArchitecture) -> Params:

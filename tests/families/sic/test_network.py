@@ -6,7 +6,9 @@ import pytest
 
 from sic_jax import SicError, compilation
 from sic_jax.codec import families
+from sic_jax.families.sic import transforms
 from sic_jax.families.sic.network import Gaussian, Sic
+from sic_jax.layers.targets import tracing_for
 from sic_jax.training import config
 from tests.networks import LINEAR, PLAIN, random_params
 
@@ -81,3 +83,24 @@ def test_paper_preset_has_the_published_shapes():
 def test_impossible_architectures_name_the_key(change):
     with pytest.raises(SicError, match=f"model.{next(iter(change))}"):
         dataclasses.replace(PLAIN, **change)
+
+
+@pytest.mark.parametrize("changes", [{}, {"channel_major": True}, {"linear_path": True}])
+def test_a_tpu_changes_the_resolution_with_the_same_result(changes, monkeypatch):
+    monkeypatch.setattr(transforms, "SwinStage", lambda *sizes, name: lambda x: x)
+    arch = dataclasses.replace(PLAIN, groups=(12, 12), widths=(20, 24), output_width=5, **changes)
+    rng = np.random.default_rng(0)
+    pixels = rng.uniform(size=(2, 32, 48, 3)).astype(np.float32)
+
+    def round_trip(net):
+        return net.synthesise(net.analyse(pixels), arch.levels)
+
+    shapes = jax.eval_shape(lambda: Sic(arch).init(jax.random.key(0), method=round_trip))
+    variables = jax.tree.map(lambda leaf: rng.normal(0, 0.3, leaf.shape).astype(np.float32), shapes)
+
+    def result():
+        return compilation.jit(lambda variables: Sic(arch).apply(variables, method=round_trip), quick=True)(variables)
+
+    with tracing_for("tpu"), jax.default_matmul_precision("float32"):
+        found = result()
+    assert 0 < np.linalg.norm(found - (expected := result())) < 1e-5 * np.linalg.norm(expected)
