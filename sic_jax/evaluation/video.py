@@ -1,14 +1,16 @@
-"""HEVC and VVC as picture codecs: one intra frame, through the ffmpeg that `imageio-ffmpeg` ships."""
+"""HEVC and VVC as picture codecs: one intra frame, through ffmpeg."""
 
+import contextlib
 import dataclasses
 import functools
+import shutil
 import subprocess
+from collections.abc import Iterator
 
 import numpy as np
 
 from sic_jax.errors import SicError
 
-_INSTALL = "pip install --upgrade imageio-ffmpeg"
 # To full-range BT.601, as in BPG and JPEG. ffmpeg's own conversion at 8 bits leaves a green cast.
 _LUMA = np.array([0.299, 0.587, 0.114])
 _TO_YUV = np.stack([_LUMA, ([0, 0, 1] - _LUMA) / 1.772, ([1, 0, 0] - _LUMA) / 1.402])
@@ -27,10 +29,7 @@ class VideoEncoder:
     arguments: str
 
     def library(self, name: str) -> str:
-        program = _program(name)
-        if f" {self.encoder} " not in _ask(program, "-encoders"):
-            raise SicError(f"{name} needs an ffmpeg with {self.encoder}, which {program} lacks: {_INSTALL}")
-        return f"ffmpeg {_ask(program, '-version').split()[2]}, {self.encoder}"
+        return f"ffmpeg {_ask(self._program(name), '-version').split()[2]}, {self.encoder}"
 
     def options(self, quality: float) -> str:
         return f"{self._format(self.chroma)} -c:v {self.encoder} -qp {round(51 - 0.42 * quality)} {self.arguments}"
@@ -64,8 +63,16 @@ class VideoEncoder:
     def _format(self, chroma: int) -> str:
         return f"-pix_fmt yuv{chroma}p" + ("" if self.bits == 8 else f"{self.bits}le")
 
+    def _program(self, name: str) -> str:
+        for program in _programs():
+            if f" {self.encoder} " in _ask(program, "-encoders"):
+                return program
+        raise SicError(
+            f"{name} needs an ffmpeg with {self.encoder}: put one on the PATH, or pip install --upgrade imageio-ffmpeg"
+        )
+
     def _run(self, arguments: str, data: bytes) -> bytes:
-        command = [_program(self.stream), "-v", "error", *arguments.split(), "pipe:1"]
+        command = [self._program(self.stream), "-v", "error", *arguments.split(), "pipe:1"]
         done = subprocess.run(command, input=data, capture_output=True, check=False)
         if done.returncode or not done.stdout:
             raise OSError(done.stderr.decode(errors="replace").strip().partition("\n")[0] or "ffmpeg failed")
@@ -77,13 +84,14 @@ def _padded(shape: tuple[int, ...]) -> list[int]:
     return [max(side + side % 2, _SMALLEST_SIDE) for side in shape[:2]]
 
 
-def _program(name: str) -> str:
-    try:
+def _programs() -> Iterator[str]:
+    """The system's ffmpeg, and then that of the `rivals` extra, since few systems build theirs with VVenC."""
+    if own := shutil.which("ffmpeg"):
+        yield own
+    with contextlib.suppress(ImportError, RuntimeError):
         import imageio_ffmpeg
 
-        return imageio_ffmpeg.get_ffmpeg_exe()
-    except (ImportError, RuntimeError) as error:
-        raise SicError(f"{name} needs the `rivals` extra: {_INSTALL}") from error
+        yield imageio_ffmpeg.get_ffmpeg_exe()
 
 
 @functools.cache

@@ -35,7 +35,17 @@ def test_hevc_keeps_the_colour_of_single_pixels():
 )
 def test_a_missing_rival_says_what_to_install(refused, monkeypatch, tmp_path, name, module, package):
     monkeypatch.setitem(sys.modules, module, None)
+    monkeypatch.setenv("PATH", str(tmp_path))
     refused(package, "eval", tmp_path, "--codecs", name)
+
+
+def test_the_systems_ffmpeg_is_preferred_for_the_encoders_that_it_has(monkeypatch, tmp_path):
+    own = tmp_path / "ffmpeg"
+    own.write_text("#!/bin/sh\necho 'ffmpeg version own V....D libx265 H.265'\n")
+    own.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert CODECS["hevc"].encoder.library("hevc") == "ffmpeg own, libx265"
+    assert "own" not in CODECS["vvc"].encoder.library("vvc")
 
 
 def test_missing_butteraugli_says_what_to_install(refused, monkeypatch, tmp_path):
