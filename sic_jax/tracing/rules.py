@@ -91,6 +91,12 @@ def _log1p(graph: Builder, step: _Step, **_: Any) -> str:
 
 
 @_rule
+def _log2(graph: Builder, step: _Step, **_: Any) -> str:
+    """JAX 0.12 has a primitive for what older versions write as this division."""
+    return graph.node("Div", graph.node("Log", *step.alike()), graph.constant(math.log(2), np.float32))
+
+
+@_rule
 def _ne(graph: Builder, step: _Step, **_: Any) -> str:
     return graph.node("Not", graph.node("Equal", *step.alike()))
 
