@@ -87,7 +87,7 @@ class SwinSynthesis(nn.Module):
 
 def _for_tpu(module: nn.Module) -> Params | None:
     """A module's parameters, if a TPU is to run several of its layers as one."""
-    return module.variables["params"] if target() == "tpu" and not module.is_initializing() else None
+    return dict(module.variables["params"]) if target() == "tpu" and not module.is_initializing() else None
 
 
 def head_start(params: Params, arch: SicArchitecture) -> Params:
