@@ -72,7 +72,7 @@ def test_an_interrupted_run_resumes_and_a_changed_picture_is_scored_again(sic, f
 
     def encode(self, *args):
         made.append(args)
-        if len(made) == 12:
+        if len(made) == 11:  # The first of a pair, since an interruption loses both of those that are scored together.
             raise KeyboardInterrupt
         return real(self, *args)
 
