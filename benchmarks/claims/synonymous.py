@@ -20,6 +20,7 @@ _USED_SHARE = 0.1
 # The LPIPS between two samples that stands in for "visibly". The picture lets a reader judge.
 _VISIBLE = 0.05
 _SHOWN, _SIDE = 3, 192
+_FURTHER = "num_steps=1600", "optimizer.learning_rate=0.0002", "loss.balance_steps=0", "loss.warmup_steps=0"
 
 
 def levels(study: Study) -> Findings:
@@ -54,7 +55,11 @@ def synsets(study: Study) -> Findings:
 
 
 def samples(study: Study) -> Findings:
-    arms = {"M = 1": _base(study), "M = 5": study.train("sic:mini", "sic/five-samples", "loss.samples=5")}
+    """Both arms go on from the base run, since a whole run at M = 5 would cost several of them."""
+    arms = {
+        f"M = {m}": study.train("sic:mini", f"sic/samples-{m}", f"loss.samples={m}", *_FURTHER, parents=_base(study))
+        for m in (1, 5)
+    }
     return _dists_falls(study, arms, "M = 5 beats M = 1", "Slightly lower DISTS at low and middle rates")
 
 
