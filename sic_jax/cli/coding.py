@@ -27,7 +27,7 @@ def add_commands(commands: arguments.Commands) -> None:
     parser.add_argument("output", metavar="OUT.sic", help="the file or folder to write, or - for standard output")
     arguments.add_model(parser)
     limit = parser.add_mutually_exclusive_group()
-    limit.add_argument("--level", type=positive_int, metavar="L", help="send L levels (default: all)")
+    limit.add_argument("--level", type=positive_int, metavar="L", help="send L levels (default: the model's choice)")
     limit.add_argument("--bpp", type=positive_float, metavar="X", help="send the levels within X bits a pixel")
     limit.add_argument("--bytes", type=positive_int, metavar="N", help="send the levels within N bytes")
     limit.add_argument(
@@ -128,9 +128,9 @@ def _compress_file(
     original = arguments.read_input(source)
     picture, before = reading.read(original, str(source)), len(original)
     del original
-    data = codec().compress(
-        picture, args.level, label=args.label, segmentation=labels, keep_metadata=args.keep_metadata
-    )
+    limited = any(limit is not None for limit in (args.level, args.bytes, args.bpp, args.quality))
+    level = args.level if limited else codec().model.arch.usual_level
+    data = codec().compress(picture, level, label=args.label, segmentation=labels, keep_metadata=args.keep_metadata)
     height, width = picture.pixels.shape[:2]
     if (budget := args.bytes if args.bpp is None else int(min(args.bpp * height * width / 8, 2**62))) is not None:
         data = size_limit.fit(data, budget)

@@ -37,6 +37,11 @@ class Architecture:
         return 1
 
     @property
+    def usual_level(self) -> int:
+        """How many levels `sic compress` writes when it is given no size."""
+        return self.levels
+
+    @property
     def task(self) -> str | None:
         """What comes with each picture that it trains and is scored on: a "label", a "segmentation", or nothing.
 

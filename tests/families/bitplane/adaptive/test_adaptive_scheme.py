@@ -6,11 +6,13 @@ import pytest
 
 from sic_jax import Codec, SicError, SicWarning, metrics
 from sic_jax.bitstream import container
+from sic_jax.cli import arguments
 from sic_jax.codec import families
 from sic_jax.evaluation import quality_limit
 from sic_jax.families.bitplane.adaptive import bands, passes
 from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
 from sic_jax.families.bitplane.adaptive.network import AdaptiveNetworks, Parts
+from sic_jax.pictures import images
 from sic_jax.runtime import tiling
 
 ARCH = AdaptiveArchitecture(
@@ -109,6 +111,15 @@ def test_tiles_and_column_cuts_change_nothing(codec, photo, monkeypatch):
 def test_small_flat_and_extreme_pictures_survive(codec, shape, values):
     pixels = np.random.default_rng(0).choice(np.uint8(values), (*shape, 3))
     assert np.abs(codec.decompress(codec.compress(pixels)) - pixels.astype(int)).mean() < 6
+
+
+def test_the_command_writes_the_usual_levels_unless_a_limit_allows_more(codec, picture, sic, tmp_path, monkeypatch):
+    monkeypatch.setattr(arguments, "load_codec", lambda name: codec)
+    images.write(source := tmp_path / "in.png", picture)
+    for flags, level in (((), 3), (("--level", 4), 4), (("--bytes", 10**6), 4), (("--bpp", 24), 4)):
+        assert sic("compress", source, tmp_path / "out.sic", "--force", *flags)[0] == 0
+        assert (tmp_path / "out.sic").read_bytes() == codec.compress(picture, level)
+    assert codec.compress(picture) == codec.compress(picture, 4)
 
 
 def test_chunks_that_no_encoder_wrote_are_refused(codec, picture):
