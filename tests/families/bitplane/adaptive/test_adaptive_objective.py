@@ -31,6 +31,7 @@ def test_any_short_run_takes_every_pass():
 @pytest.mark.parametrize("inverse", [False, True])
 def test_training_and_coding_have_one_wavelet(inverse):
     x = np.random.default_rng(0).standard_normal((12, 22, 5), np.float32)
-    found = jax.jit(transform.transform_means, static_argnums=1)(x[None], inverse)[0]
+    # A copy: JAX may share its argument's memory, and still be reading it when the next line overwrites x.
+    found = jax.jit(transform.transform_means, static_argnums=1)(x[None].copy(), inverse)[0]
     bands.transform_means(x, inverse)
     np.testing.assert_allclose(found, x, atol=1e-5)
