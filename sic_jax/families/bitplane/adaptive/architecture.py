@@ -20,8 +20,8 @@ class AdaptiveArchitecture(Architecture):
 
     kind = "adaptive"
 
-    steps: tuple[int, ...] = (152, 132, 114, 105, 95, 89, 84, 78, 72, 67, 62, 56, 50, 43, 37, 30, 24)
-    channels: tuple[int, ...] = (64,) * 4 + (128,) * 7 + (192,) * 6
+    steps: tuple[int, ...] = (138, 114, 101, 96, 90, 85, 81, 75, 70, 65, 60, 54, 48, 42, 36, 30, 24)
+    channels: tuple[int, ...] = (64,) * 3 + (128,) * 8 + (192,) * 6
     first_passes: int = 2
     usual_level: int = 10
     policy_width: int = 16

@@ -18,6 +18,7 @@ from sic_jax.families.bitplane.adaptive.network import AdaptiveNetworks, Parts
 from sic_jax.families.bitplane.adaptive.settings import AdaptiveLoss
 from sic_jax.families.bitplane.adaptive.transform import transform_means
 from sic_jax.layers.gradients import straight_through
+from sic_jax.layers.resampling import repeat_edges
 from sic_jax.metrics.ssimulacra import weighted_error
 
 # The rate's stand-in is ½ log₂(1 + (coefficient / step)² / this).
@@ -86,11 +87,17 @@ class AdaptiveObjective:
         distortion = jnp.log(mse + 1e-9) + weight * jnp.log(error + 0.3)
         scale = 3 * jax.lax.stop_gradient(mse) / (1 + 1.5 * weight) / step**2
         in_steps = coefficients * UNIT / (step * jnp.exp2(jax.lax.stop_gradient(offsets)))
-        stand_in = jnp.sum(jnp.log2(1 + jnp.square(in_steps) / _STEP_ERROR)) / (2 * area)
+        stand_in = jnp.sum(jnp.log2(1 + _with_neighbours(jnp.square(in_steps)) / _STEP_ERROR)) / (2 * area)
         shaping = scale * (distortion - jax.lax.stop_gradient(distortion)) + settings.sparsity * stand_in
         loss = share * _FLAGS_WEIGHT * flags / area + seen * shaping
         metrics = {"distortion": distortion, "mse": mse, "pass_bpp_estimate": jnp.sum(bits * (after < before)) / area}
         return loss, Outcome(metrics | {"rate_stand_in": stand_in})
+
+
+def _with_neighbours(x: jax.Array) -> jax.Array:
+    """Half of each value, and half the mean of the four beside it: a large coefficient costs less among others."""
+    wide = repeat_edges(x, [(1, 1)] * 2)
+    return x / 2 + (wide[:, :-2, 1:-1] + wide[:, 2:, 1:-1] + wide[:, 1:-1, :-2] + wide[:, 1:-1, 2:]) / 8
 
 
 def _trained(params: dict) -> Weights:

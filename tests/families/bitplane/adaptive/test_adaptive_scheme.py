@@ -7,7 +7,6 @@ import pytest
 from sic_jax import Codec, SicError, SicWarning, metrics
 from sic_jax.bitstream import container
 from sic_jax.cli import arguments
-from sic_jax.codec import families
 from sic_jax.evaluation import quality_limit
 from sic_jax.families.bitplane.adaptive import bands, passes
 from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
@@ -37,9 +36,7 @@ def codec():
     params = jax.tree.map(lambda x: x + 0.01 * rng.standard_normal(x.shape, np.float32), networks.new_params(0))
     for name in ("policy_zero", "policy_known"):
         params["context"][name]["kernel"] *= 8
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(families, "FAMILIES", [*families.FAMILIES, "sic_jax.families.bitplane.adaptive"])
-        yield Codec(networks.export(params))
+    return Codec(networks.export(params))
 
 
 @pytest.fixture(scope="module")

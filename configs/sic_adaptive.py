@@ -1,0 +1,66 @@
+"""Adaptive bit-plane SIC: an invertible transform, and a network that chooses which bits each level sends.
+
+    python -m sic_jax.main --config=configs/sic_adaptive.py[:PRESET] --config.data.train=FOLDER
+
+small  The default: a usable model from scratch, in a quarter of an hour on a CPU. It downloads nothing.
+tiny   For tests: seconds, with no useful quality.
+
+docs/training.md describes every key.
+"""
+
+from ml_collections import ConfigDict
+
+from sic_jax.training.settings import Settings
+
+PRESETS = ("small", "tiny")
+
+_SHARED = {
+    "num_steps": 1_000,
+    "batch_size": 8,
+    "checkpoint_every": 500,
+    "log_every": 50,
+    "eval_every": 1_000,
+    "data": {"crop_size": 128, "resized_crops": 0.15, "augment": 0.3, "eval_images": 4, "cache_mb": 768, "threads": 1},
+    "optimizer": {
+        "method": "soap",
+        "learning_rate": 6e-3,
+        "schedule": "linear",
+        "warmup_steps": 30,
+        "final_fraction": 0.01,
+        "b2": 0.98,
+        "weight_decay": 0.0,
+        "clip_norm": 10.0,
+    },
+}
+_CHANGES = {
+    "small": {},
+    "tiny": {
+        "num_steps": 10,
+        "checkpoint_every": 10,
+        "log_every": 1,
+        "data": {"crop_size": 64, "eval_images": 1, "eval_size": 64, "cache_mb": 64},
+        "model": {
+            "steps": (130, 100, 80, 60),
+            "channels": (64,) * 4,
+            "usual_level": 2,
+            "policy_width": 4,
+            "context_width": 8,
+            "context_depth": 1,
+            "lifting_widths": (4,),
+            "lifting_depths": (1,),
+            "width": 8,
+            "depth": 1,
+            "filter_width": 4,
+            "filter_depth": 1,
+        },
+        "optimizer": {"method": "adamw", "warmup_steps": 0},
+        "compute": {"quick_compile": True},
+    },
+}
+
+
+def get_config(preset: str = "small") -> ConfigDict:
+    config = ConfigDict(Settings.from_dict({"objective": "adaptive"}).to_dict())
+    config.update(_SHARED)
+    config.update(_CHANGES[preset])
+    return config
