@@ -17,7 +17,7 @@ from sic_jax.layers.activations import rectify
 from sic_jax.layers.batching import over_rows
 from sic_jax.layers.initializers import fan_in
 from sic_jax.layers.resampling import block_kernel, pad, subpixel_kernel
-from sic_jax.layers.targets import GRAPH, target
+from sic_jax.layers.targets import GRAPH, operator, target
 
 _PHASES = tuple(itertools.product(range(2), repeat=2))
 # With fewer channels, one convolution with some zero taps is faster than four exact ones.
@@ -77,6 +77,14 @@ def convolve_few(x: jax.Array, kernel: jax.Array) -> jax.Array:
     wide = pad(x, [(size // 2, size // 2)] * 2, "edge")
     rows = jnp.concatenate([wide[:, :, tap : tap + x.shape[2]] for tap in range(size)], axis=-1)
     return _plain(jax.lax.optimization_barrier(rows), kernel.reshape(size, 1, -1, kernel.shape[-1]))
+
+
+@operator
+def convolve_bytes(x: jax.Array, kernel: jax.Array, bias: jax.Array, scales: jax.Array, stride: int) -> jax.Array:
+    """uint8 to uint8, unpadded, as `exact.byte_layers` defines it. The other arrays are float32."""
+    with jax.default_matmul_precision("highest"):
+        sums = _plain(x.astype(jnp.float32), kernel, stride=stride) + bias
+    return jnp.clip(jnp.round(sums * scales), 0, 255).astype(jnp.uint8)
 
 
 def times(x: jax.Array, matrix: jax.Array | np.ndarray) -> jax.Array:

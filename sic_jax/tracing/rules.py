@@ -274,6 +274,17 @@ def _conv_general_dilated(
 
 
 @_rule
+def _convolve_bytes(graph: Builder, step: _Step, stride: int, **_: Any) -> str:
+    """ONNX Runtime runs this with its channels last, and then drops the transpositions."""
+    x, kernel, bias, scales = step.plain()
+    unscaled = graph.constant(1, np.float32), graph.constant(0, np.uint8)
+    kernel = graph.cast(graph.node("Transpose", kernel, perm=(3, 2, 0, 1)), np.int8)
+    weights = kernel, scales, graph.constant(np.zeros(step.output.shape[-1]), np.int8)
+    inputs = graph.node("Transpose", x, perm=CHANNELS_FIRST), *unscaled, *weights, *unscaled, graph.cast(bias, np.int32)
+    return graph.node("Transpose", graph.node("QLinearConv", *inputs, strides=(stride, stride)), perm=CHANNELS_LAST)
+
+
+@_rule
 def _repeat_edges(graph: Builder, step: _Step, margins: Any, **_: Any) -> str:
     (x,) = step.alike()
     before, after = zip(*step.ordered([(0, 0), *margins, (0, 0)]), strict=True)

@@ -3,8 +3,10 @@
 import dataclasses
 import itertools
 
+import numpy as np
+
 from sic_jax.contracts.architecture import Architecture, require, require_sizes
-from sic_jax.families.bitplane.adaptive.bands import CHANNELS, LONGEST, OCTAVE
+from sic_jax.families.bitplane.adaptive.bands import CHANNELS, FINEST, LONGEST, OCTAVE
 from sic_jax.families.bitplane.architecture import BLOCK
 from sic_jax.families.bitplane.schedule import MEANS
 from sic_jax.grids import STRIDE
@@ -61,6 +63,11 @@ class AdaptiveArchitecture(Architecture):
         """Levels count from 1, and passes from 0."""
         end = self.first_passes + level - 1
         return range(0 if level == 1 else end - 1, end)
+
+    @property
+    def usual_shifts(self) -> np.ndarray:
+        """[passes, 192]: how many of a coefficient's last bits each pass's own step would leave unknown."""
+        return np.subtract.outer(self.steps, FINEST) / OCTAVE
 
     @property
     def analysis_footprint(self) -> Footprint:

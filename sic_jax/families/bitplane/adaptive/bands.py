@@ -21,6 +21,13 @@ FINEST = np.resize([-16, -11, -5], CHANNELS)
 # The same, for pixels in [0, 1].
 UNIT = (2 ** (FINEST / OCTAVE) / 255).astype(np.float32)
 
+# How far the policy may move a coefficient's step from the pass's own, in octaves.
+FINER, COARSER = 5, 2
+# The networks read a length as a size, which counts from this far below the pass's step. Low frequencies get finer
+# steps. With the longest length that they tell apart, a size in sixteenths of an octave fits a byte.
+HEADROOM = np.repeat([40, 32, 24], [3, 17, CHANNELS - 20]) + FINEST
+LONGEST_READ = 14
+
 # Where in its bin a coefficient is first assumed to lie.
 CENTROID = 0.42
 

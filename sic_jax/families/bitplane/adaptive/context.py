@@ -1,66 +1,91 @@
 """The two networks that read what a file has said so far: one chooses what to ask next, and one predicts the answers.
 
-Both read `lengths` [B, h + 2, w + 2, C], the number of bits in each coefficient that is known not to be zero, and
-`places`, from `bands.places`. Both have a border of zeros. Each is written once for two kinds of arithmetic: floats
-for training, and the integers of docs/format.md for coding.
+Both read x [B, h + 2, w + 2, 13 + C], which has a border: each block's place, from `bands.places`, and the `sizes` of
+its coefficients. Each is written once for two kinds of arithmetic: floats for training, and the bytes of
+docs/format.md for coding.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sic_jax.exact.fixed_point import COARSE
+from sic_jax.exact import byte_layers
+from sic_jax.families.bitplane.adaptive import answers, bands
 from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
-from sic_jax.families.bitplane.adaptive.bands import BANDS, CHANNELS, FINEST, OCTAVE
+from sic_jax.families.bitplane.adaptive.bands import BANDS, CHANNELS, OCTAVE
 from sic_jax.layers.activations import clip, rectify
 from sic_jax.layers.batching import plus_rows
-from sic_jax.layers.convolution import times
+from sic_jax.layers.convolution import convolve_bytes, times
 from sic_jax.layers.resampling import join
-from sic_jax.layers.targets import GRAPH, target
 
 # The policy reads only the channels that are usually largest.
 POLICY_CHANNELS = 64
-# How far the policy may move a coefficient's step from the pass's own, in octaves.
-FINER, COARSER = 5, 2
-# A length counts from this far below the pass's step, in sixteenths of an octave. Low frequencies get finer steps.
-HEADROOM = np.repeat([40, 32, 24], [3, 17, CHANNELS - 20])
-
-
-class Layer(NamedTuple):
-    kernel: jax.Array
-    bias: jax.Array  # A row for each pass.
+# Added to a shift before its floor is taken. A usual shift that is whole is then clear of the boundary.
+ROUND_UP = 1 - 0.5 / OCTAVE
 
 
 class Floats(NamedTuple):
     params: Mapping[str, Mapping[str, jax.Array]]
-    one: int = 1
-    unrounded: float = 0.5  # In sixteenths. The integer layers have it in their biases.
 
-    def layer(self, name: str) -> Layer:
-        return Layer(self.params[name]["kernel"], self.params[name]["bias"] + self.params[name]["pass_bias"])
+    def layer(self, name: str, number: jax.Array, x: jax.Array, outputs: int | None = None) -> jax.Array:
+        """Unpadded. A last layer gives its first `outputs`, and a hidden one is limited as its bytes will be."""
+        if (kernel := self.params[name]["kernel"]).ndim == 4:
+            sums = jax.lax.conv_general_dilated(x, kernel, (1, 1), "VALID", dimension_numbers=("NHWC", "HWIO", "NHWC"))
+            return self._finish(name, number, sums, outputs)
+        return self._finish(name, number, times(x, kernel[: x.shape[-1], :outputs]), outputs)
 
-    def settle(self, sums: jax.Array, low: float) -> jax.Array:
-        """Activations from sums. `low` is 0 for a hidden layer."""
-        return sums if low else rectify(sums, 0)
+    def on_half(self, name: str, number: jax.Array, x: jax.Array, half: jax.Array | int) -> list[jax.Array]:
+        """The inside of x and a 3×3 layer of it, each [B, h, w / 2, C], where row + column + `half` is even."""
+        # The gradient of a strided convolution would multiply by inserted zeros.
+        (batch, height, width, channels), centres, around = x.shape, [], []
+        cells = x.reshape(batch, height // 2, 2, width // 2, 2, channels)
+        for row, column in enumerate((half, 1 - half)):
+            places = [divmod(row + i, 2) + divmod(column + j, 2) for i, j in np.ndindex(3, 3)]
+            taps = [cells[:, a : a + height // 2 - 1, i, b : b + width // 2 - 1, j] for a, i, b, j in places]
+            centres.append(taps[4])
+            around.append(times(join(*taps), self.params[name]["kernel"].reshape(9 * channels, -1)))
+        return [_interleaved(centres), self._finish(name, number, _interleaved(around), None)]
+
+    def _finish(self, name: str, number: jax.Array, sums: jax.Array, outputs: int | None) -> jax.Array:
+        sums = plus_rows(sums, (self.params[name]["bias"] + self.params[name]["pass_bias"][number])[:outputs])
+        return sums if outputs else clip(sums, 0, byte_layers.LARGEST / OCTAVE)
 
 
-class Integers(NamedTuple):
-    """Held in float32, where every sum is exact."""
+class Bytes(NamedTuple):
+    """The same for uint8. An input or a hidden value is in sixteenths, and `to_bytes` says what the outputs are."""
 
     tensors: Mapping[str, jax.Array]
-    one: int = COARSE.one
-    unrounded: float = 0.0
 
-    def layer(self, name: str) -> Layer:
-        weight, bias, shift = (self.tensors[f"{name}/{part}"] for part in ("weight", "bias", "shift"))
-        scale = jnp.asarray(np.ldexp(np.float32(1), -np.arange(COARSE.largest_shift + 1)))[shift.astype(jnp.int32)]
-        return Layer(weight * scale, bias * scale)
+    def layer(
+        self, name: str, number: jax.Array, x: jax.Array, outputs: int | None = None, stride: int = 1
+    ) -> jax.Array:
+        weight, bias, shift = (self.tensors[f"{name}/{part}"][..., :outputs] for part in ("weight", "bias", "shift"))
+        scales = jnp.asarray(np.ldexp(np.float32(1), -np.arange(byte_layers.LARGEST_SHIFT + 1)))
+        weight = weight if weight.ndim == 4 else weight[None, None, : x.shape[-1]]
+        return convolve_bytes(x, weight, bias[number], scales[shift.astype(jnp.int32)], stride)
 
-    def settle(self, sums: jax.Array, low: float) -> jax.Array:
-        return jnp.floor(clip(sums, low, COARSE.limit))
+    def on_half(self, name: str, number: jax.Array, x: jax.Array, half: jax.Array | int) -> list[jax.Array]:
+        parts = _moved(x, half)
+        return [_centres(parts), _interleaved([self.layer(name, number, part, stride=2) for part in parts])]
+
+
+def to_bytes(arch: AdaptiveArchitecture, params: Mapping[str, Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """The tensors of `Bytes`. Its outputs count from the pass's usual shift, rounded up.
+
+    The policy gives a whole number of octaves, plus `bands.FINER`. A scale is in eighths, plus `answers.ZERO`.
+    """
+    rest, tensors = arch.usual_shifts - np.ceil(arch.usual_shifts), {}
+    # Less a half, rounding takes the floor.
+    policy = 1, rest + ROUND_UP - 0.5 + bands.FINER
+    scales = answers.ONE, answers.ONE * answers.SLOPE * rest + answers.ZERO
+    for name, layer in params.items():
+        one, offset = {"policy_zero": policy, "policy_known": policy, "flags_output": scales}.get(name, (OCTAVE, 0))
+        bias = one * np.asarray(layer["bias"] + layer["pass_bias"]) + offset
+        tensors |= byte_layers.quantise(name, np.asarray(layer["kernel"]) * (one / OCTAVE), bias)
+    return tensors
 
 
 def kernel_shapes(arch: AdaptiveArchitecture) -> dict[str, tuple[int, ...]]:
@@ -83,75 +108,43 @@ class Context(NamedTuple):
     """Both networks in one pass, which may be a traced value."""
 
     arch: AdaptiveArchitecture
-    arithmetic: Floats | Integers
+    arithmetic: Floats | Bytes
     number: jax.Array
 
-    def offsets(self, lengths: jax.Array, places: jax.Array) -> jax.Array:
-        """[B, h, w, C]: by how many octaves each coefficient's step should exceed the pass's own."""
-        one, channels = self.arithmetic.one, lengths.shape[-1]
-        here = self._input("policy_input", lengths[..., :POLICY_CHANNELS], places)
-        around = self._apply("policy_around", _convolve, here)
-        x = join(one * _inside(places), self._apply("policy_mix", times, join(_inside(here), around)))
-        zero, known = (self._output(name, x, channels) for name in ("policy_zero", "policy_known"))
-        return clip(zero + clip(_inside(lengths), 0, 1) * (known - zero), -FINER * one, COARSER * one)
+    def policy(self, x: jax.Array) -> list[jax.Array]:
+        """By how many octaves each step [B, h, w, C] should exceed the pass's own: if it may be zero, and if not."""
+        here = self._layer("policy_input", x[..., : BANDS + POLICY_CHANNELS])
+        mixed = self._layer("policy_mix", join(here[:, 1:-1, 1:-1], self._layer("policy_around", here)))
+        mixed = join(x[:, 1:-1, 1:-1, :BANDS], mixed)
+        return [self._layer(name, mixed, x.shape[-1] - BANDS) for name in ("policy_zero", "policy_known")]
 
-    def targets(self, offsets: jax.Array) -> jax.Array:
-        """How many of each coefficient's last bits may stay unknown after the pass. It may be negative."""
-        above = self._step() + (OCTAVE - 1 + self.arithmetic.unrounded) - FINEST[: offsets.shape[-1]].astype(np.float32)
-        return jnp.floor(offsets * (1 / self.arithmetic.one) + above * (1 / OCTAVE))
-
-    def scales(self, lengths: jax.Array, places: jax.Array, half: jax.Array | int) -> jax.Array:
+    def scales(self, x: jax.Array, half: jax.Array | int) -> jax.Array:
         """[B, h, w / 2, C]: how large each coefficient is likely to be, on one colour of a chessboard."""
-        here = self._input("flags_input", lengths, places)
-        around = self._apply("flags_around", lambda x, kernel: _on_half(half, x, kernel), here)
-        x = self._apply("flags_mix_0", times, join(_on_half(half, here), around))
-        for index in range(1, self.arch.context_depth):
-            x = self._apply(f"flags_mix_{index}", times, x)
-        x = join(self.arithmetic.one * _on_half(half, places), x)
-        return self._output("flags_output", x, lengths.shape[-1])
+        mixed = join(*self.arithmetic.on_half("flags_around", self.number, self._layer("flags_input", x), half))
+        for index in range(self.arch.context_depth):
+            mixed = self._layer(f"flags_mix_{index}", mixed)
+        return self._layer("flags_output", join(_centres(_moved(x[..., :BANDS], half)), mixed), x.shape[-1] - BANDS)
 
-    def _step(self) -> jax.Array:
-        return jnp.asarray(self.arch.steps, jnp.float32)[self.number]
-
-    def _input(self, name: str, lengths: jax.Array, places: jax.Array) -> jax.Array:
-        x = join(places, sizes(lengths, self._step()))
-        return self._apply(name, lambda x, kernel: times(x, self.arithmetic.one * kernel[: x.shape[-1]]), x)
-
-    def _apply(self, name: str, product: Callable[[jax.Array, jax.Array], jax.Array], x: jax.Array) -> jax.Array:
-        kernel, bias = self.arithmetic.layer(name)
-        return self.arithmetic.settle(plus_rows(product(x, kernel), bias[self.number]), 0)
-
-    def _output(self, name: str, x: jax.Array, channels: int) -> jax.Array:
-        kernel, bias = self.arithmetic.layer(name)
-        sums = plus_rows(times(x, kernel[:, :channels]), bias[:, :channels][self.number])
-        return self.arithmetic.settle(sums, -COARSE.limit)
+    def _layer(self, name: str, x: jax.Array, outputs: int | None = None) -> jax.Array:
+        return self.arithmetic.layer(name, self.number, x, outputs)
 
 
 def sizes(lengths: jax.Array, step: jax.Array) -> jax.Array:
-    """In octaves above a small part of the pass's step, or 0."""
-    below = (HEADROOM + FINEST)[: lengths.shape[-1]].astype(np.float32)
-    return rectify(lengths - (step - below) * (1 / OCTAVE), 0)
+    """From the number of bits in each coefficient, or 0 if it may be zero: octaves above a small part of the step."""
+    floor = (step - bands.HEADROOM.astype(np.float32)) * (1 / OCTAVE)
+    return rectify(clip(lengths, 0, bands.LONGEST_READ) - floor, 0)
 
 
-def _inside(x: jax.Array) -> jax.Array:
-    return x[:, 1:-1, 1:-1]
+def _moved(x: jax.Array, half: jax.Array | int) -> list[jax.Array]:
+    """For the even rows and the odd ones: x, moved so that the half's blocks are at the odd rows and columns."""
+    size = len(x), x.shape[1] - 1, x.shape[2] - 1, x.shape[3]
+    return [jax.lax.dynamic_slice(x, (0, row, column, 0), size) for row, column in enumerate((half, 1 - half))]
 
 
-def _convolve(x: jax.Array, kernel: jax.Array, stride: int = 1) -> jax.Array:
-    return jax.lax.conv_general_dilated(x, kernel, (stride,) * 2, "VALID", dimension_numbers=("NHWC", "HWIO", "NHWC"))
+def _centres(moved: list[jax.Array]) -> jax.Array:
+    return _interleaved([jax.lax.slice(part, (0, 1, 1, 0), part.shape, (1, 2, 2, 1)) for part in moved])
 
 
-def _on_half(half: jax.Array | int, x: jax.Array, kernel: jax.Array | None = None) -> jax.Array:
-    """The inside of x, or its convolution, where row + column + `half` is even: [B, h, w / 2, C]."""
-    (batch, height, width, channels), rows = x.shape, []
-    for row, column in enumerate((half, 1 - half)):
-        if target() == GRAPH:
-            part = jax.lax.dynamic_slice(x, (0, row, column, 0), (batch, height - 1, width - 1, channels))
-            centres = jax.lax.slice(part, (0, 1, 1, 0), part.shape, (1, 2, 2, 1))
-            rows.append(centres if kernel is None else _convolve(part, kernel, 2))
-        else:  # The gradient of a strided convolution multiplies by inserted zeros.
-            cells = x.reshape(batch, height // 2, 2, width // 2, 2, channels)
-            around = [divmod(row + i, 2) + divmod(column + j, 2) for i, j in np.ndindex(3, 3)]
-            taps = [cells[:, a : a + height // 2 - 1, i, b : b + width // 2 - 1, j] for a, i, b, j in around]
-            rows.append(taps[4] if kernel is None else times(join(*taps), kernel.reshape(9 * channels, -1)))
-    return jnp.stack(rows, axis=2).reshape(batch, height - 2, width // 2 - 1, -1)
+def _interleaved(rows: list[jax.Array]) -> jax.Array:
+    batch, height, width, channels = rows[0].shape
+    return jnp.concatenate(rows, axis=2).reshape(batch, 2 * height, width, channels)

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from sic_jax.families.bitplane.adaptive import answers, bands
-from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
-from sic_jax.families.bitplane.adaptive.context import Context
+from sic_jax.families.bitplane.adaptive.context import ROUND_UP, Context, sizes
+from sic_jax.layers.resampling import join
 
 # The relative scales at which a logit's curve bends.
 _KNOTS = (-3.0, -1.5, 0.0, 1.5)
@@ -46,8 +46,13 @@ def lengths(magnitudes: jax.Array, shifts: jax.Array) -> jax.Array:
 
 def ask(context: Context, magnitudes: jax.Array, shifts: jax.Array) -> tuple[jax.Array, jax.Array]:
     """The policy's offsets, and the shifts after the pass."""
-    offsets = context.offsets(*_bordered(lengths(magnitudes, shifts)))
-    targets = jnp.clip(context.targets(jax.lax.stop_gradient(offsets)), 0, shifts)
+    known_lengths = lengths(magnitudes, shifts)
+    if_zero, if_known = context.policy(_inputs(context, known_lengths))
+    offsets = jnp.clip(jnp.where(known_lengths > 0, if_known, if_zero), -bands.FINER, bands.COARSER)
+    targets = jnp.floor(
+        jax.lax.stop_gradient(offsets) + jnp.asarray(context.arch.usual_shifts + ROUND_UP)[context.number]
+    )
+    targets = jnp.clip(targets, 0, shifts)
     return offsets, jnp.where(in_use(context), targets, shifts)
 
 
@@ -60,11 +65,13 @@ def bits(context: Context, curves: jax.Array, magnitudes: jax.Array, before: jax
     """Each coefficient's cost in the pass. For one that is not asked, it is what its next bit would have cost."""
     first_half = np.indices(before.shape[1:3]).sum(axis=0)[..., None] % 2 == 0
     states = before, jnp.where(first_half, after, before)
-    first, second = (context.scales(*_bordered(lengths(magnitudes, each)), half) for half, each in enumerate(states))
+    first, second = (
+        context.scales(_inputs(context, lengths(magnitudes, each)), half) for half, each in enumerate(states)
+    )
     even_row = np.arange(before.shape[1])[:, None, None] % 2 == 0
     pairs = jnp.where(even_row, first, second), jnp.where(even_row, second, first)
     after = jnp.clip(after, 0, jnp.maximum(before - 1, 0))
-    coarseness = after - jnp.asarray(usual_shifts(context.arch))[context.number]
+    coarseness = after - jnp.asarray(context.arch.usual_shifts)[context.number]
     scale = jnp.concatenate(pairs, axis=-1).reshape(before.shape) - answers.SLOPE * coarseness
 
     def cost(answer: jax.Array | bool, kind: int) -> jax.Array:
@@ -78,11 +85,6 @@ def bits(context: Context, curves: jax.Array, magnitudes: jax.Array, before: jax
     return first_bits * (before > 0)
 
 
-def usual_shifts(arch: AdaptiveArchitecture) -> np.ndarray:
-    """[passes, C]: the shift that gives each pass's own step."""
-    return np.subtract.outer(arch.steps, bands.FINEST) / bands.OCTAVE
-
-
 def _cost(answer: jax.Array | bool, logits: jax.Array) -> jax.Array:
     return jax.nn.softplus(jnp.where(answer, -logits, logits)) / math.log(2)
 
@@ -91,8 +93,9 @@ def _bit_length(x: jax.Array) -> jax.Array:
     return jnp.maximum((jax.lax.bitcast_convert_type(x, jnp.int32) >> 23) - 126, 0).astype(jnp.float32)
 
 
-def _bordered(lengths: jax.Array) -> tuple[jax.Array, jax.Array]:
+def _inputs(context: Context, lengths: jax.Array) -> jax.Array:
     batch, height, width, _ = lengths.shape
     border = (0, 0), (1, 1), (1, 1), (0, 0)
     places = np.pad(bands.places(height, width)[None], border).astype(np.float32)
-    return jnp.pad(lengths, border), jnp.broadcast_to(places, (batch, *places.shape[1:]))
+    step = jnp.asarray(context.arch.steps, jnp.float32)[context.number]
+    return join(jnp.broadcast_to(places, (batch, *places.shape[1:])), sizes(jnp.pad(lengths, border), step))

@@ -12,11 +12,10 @@ from sic_jax.bitstream import tables
 from sic_jax.contracts.architecture import Params
 from sic_jax.contracts.model import Model
 from sic_jax.contracts.networks import Networks, Program
-from sic_jax.exact.fixed_point import COARSE, quantise
 from sic_jax.families.bitplane.adaptive import answers, context, estimate, transform
 from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
 from sic_jax.families.bitplane.adaptive.bands import BANDS, CHANNELS, LONGEST
-from sic_jax.families.bitplane.adaptive.context import Context, Floats, Integers
+from sic_jax.families.bitplane.adaptive.context import Bytes, Context, Floats
 from sic_jax.families.bitplane.adaptive.decoder import Decoder
 from sic_jax.layers.initializers import fan_in
 
@@ -109,8 +108,8 @@ class AdaptiveNetworks(Networks):
             "level_bits": Program(lambda params, exact, magnitudes: Parts(arch, params).level_bits(magnitudes[None])),
         }
         for channels in sorted(set(arch.channels)):
-            inputs = [grid("int8", channels, " + 2"), grid("int8", BANDS, " + 2"), number]
-            programs[f"targets_{channels}"] = Program(functools.partial(_targets, arch), inputs, exact=True)
+            inputs = [grid("uint8", BANDS + channels, " + 2"), number]
+            programs[f"policy_{channels}"] = Program(functools.partial(_policy, arch), inputs, exact=True)
             programs[f"scales_{channels}"] = Program(functools.partial(_scales, arch), [*inputs, number], exact=True)
         return programs
 
@@ -119,12 +118,8 @@ class AdaptiveNetworks(Networks):
 
     def exact_tensors(self, params: Params) -> dict[str, np.ndarray]:
         tensors = {"steps": np.array(self.arch.steps, np.int32), "channels": np.array(self.arch.channels, np.int32)}
-        for name, layer in params["context"].items():
-            bias = np.asarray(layer["bias"] + layer["pass_bias"])
-            if name == "flags_output":  # So that coding need subtract only the slope times the shift.
-                bias = bias + answers.SLOPE * estimate.usual_shifts(self.arch)
-            tensors |= quantise(name, np.asarray(layer["kernel"]), bias, COARSE)
-        scales = jnp.arange(-answers.MIDDLE, answers.MIDDLE + 1) / COARSE.one
+        tensors |= context.to_bytes(self.arch, params["context"])
+        scales = jnp.arange(-answers.MIDDLE, answers.MIDDLE + 1) / answers.ONE
         chances = np.array([jax.nn.sigmoid(estimate.logit(curve, scales)) for curve in params["curves"]], np.float64)
         total = 1 << tables.PRECISION
         return tensors | {"frequencies": np.clip(np.rint(total * chances), 2, total - 2).astype(np.int32)}
@@ -149,14 +144,14 @@ def _paint(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: ja
     return Parts(arch, params).paint(values, lengths, shifts, inputs[3])[0]
 
 
-def _targets(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> jax.Array:
-    networks = Context(arch, Integers(exact), inputs[2])
-    return networks.targets(networks.offsets(*map(_batch, inputs[:2])))[0].astype(jnp.int8)
+def _policy(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> list[jax.Array]:
+    x, number = inputs
+    return [each[0] for each in Context(arch, Bytes(exact), number).policy(x[None])]
 
 
 def _scales(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> jax.Array:
-    lengths, places, number, half = inputs
-    return Context(arch, Integers(exact), number).scales(_batch(lengths), _batch(places), half)[0].astype(jnp.int16)
+    x, number, half = inputs
+    return Context(arch, Bytes(exact), number).scales(x[None], half)[0]
 
 
 def _batch(x: jax.Array) -> jax.Array:

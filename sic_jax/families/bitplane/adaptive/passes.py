@@ -7,17 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from sic_jax.contracts.scheme import Run
-from sic_jax.exact.fixed_point import COARSE, bit_lengths
 from sic_jax.families.bitplane.adaptive import answers, bands
 from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
-from sic_jax.families.bitplane.adaptive.bands import CHANNELS, LONGEST
+from sic_jax.families.bitplane.adaptive.bands import BANDS, CHANNELS, LONGEST, OCTAVE
 from sic_jax.runtime.background import Start
 
 # The rows of blocks in a batch.
 _STRIP = 16
 # The columns that are predicted at once, so that the networks' maps stay in the cache.
 _COLUMNS = 128
-_SLOPE = int(answers.SLOPE * COARSE.one)
+_SLOPE = int(answers.SLOPE * answers.ONE)
 
 
 class Knowledge:
@@ -25,66 +24,72 @@ class Knowledge:
 
     def __init__(self, height: int, width: int) -> None:
         self.shifts = np.full((height, width, CHANNELS), LONGEST, np.int8)
-        self.bordered = np.zeros((height + 2, width + 2, CHANNELS), np.int8)
-        self.lengths = self.bordered[1:-1, 1:-1]
-        self.places = np.pad(bands.places(height, width), ((1, 1), (1, 1), (0, 0)))
+        # With a border: each block's place, then its lengths, both times 16.
+        self._read = np.zeros((height + 2, width + 2, BANDS + CHANNELS), np.uint8)
+        self._read[1:-1, 1:-1, :BANDS] = OCTAVE * bands.places(height, width)
 
     def note_lengths(self, where: np.ndarray, lengths: np.ndarray) -> None:
         """`where` are flat places."""
+        blocks, channels = np.divmod(where, CHANNELS)
+        self._read.reshape(-1, BANDS + CHANNELS)[self._bordered(blocks), BANDS + channels] = _as_read(lengths)
+
+    def note_strip(self, rows: slice, lengths: np.ndarray) -> None:
+        self._read[1:-1, 1:-1][rows, :, BANDS:] = _as_read(lengths)
+
+    def may_be_zero(self, blocks: np.ndarray, channels: int) -> np.ndarray:
+        """[N, channels], for the flat places of blocks."""
+        return self._read.reshape(-1, BANDS + CHANNELS)[self._bordered(blocks), BANDS : BANDS + channels] == 0
+
+    def window(self, rows: slice, channels: int) -> list[np.ndarray]:
+        """Copies of what the networks read for some rows, from left to right."""
+        strip = self._read[rows.start : rows.stop + 2, :, : BANDS + channels]
+        return [strip[:, left : left + _COLUMNS + 2].copy() for left in range(0, self.shifts.shape[1], _COLUMNS)]
+
+    def _bordered(self, blocks: np.ndarray) -> np.ndarray:
         width = self.shifts.shape[1]
-        self.bordered.reshape(-1)[where + CHANNELS * (2 * (where // (width * CHANNELS)) + width + 3)] = lengths
-
-    def window(self, rows: slice, channels: int) -> list[tuple[np.ndarray, np.ndarray]]:
-        """The networks' inputs for some rows, from left to right. The lengths are copied, since they will change."""
-        cuts = [slice(left, left + _COLUMNS + 2) for left in range(0, self.shifts.shape[1], _COLUMNS)]
-        rows = slice(rows.start, rows.stop + 2)
-        return [(self.bordered[rows, cut, :channels].copy(), self.places[rows, cut]) for cut in cuts]
+        return blocks + 2 * (blocks // width) + width + 3
 
 
-class Questions(NamedTuple):
-    """One batch. Each array has an entry for each coefficient that is asked about."""
+class Batch(NamedTuple):
+    """The blocks of one colour in a strip. The arrays after the first are [N, C]."""
 
-    where: np.ndarray  # Its flat place.
-    before: np.ndarray  # Its shift.
-    after: np.ndarray
-    scales: np.ndarray  # Its row among the tables of one kind.
+    blocks: np.ndarray  # Their flat places.
+    before: np.ndarray  # Each coefficient's shift.
+    after: np.ndarray  # The pass asks about it if this is lower.
+    scales: np.ndarray  # Its row among the tables of one kind, not yet limited to them.
 
 
-def batches(arch: AdaptiveArchitecture, run: Run, start: Start, known: Knowledge, passes: int) -> Iterator[Questions]:
+def batches(arch: AdaptiveArchitecture, run: Run, start: Start, known: Knowledge, passes: int) -> Iterator[Batch]:
     """Yields each batch of the first passes. The caller notes the answers in `known` before it takes the next.
 
     A strip's prediction for the next half-pass starts on another thread once the strip below it is answered.
     """
     height, width, _ = known.shifts.shape
     strips = _strips(height)
-    waiting: dict[tuple[int, int], Callable[[], list[np.ndarray]]] = {}
+    waiting: dict[tuple[int, int], Callable[[], tuple[np.ndarray, np.ndarray]]] = {}
     targets: dict[int, np.ndarray] = {}
-    first_half = np.indices((_STRIP, width)).sum(axis=0)[..., None] % 2 == 0
+    halves = [np.flatnonzero(np.indices((_STRIP, width)).sum(axis=0) % 2 == half) for half in range(2)]
 
-    def predict(number: int, half: int, window: list[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
-        scales = _joined([run(f"scales_{each[0].shape[2]}", *each, _int(number), _int(half)) for each in window])
-        return [scales] if half else [scales, _targets(run, number, window)]
+    def predict(number: int, half: int, index: int, window: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        channels, inputs = arch.channels[number], _inputs(arch, number, window)
+        if not half:
+            targets[index] = _targets(arch, run, number, window, inputs)
+        scales = _joined([run(f"scales_{channels}", x, _int(number), _int(half)) for x in inputs]).reshape(-1, channels)
+        after = targets[index].reshape(-1, channels).take(halves[half][: len(scales)], axis=0)
+        usual = (_SLOPE * _usual_shifts(arch, number).astype(np.int16)) + (answers.MIDDLE - answers.ZERO)
+        return after, after * np.int16(-_SLOPE) + scales + usual
 
     def begin(turn: int, index: int) -> None:
         if turn < 2 * passes:
             window = known.window(strips[index], arch.channels[turn // 2])
-            waiting[turn, index] = start(predict, *divmod(turn, 2), window)
+            waiting[turn, index] = start(predict, *divmod(turn, 2), index, window)
 
     for index in range(len(strips)):
         begin(0, index)
     for turn, (index, rows) in itertools.product(range(2 * passes), enumerate(strips)):
-        scales, *found = waiting.pop((turn, index))()
-        if found:
-            targets[index] = found[0]
-        after, channels = targets[index], scales.shape[2]
-        asked = (after < known.shifts[rows, :, :channels]) & (first_half[: len(after)] != turn % 2)
-        among = np.flatnonzero(asked)
-        position = among // channels
-        where = among + position * (CHANNELS - channels) + rows.start * width * CHANNELS
-        after = after.ravel().take(among)
-        scale = scales.ravel().take(among - ((position + 1) >> 1) * channels) - _SLOPE * after.astype(np.int16)
-        scale = scale.clip(-answers.MIDDLE, answers.MIDDLE) + answers.MIDDLE
-        yield Questions(where, known.shifts.ravel().take(where), after, scale)
+        after, scales = waiting.pop((turn, index))()
+        blocks = rows.start * width + halves[turn % 2][: len(after)]
+        yield Batch(blocks, known.shifts.reshape(-1, CHANNELS)[blocks, : after.shape[1]], after, scales)
         for ready in range(max(index - 1, 0), index + (index == len(strips) - 1)):
             begin(turn + 1, ready)
 
@@ -94,21 +99,44 @@ def count(arch: AdaptiveArchitecture, level: int, height: int) -> int:
     return 2 * len(arch.passes_of(level)) * len(_strips(height))
 
 
-def replay(arch: AdaptiveArchitecture, run: Run, integers: np.ndarray, passes: int) -> Knowledge:
-    """What the first passes say about integers that are known at least that well."""
-    known, lengths = Knowledge(*integers.shape[:2]), np.empty(integers.shape, np.int8)
-    for rows in _strips(len(integers)):
-        lengths[rows] = bit_lengths(integers[rows])
+def replay(arch: AdaptiveArchitecture, run: Run, lengths: np.ndarray, passes: int) -> np.ndarray:
+    """The shifts after the first passes, from the lengths of integers that are known at least that well."""
+    known, strips = Knowledge(*lengths.shape[:2]), _strips(len(lengths))
     for number, channels in enumerate(arch.channels[:passes]):
-        for rows in _strips(len(integers)):
-            shifts = known.shifts[rows, :, :channels]
-            np.minimum(shifts, _targets(run, number, known.window(rows, channels)), out=shifts)
-        np.multiply(lengths, lengths > known.shifts, out=known.lengths)
-    return known
+        for rows in strips:
+            shifts, window = known.shifts[rows, :, :channels], known.window(rows, channels)
+            np.minimum(shifts, _targets(arch, run, number, window, _inputs(arch, number, window)), out=shifts)
+        for rows in strips:
+            known.note_strip(rows, lengths[rows] * (lengths[rows] > known.shifts[rows]))
+    return known.shifts
 
 
-def _targets(run: Run, number: int, window: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
-    return np.maximum(_joined([run(f"targets_{each[0].shape[2]}", *each, _int(number)) for each in window]), 0)
+def _as_read(lengths: np.ndarray) -> np.ndarray:
+    return np.minimum(lengths, bands.LONGEST_READ).astype(np.uint8) * OCTAVE
+
+
+def _inputs(arch: AdaptiveArchitecture, number: int, window: list[np.ndarray]) -> list[np.ndarray]:
+    """Places and sizes, in sixteenths. Where a floor is negative, the subtraction wraps to the right byte."""
+    floors = np.pad(arch.steps[number] - bands.HEADROOM[: arch.channels[number]], (BANDS, 0))
+    return [
+        np.maximum(x, floors.clip(0, 255).astype(np.uint8)) - floors.clip(None, 255).astype(np.uint8) for x in window
+    ]
+
+
+def _targets(
+    arch: AdaptiveArchitecture, run: Run, number: int, window: list[np.ndarray], inputs: list[np.ndarray]
+) -> np.ndarray:
+    """int8 [rows, w, C]: the shifts that the policy wants."""
+    parts = []
+    for read, x in zip(window, inputs, strict=True):
+        if_zero, if_known = run(f"policy_{arch.channels[number]}", x, _int(number))
+        parts.append(if_zero + (if_known - if_zero) * (read[1:-1, 1:-1, BANDS:] > 0).view(np.uint8))
+    octaves = np.minimum(_joined(parts), bands.FINER + bands.COARSER).view(np.int8)
+    return np.maximum(octaves + (_usual_shifts(arch, number) - bands.FINER), 0)
+
+
+def _usual_shifts(arch: AdaptiveArchitecture, number: int) -> np.ndarray:
+    return np.ceil(arch.usual_shifts[number, : arch.channels[number]]).astype(np.int8)
 
 
 def _strips(height: int) -> list[slice]:

@@ -10,10 +10,12 @@ from sic_jax import progress
 from sic_jax.bitstream.range_coding import Decoder, Encoder, StartDecoder
 from sic_jax.contracts.scheme import Latents, Rendering, Run, Scheme, Side
 from sic_jax.errors import SicError
-from sic_jax.exact.fixed_point import COARSE, Tensors, check_layer
+from sic_jax.exact import byte_layers
+from sic_jax.exact.fixed_point import Tensors, bit_lengths
 from sic_jax.exact.layout import latent_size
-from sic_jax.families.bitplane.adaptive import bands, batch_coding, passes
+from sic_jax.families.bitplane.adaptive import bands, passes
 from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
+from sic_jax.families.bitplane.adaptive.batch_coding import BatchCoder
 from sic_jax.families.bitplane.adaptive.passes import Knowledge
 from sic_jax.families.bitplane.schedule import MEANS
 from sic_jax.grids import space_to_depth, spans
@@ -26,7 +28,7 @@ from sic_jax.runtime.tiling import padded, tiled
 class AdaptiveLatents(Latents):
     """`y` and `y_hat` are the int32 coefficients [2h, 2w, 192], with zeros for the bits that are unknown."""
 
-    known: Knowledge
+    shifts: np.ndarray  # How many those are, as int8.
     level: int  # The last whole one.
 
     def stored(self) -> np.ndarray:
@@ -42,19 +44,19 @@ class AdaptiveScheme(Scheme):
             raise SicError("the model's integer tensors are for other passes than its architecture lists")
         for name in tensors:
             if name.endswith("/weight"):
-                check_layer(tensors, name.removesuffix("/weight"), COARSE)
-        self._tables = batch_coding.symbol_tables(tensors["frequencies"])
+                byte_layers.check(tensors, name.removesuffix("/weight"))
+        self._coder = BatchCoder(tensors["frequencies"])
 
     def encode(self, rgb: np.ndarray, side: Side) -> Iterator[bytes]:
         integers = self.integers(rgb)
-        known = Knowledge(*integers.shape[:2])
+        known, lengths = Knowledge(*integers.shape[:2]), _lengths(integers)
         yield b""
         with background() as start:
             batches = passes.batches(self.arch, self.run, start, known, self.arch.passes)
             for level in progress.track(range(1, self.arch.levels + 1), "Writing levels"):
-                encoder = Encoder(self._tables)
-                for questions in itertools.islice(batches, passes.count(self.arch, level, len(integers))):
-                    batch_coding.write(encoder, known, integers, questions)
+                encoder = Encoder(self._coder.tables)
+                for batch in itertools.islice(batches, passes.count(self.arch, level, len(integers))):
+                    self._coder.write(encoder, known, integers, lengths, batch)
                 yield encoder.finish() or bytes(4)  # A level may ask nothing.
 
     def integers(self, rgb: np.ndarray) -> np.ndarray:
@@ -75,27 +77,27 @@ class AdaptiveScheme(Scheme):
         with background() as begin:
             batches = passes.batches(self.arch, self.run, begin, known, self.arch.passes_of(len(every)).stop)
             for level, chunk in enumerate(progress.track(every, "Reading levels"), 1):
-                decoder = (Decoder if level <= len(chunks) else StartDecoder)(self._tables, chunk)
-                for questions in itertools.islice(batches, passes.count(self.arch, level, len(integers))):
-                    batch_coding.read(decoder, known, integers, questions)
+                decoder = (Decoder if level <= len(chunks) else StartDecoder)(self._coder.tables, chunk)
+                for batch in itertools.islice(batches, passes.count(self.arch, level, len(integers))):
+                    self._coder.read(decoder, known, integers, batch)
                     if isinstance(decoder, StartDecoder) and decoder.ended:
                         break
                 if isinstance(decoder, Decoder):
                     decoder.finish()
-        return AdaptiveLatents(integers, integers, 8 * sum(map(len, every)), known=known, level=len(chunks))
+        return AdaptiveLatents(integers, integers, 8 * sum(map(len, every)), shifts=known.shifts, level=len(chunks))
 
     def render(self, latents: Latents, wanted: Rendering) -> np.ndarray:
         assert isinstance(latents, AdaptiveLatents)
-        known, number = self._known_at(latents, wanted.level), self.arch.passes_of(wanted.level)[-1]
+        shifts, number = self._shifts_at(latents, wanted.level), self.arch.passes_of(wanted.level)[-1]
 
-        def transform(means: np.ndarray, integers: np.ndarray, lengths: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-            values = _centroids(integers, lengths, shifts)
+        def transform(means: np.ndarray, integers: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+            values, lengths = _centroids(integers, shifts)
             values[..., :MEANS] = means
             return images.to_uint8(self.run("paint", values, lengths, shifts, np.array(number, np.int32)))
 
         # The wavelet is cheap and reaches far, so it runs before tiles are cut.
-        maps = latents.y, known.lengths, known.shifts
-        bands.transform_means(means := _centroids(*(each[..., :MEANS] for each in maps)), inverse=True)
+        maps = latents.y, shifts
+        bands.transform_means(means := _centroids(*(each[..., :MEANS] for each in maps))[0], inverse=True)
         pixels = tiled(transform, self.arch.footprint, latent_size(wanted.height, wanted.width), means, *maps)
         return pixels[: wanted.height, : wanted.width]
 
@@ -105,23 +107,33 @@ class AdaptiveScheme(Scheme):
     def idempotence(self, rgb: np.ndarray, latents: Latents, level: int) -> float:
         """Among the coefficients that either encoding finds nonzero, at the first one's steps."""
         assert isinstance(latents, AdaptiveLatents)
-        shifts, again, same, counted = self._known_at(latents, level).shifts, self.integers(rgb), 0, 0
+        shifts, again, same, counted = self._shifts_at(latents, level), self.integers(rgb), 0, 0
         for rows in spans(len(shifts), 64):
             first, second = (np.sign(x[rows]) * (np.abs(x[rows]) >> shifts[rows]) for x in (latents.y, again))
             same += int(np.sum((first == second) & (first != 0)))
             counted += int(np.count_nonzero(first | second))
         return same / counted if counted else 1.0
 
-    def _known_at(self, latents: AdaptiveLatents, level: int) -> Knowledge:
+    def _shifts_at(self, latents: AdaptiveLatents, level: int) -> np.ndarray:
         """At the file's last whole level, that includes what it has of the next."""
         if level == latents.level:
-            return latents.known
-        return passes.replay(self.arch, self.run, latents.y, self.arch.passes_of(level).stop)
+            return latents.shifts
+        return passes.replay(self.arch, self.run, _lengths(latents.y), self.arch.passes_of(level).stop)
 
 
-def _centroids(integers: np.ndarray, lengths: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """float32. Most are zero, so only the others are touched."""
-    values, where = np.zeros(integers.shape, np.float32), np.flatnonzero(lengths > 0)
+def _lengths(integers: np.ndarray) -> np.ndarray:
+    lengths = np.empty(integers.shape, np.int8)
+    for rows in spans(len(integers), 16):
+        lengths[rows] = bit_lengths(integers[rows])
+    return lengths
+
+
+def _centroids(integers: np.ndarray, shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What is known at these shifts: float32 values and int8 lengths. Most are zero, so only the others are touched."""
+    values, lengths = np.zeros(integers.shape, np.float32), np.zeros(integers.shape, np.int8)
+    where = np.flatnonzero(integers != 0)
     chosen, shift = integers.ravel().take(where), shifts.ravel().take(where)
-    values.ravel()[where] = np.copysign(np.ldexp((np.abs(chosen) >> shift) + bands.CENTROID, shift), chosen)
-    return values
+    whole = np.abs(chosen) >> shift
+    values.ravel()[where] = np.copysign(np.ldexp(whole + bands.CENTROID, shift), chosen) * (whole > 0)
+    lengths.ravel()[where] = bit_lengths(whole << shift)
+    return values, lengths

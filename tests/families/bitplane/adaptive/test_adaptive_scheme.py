@@ -48,7 +48,7 @@ def test_each_level_knows_the_leading_bits_of_every_coefficient(codec, picture):
     data, truth = codec.compress(picture), codec.scheme.integers(picture)
     for level in range(1, codec.levels + 1):
         latents = codec.decode(data, level).latents
-        shifts = latents.known.shifts
+        shifts = latents.shifts
         np.testing.assert_array_equal(latents.y, np.sign(truth) * (np.abs(truth) >> shifts << shifts))
         np.testing.assert_array_equal(codec.render(codec.decode(data), level), codec.decompress(data, level))
     assert (shifts.std(axis=(0, 1)) > 0).mean() > 0.25  # The steps differ from place to place.
@@ -62,9 +62,8 @@ def test_a_cut_level_says_only_what_is_true_and_more_with_each_few_bytes(codec, 
         cut = container.truncate(data, max_bytes=size)
         assert size - 8 <= len(cut) <= size
         latents = codec.decode(cut).latents
-        shifts = latents.known.shifts
+        shifts = latents.shifts
         np.testing.assert_array_equal(latents.y, np.sign(truth) * (np.abs(truth) >> shifts << shifts))
-        np.testing.assert_array_equal(latents.known.lengths, np.frexp(latents.y)[1])
         unknown.append(shifts.sum())
     assert (np.diff(unknown) <= 0).all()
     assert (np.diff(unknown) < 0).mean() > 0.9
