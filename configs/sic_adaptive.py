@@ -12,7 +12,7 @@ from ml_collections import ConfigDict
 
 from sic_jax.training.settings import Settings
 
-PRESETS = ("small", "tiny")
+PRESETS = ("small", "texture", "tiny")
 
 _SHARED = {
     "num_steps": 1_000,
@@ -34,6 +34,7 @@ _SHARED = {
 }
 _CHANGES = {
     "small": {},
+    "texture": {"init_from": "runs/sic_adaptive-small", "num_steps": 600},
     "tiny": {
         "num_steps": 10,
         "checkpoint_every": 10,
@@ -60,7 +61,8 @@ _CHANGES = {
 
 
 def get_config(preset: str = "small") -> ConfigDict:
-    config = ConfigDict(Settings.from_dict({"objective": "adaptive"}).to_dict())
+    objective = "adaptive_texture" if preset == "texture" else "adaptive"
+    config = ConfigDict(Settings.from_dict({"objective": objective}).to_dict())
     config.update(_SHARED)
     config.update(_CHANGES[preset])
     return config

@@ -195,11 +195,12 @@ def _decompress_file(
     with arguments.naming(source):
         container.parse(data, args.level)
     codec = load()
-    realism = codec.check_realism(args.realism)
+    codec.check_realism(args.realism)
     if args.side and not codec.model.arch.side:
         raise SicError("this model's files hold no label or map for --side")
     with arguments.naming(source):
         decoded = codec.decode(data, args.level)
+        realism = codec.check_realism(args.realism, decoded)
     if args.samples > 1 and not codec.is_random(decoded, realism):
         message = "nothing is random with this model at this level and realism, so the samples are the same"
         warnings.warn(message, SicWarning, stacklevel=1)

@@ -107,7 +107,7 @@ class Codec:
         """Returns sRGB as uint8 [H, W] or [H, W, C], from the first `level` levels or from all whole ones.
 
         `seed` picks the details that stand in for the levels that are not used, or a generative decoder's noise.
-        `realism` blends a conditional model's MSE decoder, at 0, with its generative one, at 1, the default.
+        `realism` blends a faithful decoder, at 0, with a generative one, at 1. Its default is the model's own.
         """
         return self.render(self.decode(data, level), seed=seed, realism=realism)
 
@@ -160,7 +160,7 @@ class Codec:
         if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**64:
             raise SicError(f"the seed must be a whole number from 0 to 2^64 - 1, got {seed!r}")
         header = decoded.header
-        wanted = Rendering(header.height, header.width, level, int(seed), self.check_realism(realism))
+        wanted = Rendering(header.height, header.width, level, int(seed), self.check_realism(realism, decoded))
         pixels = self._scheme_for(header).render(decoded.latents, wanted)
         if header.planes <= 2:
             pixels = images.to_grey(pixels)
@@ -188,13 +188,14 @@ class Codec:
         """Internal: whether the seed affects the picture."""
         return self._scheme_for(decoded.header).is_random(decoded.level, realism)
 
-    def check_realism(self, realism: float | None) -> float:
-        """Internal: the realism that `decompress` would use."""
+    def check_realism(self, realism: float | None, decoded: Decoded | None = None) -> float:
+        """Internal: the realism that `decompress` would use, for this file or for one of this model's own."""
+        arch = self.model.arch if decoded is None else self._scheme_for(decoded.header).arch
         if realism is None:
-            return float(self.model.arch.has_generator)
+            return arch.usual_realism
         if not isinstance(realism, numbers.Real) or not 0 <= float(realism) <= 1:
             raise SicError(f"the realism must be a number from 0 to 1, got {realism!r}")
-        if realism and not self.model.arch.has_generator:
+        if realism and not arch.has_generator:
             raise SicError("the realism must be 0: this model has no second, generative decoder to blend with")
         return float(realism)
 

@@ -60,6 +60,11 @@ class Architecture:
         return False
 
     @property
+    def usual_realism(self) -> float:
+        """What decompressing uses when it is given none."""
+        return float(self.has_generator)
+
+    @property
     def summary(self) -> str:
         """A few words for messages."""
         return self.kind

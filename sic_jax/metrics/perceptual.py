@@ -17,6 +17,8 @@ _STD = np.array([0.229, 0.224, 0.225], np.float32)
 _DISTS_EPSILON = 1e-6
 # With fewer rows, a loop takes longer to compile than it saves.
 _FEWEST_ROWS = 48
+# AlexNet's first stride.
+_GRID = 4
 
 
 def normalised(pixels: jax.Array) -> jax.Array:
@@ -41,6 +43,13 @@ def lpips_distance(weights: backbones.Weights, first: Sequence[jax.Array], secon
         head = weights[f"NetLinLayer_{index}"]["Conv_0"]["kernel"].reshape(-1)
         total += jnp.mean(jnp.sum(jnp.square(a - b) * head, axis=-1), axis=(-2, -1))
     return total
+
+
+def off_the_grid(key: jax.Array, *pictures: jax.Array) -> list[jax.Array]:
+    """Cuts each [B, H, W, 3] at one random offset. A decoder would otherwise learn where LPIPS's own grid lies."""
+    batch, height, width, _ = pictures[0].shape
+    start, size = (0, *jax.random.randint(key, (2,), 0, _GRID), 0), (batch, height - _GRID, width - _GRID, 3)
+    return [jax.lax.dynamic_slice(each, start, size) for each in pictures]
 
 
 def dists_weights() -> backbones.Weights:

@@ -11,5 +11,9 @@ FAMILY = Family(
         Kind(BitplaneArchitecture, BitplaneScheme, f"{__name__}.network:BitplaneNetworks"),
         Kind(AdaptiveArchitecture, AdaptiveScheme, f"{__name__}.adaptive.network:AdaptiveNetworks"),
     ],
-    recipes={"bitplane": f"{__name__}.objective:RECIPE", "adaptive": f"{__name__}.adaptive.objective:RECIPE"},
+    recipes={
+        "bitplane": f"{__name__}.objective:RECIPE",
+        "adaptive": f"{__name__}.adaptive.objective:RECIPE",
+        "adaptive_texture": f"{__name__}.adaptive.texture_objective:RECIPE",
+    },
 )

@@ -26,14 +26,12 @@ from sic_jax.families.bitplane.settings import BitplaneLoss
 from sic_jax.grids import space_to_depth
 from sic_jax.layers.gradients import straight_through
 from sic_jax.metrics import backbones
-from sic_jax.metrics.perceptual import lpips_distance, lpips_features
+from sic_jax.metrics.perceptual import lpips_distance, lpips_features, off_the_grid
 from sic_jax.metrics.ssimulacra import weighted_error
 
 # The rate's stand-in is ½ log₂(1 + (coefficient / step)² / this). At about the squared error of a step of 1, its
 # gradient balances that of the straight-through distortion alike for rare and for large coefficients.
 _STEP_ERROR = 0.12
-# AlexNet's first stride.
-_LPIPS_GRID = 4
 _DEPTHS = ("analysis_depth", "synthesis_depth", "filter_depth")
 
 
@@ -84,7 +82,8 @@ class BitplaneObjective:
         }
         given = [settings.rate_weights, settings.distortion_weights]
         if any(settings.lpips_weights):
-            terms["lpips"] = _shifted_lpips(inputs.constants["lpips"], pixels, pictures, offset_key)
+            alexnet, pair = inputs.constants["lpips"], off_the_grid(offset_key, pixels, pictures)
+            terms["lpips"] = lpips_distance(alexnet, *(lpips_features(alexnet, each) for each in pair))
             given.append(settings.lpips_weights)
         if any(settings.ssimulacra2_weights):
             terms["ssimulacra2_term"] = jnp.log(weighted_error(pixels, pictures) + 0.3)
@@ -125,14 +124,6 @@ def distortion(errors: jax.Array, settings: BitplaneLoss) -> jax.Array:
     casts = jnp.var(jnp.mean(patches.reshape(*patches.shape[:3], -1, 3), axis=-2), axis=-1)
     damage = jnp.mean(jnp.square(patches), axis=-1) + settings.cast_weight * casts + settings.error_floor
     return jnp.mean(damage**settings.power, axis=(1, 2)) / settings.power
-
-
-def _shifted_lpips(weights: backbones.Weights, first: jax.Array, second: jax.Array, key: jax.Array) -> jax.Array:
-    """Cut at a random offset, or the decoder would learn where LPIPS's own grid lies."""
-    start = (0, *jax.random.randint(key, (2,), 0, _LPIPS_GRID), 0)
-    size = (len(first), first.shape[1] - _LPIPS_GRID, first.shape[2] - _LPIPS_GRID, 3)
-    features = (lpips_features(weights, jax.lax.dynamic_slice(each, start, size)) for each in (first, second))
-    return lpips_distance(weights, *features)
 
 
 def spread_levels(key: jax.Array, count: int, lowest: int, highest: int) -> jax.Array:

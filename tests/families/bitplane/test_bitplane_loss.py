@@ -54,7 +54,8 @@ def test_the_loss_and_its_gradient_follow_the_formula(monkeypatch):
     monkeypatch.setattr(objective, "BitplaneSic", StandIn)
     monkeypatch.setattr(objective, "spread_levels", lambda *_: LEVELS)
     monkeypatch.setattr(objective, "weighted_error", lambda a, b: jnp.abs(a - b).mean(axis=(1, 2, 3)))
-    monkeypatch.setattr(objective, "_shifted_lpips", lambda _, a, b, key: jnp.square(a - b).mean(axis=(1, 2, 3)))
+    monkeypatch.setattr(objective, "lpips_features", lambda _, x: x)
+    monkeypatch.setattr(objective, "lpips_distance", lambda _, a, b: jnp.square(a - b).mean(axis=(1, 2, 3)))
     monkeypatch.setattr(objective.backbones, "load_weights", lambda name: {})
     names = "rate_weights", "distortion_weights", "lpips_weights", "ssimulacra2_weights"
     loss = {name: each.tolist() for name, each in zip(names, (RATE, DISTORTION, LPIPS, SSIMULACRA2), strict=True)}

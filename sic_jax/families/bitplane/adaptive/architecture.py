@@ -14,6 +14,8 @@ from sic_jax.runtime.tiling import Footprint
 
 # The sides of the lowest frequencies from which each lifting step predicts those up to twice as high.
 LIFTED = (1, 2, 4)
+# The texture decoder takes a random value for each pixel of a 2×2 cell.
+NOISE_CHANNELS = 4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,13 +35,22 @@ class AdaptiveArchitecture(Architecture):
     lifting_depths: tuple[int, ...] = (3, 3, 2)
     width: int = 64
     depth: int = 2
+    coarse_width: int = 48
+    coarse_depth: int = 3
     filter_width: int = 32
-    filter_depth: int = 4
+    filter_depth: int = 2
+    texture_width: int = 0
+    texture_depth: int = 1
+    usual_realism: float = 0.0
 
     def __post_init__(self) -> None:
-        depths = self.context_depth, *self.lifting_depths, self.depth, self.filter_depth
+        depths = self.context_depth, *self.lifting_depths, self.depth, self.filter_depth, self.texture_depth
         widths = self.policy_width, self.context_width, *self.lifting_widths, self.width, self.filter_width
         require_sizes(*depths, *widths, *self.steps, *self.channels, self.first_passes, self.usual_level)
+        require_sizes(self.texture_width or 1)
+        require(
+            0 <= self.usual_realism <= self.has_generator, "model.usual_realism must be from 0 to 1, with a texture"
+        )
         require(max(depths) <= 64, "the model's depths must be at most 64")
         require(self.first_passes <= self.passes <= 64, "model.steps must list from model.first_passes to 64 passes")
         require(self.usual_level <= self.levels, f"model.usual_level must be at most the {self.levels} levels")
@@ -59,6 +70,10 @@ class AdaptiveArchitecture(Architecture):
     def levels(self) -> int:
         return self.passes - self.first_passes + 1
 
+    @property
+    def has_generator(self) -> bool:
+        return self.texture_width > 0
+
     def passes_of(self, level: int) -> range:
         """Levels count from 1, and passes from 0."""
         end = self.first_passes + level - 1
@@ -76,7 +91,8 @@ class AdaptiveArchitecture(Architecture):
     @property
     def footprint(self) -> Footprint:
         """Of the synthesis after the inverse wavelet."""
-        return self._footprint(BLOCK * self.depth + sum(self._lifting_reaches) + 2 * self.filter_depth + 3 * BLOCK)
+        filters = 2 * self.filter_depth + 4 * self.coarse_depth + self.has_generator * (2 * self.texture_depth + 6)
+        return self._footprint(BLOCK * self.depth + sum(self._lifting_reaches) + filters + 3 * BLOCK)
 
     @property
     def _lifting_reaches(self) -> list[int]:

@@ -77,7 +77,8 @@ def to_bytes(arch: AdaptiveArchitecture, params: Mapping[str, Mapping[str, np.nd
 
     The policy gives a whole number of octaves, plus `bands.FINER`. A scale is in eighths, plus `answers.ZERO`.
     """
-    rest, tensors = arch.usual_shifts - np.ceil(arch.usual_shifts), {}
+    tensors: dict[str, np.ndarray] = {}
+    rest = arch.usual_shifts - np.ceil(arch.usual_shifts)
     # Less a half, rounding takes the floor.
     policy = 1, rest + ROUND_UP - 0.5 + bands.FINER
     scales = answers.ONE, answers.ONE * answers.SLOPE * rest + answers.ZERO

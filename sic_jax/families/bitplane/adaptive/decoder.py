@@ -7,35 +7,16 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
+from sic_jax.families.bitplane.adaptive import blocks
 from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
-from sic_jax.families.bitplane.adaptive.bands import FINEST, OCTAVE
-from sic_jax.families.bitplane.adaptive.context import sizes
+from sic_jax.families.bitplane.adaptive.blocks import PassBiased, Unbiased
 from sic_jax.families.bitplane.schedule import MEANS
 from sic_jax.families.bitplane.transforms import fine_detail
-from sic_jax.grids import depth_to_space
-from sic_jax.layers.activations import clip, rectify
-from sic_jax.layers.batching import plus_rows
+from sic_jax.grids import depth_to_space, space_to_depth
+from sic_jax.layers.activations import clip
 from sic_jax.layers.convolution import Conv, convolve
-from sic_jax.layers.resampling import join, scaled
-
-# The channels whose steps the decoder reads. The others' follow from them.
-_STEPS_READ = 48
-_Conv = functools.partial(Conv, use_bias=False)
-
-
-class _Biased(nn.Module):
-    """A layer with a bias for each pass."""
-
-    features: int
-    passes: int
-    size: int = 1
-    variance: float = 1.0
-
-    @nn.compact
-    def __call__(self, x: jax.Array, number: jax.Array) -> jax.Array:
-        shared = self.param("bias", nn.initializers.zeros, (self.features,))
-        bias = shared + self.param("pass_bias", nn.initializers.zeros, (self.passes, self.features))[number]
-        return plus_rows(_Conv(self.features, self.size, variance=self.variance, name="product")(x), bias)
+from sic_jax.layers.initializers import fan_in
+from sic_jax.layers.resampling import scaled
 
 
 class Decoder(nn.Module):
@@ -56,13 +37,9 @@ class Decoder(nn.Module):
         draw: Callable[[jax.Array], jax.Array],
     ) -> jax.Array:
         """`values` are past the inverse wavelet, and `number` is that of the last whole pass."""
-        arch, step = self.arch, jnp.asarray(self.arch.steps, jnp.float32)[number]
-        layer = functools.partial(_Biased, passes=arch.passes)
-        coarseness = clip(shifts[..., :_STEPS_READ] + (FINEST[:_STEPS_READ] - step) / OCTAVE, -4, 2)
-        x = layer(arch.width, name="input")(join(sizes(lengths, step) / 2, 0.3 * coarseness), number)
-        for index in range(arch.depth):
-            hidden = rectify(layer(arch.width, size=3, variance=2.0, name=f"around_{index}")(x, number), 0)
-            x = x + _Conv(arch.width, 1, variance=0.3, name=f"mix_{index}")(hidden)
+        arch, unit = self.arch, blocks.error_size(self.arch, number)
+        layer = functools.partial(PassBiased, passes=arch.passes)
+        x = blocks.describe(arch, arch.width, arch.depth, lengths, shifts, number)
         details = jnp.arange(values.shape[-1]) >= MEANS
         bins = jax.lax.stop_gradient(jnp.sign(values) * jnp.exp(shifts * jnp.log(2.0)) * (0.3 * details))
         picture = draw(values + bins * clip(layer(values.shape[-1], variance=0.0, name="move")(x, number), -1, 1))
@@ -70,12 +47,28 @@ class Decoder(nn.Module):
         def gated(maps: jax.Array, name: str) -> jax.Array:
             return scaled(maps, 1 + layer(arch.filter_width, variance=0.0, name=name)(x, number) / 2)
 
-        # About the size of the error in a pixel. Clipping then tells such errors from edges.
-        unit = jnp.exp((step / OCTAVE - 4) * (0.8 * jnp.log(2.0))) / 60
-        maps = _Conv(arch.filter_width, 3, name="filter_input")(convolve(picture, fine_detail(), 2, "edge") / unit)
+        if arch.coarse_depth:
+            kernel = self.param("kernel", fan_in(), (3, 3, 48, arch.coarse_width)).reshape(3, 3, 16, 3, -1)
+            kernel = (kernel - kernel.mean(axis=(0, 1, 2), keepdims=True)).reshape(3, 3, 48, -1)
+            y = convolve(space_to_depth(picture, 4), kernel / (2 * unit), 1, "edge")
+            y = hidden = scaled(y, 1 + layer(arch.coarse_width, variance=0.0, name="coarse_gate")(x, number) / 2)
+            for index in range(arch.coarse_depth):
+                if index:
+                    hidden = Unbiased(arch.coarse_width, 3, name=f"coarse_around_{index}")(y)
+                seen = blocks.relative(jnp.abs(hidden), 1.0)
+                gates = clip(Conv(arch.coarse_width, 1, name=f"coarse_gates_{index}")(seen), -1, 1)
+                mixed = Unbiased(arch.coarse_width, 1, variance=0.5, name=f"coarse_mix_{index}")(
+                    clip(hidden, -2, 2) * gates
+                )
+                y = y + mixed if index else mixed
+            y = scaled(y, 1 + layer(arch.coarse_width, variance=0.0, name="coarse_output_gate")(x, number) / 2)
+            picture += depth_to_space(Unbiased(48, 3, variance=0.0, name="coarse_output")(y) * (unit / 2), 4)
+        maps = Unbiased(arch.filter_width, 3, name="filter_input")(convolve(picture, fine_detail(), 2, "edge") / unit)
         maps = clip(gated(maps, "input_gate"), -1, 1)
+        if arch.coarse_depth:
+            maps = scaled(maps, 1 + Unbiased(arch.filter_width, 1, variance=0.0, name="from_coarse")(seen) / 2)
         for index in range(arch.filter_depth):
-            hidden = clip(_Conv(arch.filter_width, 3, name=f"filter_around_{index}")(maps), -1, 1)
-            maps = maps + _Conv(arch.filter_width, 1, variance=0.3, name=f"filter_mix_{index}")(hidden)
-        change = _Conv(12, 3, variance=0.0, name="filter_output")(gated(maps, "output_gate"))
+            hidden = clip(Unbiased(arch.filter_width, 3, name=f"filter_around_{index}")(maps), -1, 1)
+            maps = maps + Unbiased(arch.filter_width, 1, variance=0.3, name=f"filter_mix_{index}")(hidden)
+        change = Unbiased(12, 3, variance=0.0, name="filter_output")(gated(maps, "output_gate"))
         return picture + depth_to_space(change * (unit / 2), 2)

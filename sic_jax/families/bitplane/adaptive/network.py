@@ -13,10 +13,11 @@ from sic_jax.contracts.architecture import Params
 from sic_jax.contracts.model import Model
 from sic_jax.contracts.networks import Networks, Program
 from sic_jax.families.bitplane.adaptive import answers, context, estimate, transform
-from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
+from sic_jax.families.bitplane.adaptive.architecture import NOISE_CHANNELS, AdaptiveArchitecture
 from sic_jax.families.bitplane.adaptive.bands import BANDS, CHANNELS, LONGEST
 from sic_jax.families.bitplane.adaptive.context import Bytes, Context, Floats
 from sic_jax.families.bitplane.adaptive.decoder import Decoder
+from sic_jax.families.bitplane.adaptive.texture import Texture
 from sic_jax.layers.initializers import fan_in
 
 _FIRST_VARIANCES = {"policy_zero": 0.0, "policy_known": 0.0, "flags_output": 0.1, "flags_input": 0.25}
@@ -37,6 +38,10 @@ class Parts(NamedTuple):
 
     def paint(self, values: jax.Array, lengths: jax.Array, shifts: jax.Array, number: jax.Array) -> jax.Array:
         return Decoder(self.arch).apply({"params": self.params["decoder"]}, values, lengths, shifts, number, self.draw)  # type: ignore[return-value]
+
+    def texture(self, picture: jax.Array, noise: jax.Array, *known: jax.Array) -> jax.Array:
+        """`known` are the last three arguments of `paint`."""
+        return Texture(self.arch).apply({"params": self.params["texture"]}, picture, noise, *known)  # type: ignore[return-value]
 
     def context(self, number: jax.Array) -> Context:
         return Context(self.arch, Floats(self.params["context"]), number)
@@ -83,6 +88,9 @@ class AdaptiveNetworks(Networks):
             "curves": jnp.asarray(estimate.FIRST_CURVES),
             "decoder": Decoder(self.arch).init(keys[1], *blank)["params"],
         }
+        if self.arch.has_generator:
+            maps = jnp.zeros((1, 16, 16, 3)), jnp.zeros((1, 8, 8, NOISE_CHANNELS))
+            params["texture"] = Texture(self.arch).init(keys[1], *maps, *blank[1:4])["params"]
         lifting = transform.Lifting(self.arch).init(keys[2], blocks, method="subtract")
         return params | ({"lifting": lifting["params"]} if lifting else {})
 
@@ -107,6 +115,9 @@ class AdaptiveNetworks(Networks):
             "paint": Program(functools.partial(_paint, arch), [grid("float32", CHANNELS), small, small, number]),
             "level_bits": Program(lambda params, exact, magnitudes: Parts(arch, params).level_bits(magnitudes[None])),
         }
+        if arch.has_generator:
+            maps = ["float32[16*h, 16*w, 3]", f"float32[8*h, 8*w, {NOISE_CHANNELS}]", small, small, number]
+            programs["texture"] = Program(functools.partial(_texture, arch), maps)
         for channels in sorted(set(arch.channels)):
             inputs = [grid("uint8", BANDS + channels, " + 2"), number]
             programs[f"policy_{channels}"] = Program(functools.partial(_policy, arch), inputs, exact=True)
@@ -142,6 +153,10 @@ def _analyse(arch: AdaptiveArchitecture, params: Params, exact: Exact, pixels: j
 def _paint(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> jax.Array:
     values, lengths, shifts = map(_batch, inputs[:3])
     return Parts(arch, params).paint(values, lengths, shifts, inputs[3])[0]
+
+
+def _texture(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> jax.Array:
+    return Parts(arch, params).texture(*map(_batch, inputs[:4]), inputs[4])[0]
 
 
 def _policy(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> list[jax.Array]:

@@ -28,6 +28,7 @@ _UNASKED = 0.1
 _FLAGS_WEIGHT = 5.0
 # 2³² over the golden ratio. Its multiples spread the passes evenly over any run of steps.
 _GOLDEN = np.uint32(2654435769)
+_TEXTURE_KEYS = ("texture_width", "texture_depth", "usual_realism")
 
 
 class AdaptiveObjective:
@@ -36,9 +37,12 @@ class AdaptiveObjective:
     def __init__(self, settings: RunSettings, parent: Model | None) -> None:
         self._arch: AdaptiveArchitecture = settings.model
         self._settings, self._parent = settings, parent
-        check_parent(parent, self._arch)
-        if settings.compute.dtype != "float32" or settings.compute.remat:
-            raise SicError("bit-plane SIC is small, and offers neither compute.dtype=bfloat16 nor compute.remat")
+        check_parent(parent, self._arch, free=_TEXTURE_KEYS)
+        check_compute(settings)
+        if parent is not None:  # Its texture decoder is kept as it is.
+            self._arch = parent.arch
+        elif self._arch.has_generator:
+            raise SicError("model.texture_width must be 0: the texture decoder has a stage of its own")
         self.constants: dict[str, jax.Array] = {}
         self.loss_metrics = loss_metrics(parent, psnr=1, ssimulacra2=settings.loss.ssimulacra2_weights)
         self.updates = [Update("codec", self._loss, settings.optimizer)]
@@ -53,7 +57,9 @@ class AdaptiveObjective:
         }
 
     def export(self, weights: dict[str, Weights], step: int) -> Model:
-        return AdaptiveNetworks(self._arch).export(weights["codec"].params)
+        return AdaptiveNetworks(self._arch).export(
+            (self._parent.params if self._parent else {}) | weights["codec"].params
+        )
 
     def _loss(self, weights: Weights, inputs: Inputs) -> tuple[jax.Array, Outcome]:
         arch, settings, pixels, params = self._arch, self._settings.loss, inputs.batch["pixels"], weights.params
@@ -94,6 +100,11 @@ class AdaptiveObjective:
         return loss, Outcome(metrics | {"rate_stand_in": stand_in})
 
 
+def check_compute(settings: RunSettings) -> None:
+    if settings.compute.dtype != "float32" or settings.compute.remat:
+        raise SicError("bit-plane SIC is small, and offers neither compute.dtype=bfloat16 nor compute.remat")
+
+
 def _with_neighbours(x: jax.Array) -> jax.Array:
     """Half of each value, and half the mean of the four beside it: a large coefficient costs less among others."""
     wide = repeat_edges(x, [(1, 1)] * 2)
@@ -101,7 +112,7 @@ def _with_neighbours(x: jax.Array) -> jax.Array:
 
 
 def _trained(params: dict) -> Weights:
-    return Weights({name: part for name, part in params.items() if name != "matrices"})
+    return Weights({name: part for name, part in params.items() if name not in ("matrices", "texture")})
 
 
 def passes_done(arch: AdaptiveArchitecture, step: jax.Array) -> jax.Array:

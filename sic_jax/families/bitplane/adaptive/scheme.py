@@ -11,14 +11,16 @@ from sic_jax.bitstream.range_coding import Decoder, Encoder, StartDecoder
 from sic_jax.contracts.scheme import Latents, Rendering, Run, Scheme, Side
 from sic_jax.errors import SicError
 from sic_jax.exact import byte_layers
+from sic_jax.exact.details import uniform_noise
 from sic_jax.exact.fixed_point import Tensors, bit_lengths
 from sic_jax.exact.layout import latent_size
 from sic_jax.families.bitplane.adaptive import bands, passes
 from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
 from sic_jax.families.bitplane.adaptive.batch_coding import BatchCoder
 from sic_jax.families.bitplane.adaptive.passes import Knowledge
+from sic_jax.families.bitplane.architecture import BLOCK
 from sic_jax.families.bitplane.schedule import MEANS
-from sic_jax.grids import space_to_depth, spans
+from sic_jax.grids import depth_to_space, space_to_depth, spans
 from sic_jax.pictures import images
 from sic_jax.runtime.background import background
 from sic_jax.runtime.tiling import padded, tiled
@@ -90,16 +92,27 @@ class AdaptiveScheme(Scheme):
         assert isinstance(latents, AdaptiveLatents)
         shifts, number = self._shifts_at(latents, wanted.level), self.arch.passes_of(wanted.level)[-1]
 
-        def transform(means: np.ndarray, integers: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        def transform(means: np.ndarray, places: np.ndarray, integers: np.ndarray, shifts: np.ndarray) -> np.ndarray:
             values, lengths = _centroids(integers, shifts)
             values[..., :MEANS] = means
-            return images.to_uint8(self.run("paint", values, lengths, shifts, np.array(number, np.int32)))
+            known = lengths, shifts, np.array(number, np.int32)
+            picture = self.run("paint", values, *known)
+            if wanted.realism:
+                noise = uniform_noise(wanted.seed, places[:, 0, 0], places[0, :, 1], BLOCK**2)
+                picture += wanted.realism * self.run("texture", picture, depth_to_space(noise, BLOCK // 2), *known)
+            return images.to_uint8(picture)
 
         # The wavelet is cheap and reaches far, so it runs before tiles are cut.
         maps = latents.y, shifts
         bands.transform_means(means := _centroids(*(each[..., :MEANS] for each in maps))[0], inverse=True)
-        pixels = tiled(transform, self.arch.footprint, latent_size(wanted.height, wanted.width), means, *maps)
-        return pixels[: wanted.height, : wanted.width]
+        places, size = (
+            np.indices(shifts.shape[:2], np.int32).transpose(1, 2, 0),
+            latent_size(wanted.height, wanted.width),
+        )
+        return tiled(transform, self.arch.footprint, size, means, places, *maps)[: wanted.height, : wanted.width]
+
+    def is_random(self, level: int, realism: float) -> bool:
+        return realism > 0
 
     def estimate_bits(self, latents: Latents) -> np.ndarray:
         return self.run("level_bits", np.abs(latents.y).astype(np.float32))

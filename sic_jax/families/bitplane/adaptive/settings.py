@@ -1,6 +1,9 @@
-"""Adaptive bit-plane SIC's own section of a config."""
+"""Adaptive bit-plane SIC's own sections of a config."""
 
 import dataclasses
+from typing import Annotated
+
+from sic_jax.contracts.settings import FIXED, FRACTION, POSITIVE
 
 
 @dataclasses.dataclass(frozen=True)
@@ -10,3 +13,23 @@ class AdaptiveLoss:
     ssimulacra2_weights: tuple[float, ...] = (3.5, 1.45, 1.05, 0.71, 0.43)
     sparsity: float = 1.25
     learn_basis: bool = True
+
+
+@dataclasses.dataclass(frozen=True)
+class TextureSizes:
+    """These become the model's `texture_width`, `texture_depth` and `usual_realism`."""
+
+    width: Annotated[int, POSITIVE, FIXED] = 32
+    depth: Annotated[int, POSITIVE, FIXED] = 2
+    usual_realism: Annotated[float, FRACTION] = 0.5
+
+
+@dataclasses.dataclass(frozen=True)
+class TextureLoss:
+    """Each weight is that of a term's logarithm."""
+
+    lpips_weight: float = 1.0
+    feature_weight: float = 0.0
+    band_weight: float = 1.0
+    mse_weight: float = 0.3
+    ssimulacra2_weight: float = 0.0

@@ -14,6 +14,7 @@ from sic_jax.families.bitplane import frequencies
 from sic_jax.families.bitplane.adaptive import bands
 from sic_jax.families.bitplane.adaptive.architecture import LIFTED, AdaptiveArchitecture
 from sic_jax.families.bitplane.adaptive.bands import ACROSS, CHANNELS, COLOUR, DOWN, UNIT
+from sic_jax.families.bitplane.adaptive.blocks import relative
 from sic_jax.families.bitplane.architecture import BLOCK
 from sic_jax.families.bitplane.lapped import across_borders
 from sic_jax.families.bitplane.schedule import MEANS
@@ -130,21 +131,17 @@ class _Predictor(nn.Module):
         for index in range(self.depth):
             if index:
                 hidden = Conv(self.width, 3, use_bias=False, name=f"around_{index}")(x)
-            gates = _Mix(self.width, name=f"gate_{index}")(_relative(sizes := jnp.abs(hidden), 0.1))
+            gates = _Mix(self.width, name=f"gate_{index}")(relative(sizes := jnp.abs(hidden), 0.1))
             x = x + _Mix(self.width, variance=0.5, name=f"mix_{index}")(hidden * clip(gates, -1, 1))
         larger = depth_to_space(Conv(12, 3, variance=0.0, use_bias=False, name="output")(x), 2)
         larger = across_borders(larger, frequencies.prefilter(2 * side).astype(np.float32))
         up = _smaller_basis(2 * side).T / UNIT * wanted / (_CONTRAST * side)
 
         sizes = space_to_depth(sizes, side).reshape(*blocks.shape[:3], side * side, -1).mean(axis=3)
-        slopes = rectify(Conv(32, 1, name="colour_input")(_relative(sizes, 0.05)), 0)
+        slopes = rectify(Conv(32, 1, name="colour_input")(relative(sizes, 0.05)), 0)
         slopes = clip(Conv(2, 1, variance=0.0, name="colour_output")(slopes), -1, 1)
         colours = np.array([wanted & (colour == COLOUR) for colour in (1, 2)], np.float32)
         return times(space_to_depth(larger, 2 * side), up), times(slopes, colours)
-
-
-def _relative(sizes: jax.Array, floor: float) -> jax.Array:
-    return sizes / (times(sizes, np.full((sizes.shape[-1], 1), 1 / sizes.shape[-1], np.float32)) + floor)
 
 
 def _smaller_basis(side: int) -> np.ndarray:
