@@ -17,6 +17,8 @@ import numpy as np
 from PIL import Image
 from safetensors import safe_open
 
+from tests.second_passes import SecondPasses
+
 MASK = 2**64 - 1
 SPACES = {
     1: ((33759, 15807, -69, 19135, 45367, 2745, 10296, 4363, 51385), None),
@@ -29,8 +31,8 @@ SPACES = {
 
 
 class RangeDecoder:
-    def __init__(self, payload):
-        self.words = itertools.chain((word for (word,) in struct.iter_unpack("<I", payload)), itertools.repeat(0))
+    def __init__(self, payload, after=0):
+        self.words = itertools.chain((word for (word,) in struct.iter_unpack("<I", payload)), itertools.repeat(after))
         self.offset, self.range = next(self.words) << 32 | next(self.words), MASK
 
     def symbol(self, cumulative):
@@ -54,6 +56,20 @@ class RangeDecoder:
         for index, (n, negative), low, high in zip(escaped, heads, lows, highs, strict=True):
             distances[index] = (2**n + high * 2**16 + low + 31) * (-1 if negative else 1)
         return [(d + centre) * 2**k + self.bits(k) for d, (_, centre, k) in zip(distances, codings, strict=True)]
+
+
+class PrefixDecoder:
+    def __init__(self, prefix):
+        whole = prefix[: len(prefix) // 4 * 4]
+        self.both = RangeDecoder(whole), RangeDecoder(whole, 2**32 - 1)
+
+    def symbol(self, cumulative):
+        if any(each.offset // (each.range >> 24) >= 2**24 for each in self.both):
+            raise EOFError
+        low, high = (each.symbol(cumulative) for each in self.both)
+        if low != high:
+            raise EOFError
+        return low
 
 
 def running(frequencies):
@@ -266,6 +282,11 @@ class SecondDecoder:
         file = File(data)
         assert file.fingerprint == self.fingerprint
         height, width, base, levels = file.height, file.width, file.base, file.levels
+        if self.kind == "adaptive":
+            decoders = [RangeDecoder(each) for each in levels] + ([PrefixDecoder(file.partial)] if file.partial else [])
+            passes = SecondPasses(self.arch, self.tensors, math.ceil(height / 16), math.ceil(width / 16))
+            self.shifts = passes.s
+            return passes.decode(decoders)
         if self.kind == "label":
             return self.label_code(levels[0])
         if self.kind == "segmentation":

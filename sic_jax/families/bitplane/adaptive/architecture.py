@@ -16,6 +16,8 @@ from sic_jax.runtime.tiling import Footprint
 LIFTED = (1, 2, 4)
 # The texture decoder takes a random value for each pixel of a 2×2 cell.
 NOISE_CHANNELS = 4
+# With a finer step, a coefficient's size would not fit a byte.
+_FINEST_STEP = 4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,8 +56,10 @@ class AdaptiveArchitecture(Architecture):
         require(max(depths) <= 64, "the model's depths must be at most 64")
         require(self.first_passes <= self.passes <= 64, "model.steps must list from model.first_passes to 64 passes")
         require(self.usual_level <= self.levels, f"model.usual_level must be at most the {self.levels} levels")
-        falling = all(a > b for a, b in itertools.pairwise((OCTAVE * LONGEST, *self.steps)))
-        require(falling, f"model.steps must fall from pass to pass, and be below {OCTAVE * LONGEST}")
+        falling = all(a > b for a, b in itertools.pairwise((OCTAVE * LONGEST, *self.steps, _FINEST_STEP - 1)))
+        require(
+            falling, f"model.steps must fall from pass to pass, from below {OCTAVE * LONGEST} to {_FINEST_STEP} or more"
+        )
         rising = all(a <= b for a, b in itertools.pairwise((MEANS, *self.channels, CHANNELS)))
         require(rising, f"model.channels must be from {MEANS} to {CHANNELS}, and never fall")
         require(len(self.channels) == self.passes, "model.channels must list as many passes as model.steps")

@@ -59,7 +59,7 @@ class AdaptiveScheme(Scheme):
                 encoder = Encoder(self._coder.tables)
                 for batch in itertools.islice(batches, passes.count(self.arch, level, len(integers))):
                     self._coder.write(encoder, known, integers, lengths, batch)
-                yield encoder.finish() or bytes(4)  # A level may ask nothing.
+                yield encoder.finish()
 
     def integers(self, rgb: np.ndarray) -> np.ndarray:
         """The coefficients, cut to whole numbers of their finest steps."""

@@ -7,12 +7,14 @@ import pytest
 from sic_jax import Codec, SicError, SicWarning, metrics
 from sic_jax.bitstream import container
 from sic_jax.cli import arguments
+from sic_jax.codec import model_file
 from sic_jax.evaluation import quality_limit
 from sic_jax.families.bitplane.adaptive import bands, passes
 from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
 from sic_jax.families.bitplane.adaptive.network import AdaptiveNetworks, Parts
 from sic_jax.pictures import images
 from sic_jax.runtime import tiling
+from tests.second_decoder import SecondDecoder
 
 ARCH = AdaptiveArchitecture(
     steps=(150, 120, 100, 70, 50),
@@ -24,8 +26,12 @@ ARCH = AdaptiveArchitecture(
     lifting_depths=(1, 1, 2),
     width=8,
     depth=1,
+    coarse_width=4,
+    coarse_depth=2,
     filter_width=4,
     filter_depth=1,
+    texture_width=4,
+    texture_depth=1,
 )
 
 
@@ -36,6 +42,7 @@ def codec():
     params = jax.tree.map(lambda x: x + 0.01 * rng.standard_normal(x.shape, np.float32), networks.new_params(0))
     for name in ("policy_zero", "policy_known"):
         params["context"][name]["kernel"] *= 8
+    params["texture"]["output"]["kernel"] *= 8
     return Codec(networks.export(params))
 
 
@@ -72,6 +79,33 @@ def test_a_cut_level_says_only_what_is_true_and_more_with_each_few_bytes(codec, 
     assert metrics.psnr(more, picture) > metrics.psnr(codec.decompress(data, 2), picture) + 1
 
 
+def test_the_second_decoder_agrees_on_whole_and_cut_files(codec, picture, tmp_path):
+    """The picture has two batches in a half. The model expects too little, so that some blocks surprise it."""
+    params, pixels = jax.tree.map(np.copy, codec.model.params), picture[:140, :20]
+    params["context"]["flags_output"]["bias"] -= 4
+    codec = Codec(AdaptiveNetworks(ARCH).export(params))
+    (path := tmp_path / "model.safetensors").write_bytes(model_file.to_bytes(codec.model))
+    data, second = codec.compress(pixels), SecondDecoder(path)
+    first, _, third, _ = container.parse(data).sizes
+    for size in (*range(first + 12, third, (third - first) // 12), len(data)):
+        latents = codec.decode(cut := container.truncate(data, max_bytes=size)).latents
+        np.testing.assert_array_equal(second.latents(cut, 0), latents.stored())
+        np.testing.assert_array_equal(second.shifts, latents.shifts)
+    truth = codec.scheme.integers(pixels)
+    np.testing.assert_array_equal(latents.y, np.sign(truth) * (np.abs(truth) >> latents.shifts << latents.shifts))
+
+
+def test_realism_blends_in_a_texture_that_follows_the_seed(codec, picture):
+    data = codec.compress(picture // 2 + 64, 2)
+    faithful, half, full = (codec.decompress(data, realism=realism).astype(int) for realism in (0, 0.5, 1))
+    np.testing.assert_array_equal(codec.decompress(data, seed=5, realism=0), faithful)
+    np.testing.assert_array_equal(codec.decompress(data, realism=1), full)
+    assert np.abs(full - codec.decompress(data, seed=5, realism=1)).mean() > 1
+    np.testing.assert_allclose(half, (faithful + full) / 2, atol=1)
+    usual = Codec(dataclasses.replace(codec.model, arch=dataclasses.replace(ARCH, usual_realism=0.5)))
+    np.testing.assert_array_equal(usual.decompress(data), half)
+
+
 def test_a_quality_is_reached_inside_a_level(codec, picture):
     data = codec.compress(picture)
     low, high = (metrics.ssimulacra2(picture, codec.decompress(data, level)) for level in (2, 3))
@@ -95,11 +129,11 @@ def test_the_transform_is_inverted_though_it_is_not_linear(codec, picture):
 def test_tiles_and_column_cuts_change_nothing(codec, photo, monkeypatch):
     wide = np.tile(photo[:32], (1, 2, 1))
     data, integers = codec.compress(wide), codec.scheme.integers(wide)
-    whole = codec.decompress(data)
+    whole = codec.decompress(data, realism=1)
     monkeypatch.setattr(tiling, "LARGEST_TILE", 12)
     monkeypatch.setattr(passes, "_COLUMNS", 10)
     assert (codec.scheme.integers(wide) != integers).mean() < 1e-4
-    assert np.abs(codec.decompress(data) - whole.astype(int)).max() <= 1
+    assert np.abs(codec.decompress(data, realism=1) - whole.astype(int)).max() <= 1
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (17, 3), (40, 49)])

@@ -1,0 +1,114 @@
+"""The second decoder's part for adaptive bit-plane SIC, written from docs/format.md."""
+
+import contextlib
+import itertools
+
+import numpy as np
+
+BORN, LONGER, SECOND, LATER = range(4)
+F = np.array([(-16, -11, -5)[k % 3] for k in range(192)])
+R = np.array([40 if k < 3 else 32 if k < 20 else 24 for k in range(192)])
+
+
+def place(r, c):
+    for j in range(4):
+        if bits := 2 * (r >> j & 1) + (c >> j & 1):
+            return 16 * (np.arange(13) == 3 * j + bits - 1)
+    return 16 * (np.arange(13) == 12)
+
+
+def answer(decoder, f, g=1):
+    return decoder.symbol([0, 2**24 - int(f), 2**24 - int(g), 2**24])
+
+
+class SecondPasses:
+    def __init__(self, arch, tensors, h, w):
+        self.arch, self.tensors, self.blocks = arch, tensors, list(np.ndindex(2 * h, 2 * w))
+        self.s = np.full((2 * h, 2 * w, 192), 17)
+        self.m, self.sign = np.zeros_like(self.s), np.ones_like(self.s)
+
+    def decode(self, decoders):
+        """One for each level. That of a prefix raises EOFError where it ends."""
+        with contextlib.suppress(EOFError):
+            for p, decoder in enumerate([decoders[0]] * (self.arch["first_passes"] - 1) + decoders):
+                self.one_pass(p, decoder)
+        h, w = (size // 2 for size in self.s.shape[:2])
+        return (self.sign * self.m * 2**self.s).reshape(h, 2, w, 2, -1).swapaxes(1, 2).reshape(h, w, -1)
+
+    def layer(self, name, p, x):
+        weight, bias, shift = (self.tensors[f"{name}/{part}"] for part in ("weight", "bias", "shift"))
+        whole, rest = np.divmod(np.tensordot(x, weight[: len(x)], x.ndim) + bias[p], 2**shift)
+        return np.clip(whole + (2 * rest + whole % 2 > 2**shift), 0, 255)
+
+    def joined(self, network, p, values):
+        """For each block, its results of a network's first two layers."""
+        rows, columns, _ = self.s.shape
+        t, channels, first = self.arch["steps"][p], self.arch["channels"][p], {}
+        for r, c in itertools.product(range(-1, rows + 1), range(-1, columns + 1)):
+            inside = 0 <= r < rows and 0 <= c < columns
+            n = [int(value).bit_length() for value in self.m[r, c] << self.s[r, c]] if inside else [0] * 192
+            sizes = np.maximum(16 * np.minimum(n, 14) - t + F + R, 0)[:channels]
+            first[r, c] = self.layer(f"{network}_input", p, np.append(place(r, c) * inside, sizes)[:values])
+        windows = {(r, c): [[first[r + i, c + j] for j in (-1, 0, 1)] for i in (-1, 0, 1)] for r, c in self.blocks}
+        return {b: np.append(first[b], self.layer(f"{network}_around", p, np.array(windows[b]))) for b in self.blocks}
+
+    def one_pass(self, p, decoder):
+        usual, a = -((F - self.arch["steps"][p]) // 16), {}
+        for block, x in self.joined("policy", p, 77).items():
+            x = np.append(place(*block), self.layer("policy_mix", p, x))
+            x = np.where(self.m[block] == 0, self.layer("policy_zero", p, x), self.layer("policy_known", p, x))
+            a[block] = np.maximum(usual + np.minimum(x, 7) - 5, 0)
+        for half in range(2):
+            batches = {}
+            for (r, c), x in self.joined("flags", p, None).items():
+                if (r + c) % 2 == half:
+                    for index in range(self.arch["context_depth"]):
+                        x = self.layer(f"flags_mix_{index}", p, x)
+                    e = self.layer("flags_output", p, np.append(place(r, c), x)) - 32 - 12 * (a[r, c] - usual)
+                    asked = [k for k in range(self.arch["channels"][p]) if a[r, c][k] < self.s[r, c, k]]
+                    batches.setdefault(r // 16, []).append({(r, c, k): (a[r, c][k], e[k]) for k in asked})
+            for blocks in batches.values():
+                self.answers(decoder, self.still_asked(decoder, blocks))
+
+    def still_asked(self, decoder, blocks):
+        quiet, raised = (np.sum(self.tensors["frequencies"][BORN] < limit) for limit in (2**14, 2**19))
+        asked = {}
+        for block, yes in zip(blocks, [answer(decoder, 2**14) for _ in blocks], strict=True):
+            for i, (a, e) in block.items():
+                if self.m[i] or e >= quiet:
+                    asked[i] = a, e
+                elif yes:
+                    asked[i] = a, raised
+                else:
+                    self.s[i] = a
+        return asked
+
+    def answers(self, decoder, asked):
+        def frequency(kind, i):
+            return self.tensors["frequencies"][kind, min(max(asked[i][1], 0), 192)]
+
+        def next_bit(i, f):
+            self.m[i], self.s[i] = 2 * self.m[i] + (answer(decoder, f) > 0), self.s[i] - 1
+
+        def grow(i, length, sign, may_go_on=True):
+            if may_go_on and length < self.s[i]:
+                growing.append((i, length, sign))
+            else:
+                self.m[i], self.s[i], self.sign[i] = 1, length - 1, sign
+
+        growing = []
+        for i, (a, _) in asked.items():
+            if self.m[i]:
+                next_bit(i, frequency(SECOND if self.m[i] == 1 else LATER, i))
+            elif symbol := answer(decoder, frequency(BORN, i), frequency(BORN, i) >> 1):
+                grow(i, a + 1, -1 if symbol == 2 else 1)
+            else:
+                self.s[i] = a
+        while growing:
+            this_round, growing = growing, []
+            for i, length, sign in this_round:
+                yes = answer(decoder, frequency(LONGER, i)) > 0
+                grow(i, length + yes, sign, yes)
+        while this_round := [i for i, (a, _) in asked.items() if self.s[i] > a]:
+            for i in this_round:
+                next_bit(i, 2**23)
