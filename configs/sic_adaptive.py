@@ -2,8 +2,9 @@
 
     python -m sic_jax.main --config=configs/sic_adaptive.py[:PRESET] --config.data.train=FOLDER
 
-small  The default: a usable model from scratch, in a quarter of an hour on a CPU. It downloads nothing.
-tiny   For tests: seconds, with no useful quality.
+small    The default: a usable model from scratch, in a quarter of an hour on a CPU. It downloads nothing.
+texture  Adds a texture decoder to the model of `small`, in minutes. It trains on LPIPS.
+tiny     For tests: seconds, with no useful quality.
 
 docs/training.md describes every key.
 """
@@ -51,6 +52,8 @@ _CHANGES = {
             "lifting_depths": (1,),
             "width": 8,
             "depth": 1,
+            "coarse_width": 4,
+            "coarse_depth": 1,
             "filter_width": 4,
             "filter_depth": 1,
         },

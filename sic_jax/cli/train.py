@@ -26,8 +26,8 @@ def add_commands(commands: arguments.Commands) -> None:
         "--config",
         default="sic",
         metavar="CONFIG[:PRESET]",
-        help="a .py file, or sic (default), sic_gan, sic_bitplane, regularizer, conditional_mnist or "
-        "conditional_segmentation",
+        help="a .py file, or sic (default), sic_gan, sic_bitplane, sic_adaptive, regularizer, "
+        "conditional_mnist or conditional_segmentation",
     )
     parser.add_argument("--workdir", metavar="DIR", help="a folder or gs:// path (default: runs/CONFIG-PRESET)")
     parser.add_argument(

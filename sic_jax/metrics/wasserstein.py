@@ -1,9 +1,8 @@
-"""Losses on local means and deviations, after Wasserstein distortion (Qiu, Wagner, Ballé and Theis, 2024).
+"""A loss on local deviations, after Wasserstein distortion (Qiu, Wagner, Ballé and Theis, 2024).
 
-Unlike an error at each pixel, they prefer another sample of the right texture to a blur. They are no named metric.
+Unlike an error at each pixel, it prefers another sample of the right texture to a blur. It is no named metric.
 """
 
-from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -25,16 +24,6 @@ def of_bands(original: jax.Array, decoded: jax.Array) -> jax.Array:
         bands = space_to_depth(_whole(pixels, _CELL), _CELL) @ basis
         first, second = jnp.split((_pooled(jnp.square(bands), 4) + _FAINT**2) ** 0.25, 2)
         total += jnp.mean(jnp.square(first - second))
-    return total
-
-
-def of_features(original: Sequence[jax.Array], decoded: Sequence[jax.Array]) -> jax.Array:
-    """For a network's maps [B, h, w, C]: the squared gaps in mean and in deviation, over squares of 4."""
-    total = jnp.zeros(())
-    for pair in zip(original, decoded, strict=True):
-        means = [_pooled(x, 4) for x in pair]
-        deviations = [jnp.sqrt(abs(_pooled(x * x, 4) - mean**2) + 1e-5) for x, mean in zip(pair, means, strict=True)]
-        total += sum(jnp.mean(jnp.sum(jnp.square(a - b), axis=-1)) for a, b in (means, deviations))
     return total
 
 

@@ -46,14 +46,14 @@ class AdaptiveArchitecture(Architecture):
     usual_realism: float = 0.0
 
     def __post_init__(self) -> None:
-        depths = self.context_depth, *self.lifting_depths, self.depth, self.filter_depth, self.texture_depth
-        widths = self.policy_width, self.context_width, *self.lifting_widths, self.width, self.filter_width
+        depths = self.context_depth, *self.lifting_depths, self.depth, self.coarse_depth, self.filter_depth
+        widths = self.policy_width, self.context_width, *self.lifting_widths, self.width, self.coarse_width
         require_sizes(*depths, *widths, *self.steps, *self.channels, self.first_passes, self.usual_level)
-        require_sizes(self.texture_width or 1)
+        require_sizes(self.filter_width, self.texture_width or 1, self.texture_depth)
         require(
             0 <= self.usual_realism <= self.has_generator, "model.usual_realism must be from 0 to 1, with a texture"
         )
-        require(max(depths) <= 64, "the model's depths must be at most 64")
+        require(max(*depths, self.texture_depth) <= 64, "the model's depths must be at most 64")
         require(self.first_passes <= self.passes <= 64, "model.steps must list from model.first_passes to 64 passes")
         require(self.usual_level <= self.levels, f"model.usual_level must be at most the {self.levels} levels")
         falling = all(a > b for a, b in itertools.pairwise((OCTAVE * LONGEST, *self.steps, _FINEST_STEP - 1)))
@@ -95,7 +95,7 @@ class AdaptiveArchitecture(Architecture):
     @property
     def footprint(self) -> Footprint:
         """Of the synthesis after the inverse wavelet."""
-        filters = 2 * self.filter_depth + 4 * self.coarse_depth + self.has_generator * (2 * self.texture_depth + 6)
+        filters = 2 * self.filter_depth + 4 * self.coarse_depth + self.has_generator * (4 * self.texture_depth + 8)
         return self._footprint(BLOCK * self.depth + sum(self._lifting_reaches) + filters + 3 * BLOCK)
 
     @property

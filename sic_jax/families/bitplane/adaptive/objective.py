@@ -19,8 +19,6 @@ from sic_jax.families.bitplane.adaptive.settings import AdaptiveLoss
 from sic_jax.families.bitplane.adaptive.transform import transform_means
 from sic_jax.layers.gradients import straight_through
 from sic_jax.layers.resampling import repeat_edges
-from sic_jax.metrics import backbones
-from sic_jax.metrics.perceptual import lpips_distance, lpips_features, off_the_grid
 from sic_jax.metrics.ssimulacra import weighted_error
 
 # The rate's stand-in is ½ log₂(1 + (coefficient / step)² / this).
@@ -45,9 +43,8 @@ class AdaptiveObjective:
             self._arch = parent.arch
         elif self._arch.has_generator:
             raise SicError("model.texture_width must be 0: the texture decoder has a stage of its own")
-        loss = settings.loss
-        self.constants = {"lpips": backbones.load_weights("alexnet")} if any(loss.lpips_weights) else {}
-        self.loss_metrics = loss_metrics(parent, psnr=1, ssimulacra2=loss.ssimulacra2_weights, lpips=loss.lpips_weights)
+        self.constants: dict[str, jax.Array] = {}
+        self.loss_metrics = loss_metrics(parent, psnr=1, ssimulacra2=settings.loss.ssimulacra2_weights)
         self.updates = [Update("codec", self._loss, settings.optimizer)]
 
     def shapes(self) -> dict[str, Weights]:
@@ -91,14 +88,10 @@ class AdaptiveObjective:
         pictures = parts.paint(transform_means(values, True), estimate.lengths(magnitudes, before), before, last)
 
         # Scaled so that one bit is worth about a quarter of the squared step.
-        given = settings.ssimulacra2_weights, settings.lpips_weights
-        weight, lpips_weight = jnp.asarray(stretched(given, arch.passes))[:, last]
+        weight = jnp.asarray(stretched([settings.ssimulacra2_weights], arch.passes))[0, last]
         mse, error = jnp.mean(jnp.square(pictures - pixels)), weighted_error(pixels, pictures, pooled=True)
         distortion = jnp.log(mse + 1e-9) + weight * jnp.log(error + 0.3)
-        if alexnet := inputs.constants.get("lpips"):
-            features = (lpips_features(alexnet, each) for each in off_the_grid(inputs.key, pixels, pictures))
-            distortion += lpips_weight * jnp.log(jnp.mean(lpips_distance(alexnet, *features)) + 1e-3)
-        scale = 3 * jax.lax.stop_gradient(mse) / (1 + 1.5 * weight + lpips_weight) / step**2
+        scale = 3 * jax.lax.stop_gradient(mse) / (1 + 1.5 * weight) / step**2
         in_steps = coefficients * UNIT / (step * jnp.exp2(jax.lax.stop_gradient(offsets)))
         stand_in = jnp.sum(jnp.log2(1 + _with_neighbours(jnp.square(in_steps)) / _STEP_ERROR)) / (2 * area)
         shaping = scale * (distortion - jax.lax.stop_gradient(distortion)) + settings.sparsity * stand_in

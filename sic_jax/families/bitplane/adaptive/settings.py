@@ -11,7 +11,6 @@ class AdaptiveLoss:
     """The distortion is log(MSE) + weight × log(SSIMULACRA2's error + 0.3), with the weights spread over the passes."""
 
     ssimulacra2_weights: tuple[float, ...] = (3.5, 1.45, 1.05, 0.71, 0.43)
-    lpips_weights: tuple[float, ...] = (0.0,)
     sparsity: float = 1.25
     learn_basis: bool = True
 
@@ -20,7 +19,7 @@ class AdaptiveLoss:
 class TextureSizes:
     """These become the model's `texture_width`, `texture_depth` and `usual_realism`."""
 
-    width: Annotated[int, POSITIVE, FIXED] = 32
+    width: Annotated[int, POSITIVE, FIXED] = 16
     depth: Annotated[int, POSITIVE, FIXED] = 2
     usual_realism: Annotated[float, FRACTION] = 0.5
 
@@ -30,7 +29,6 @@ class TextureLoss:
     """Each weight is that of a term's logarithm."""
 
     lpips_weight: float = 1.0
-    feature_weight: float = 0.0
     band_weight: float = 1.0
     mse_weight: float = 0.3
     ssimulacra2_weight: float = 0.0

@@ -34,7 +34,7 @@ class TextureObjective:
             parent.arch, texture_width=sizes.width, texture_depth=sizes.depth, usual_realism=sizes.usual_realism
         )
         self.constants = {"frozen": {name: part for name, part in parent.params.items() if name != "texture"}}
-        if loss.lpips_weight or loss.feature_weight:
+        if loss.lpips_weight:
             self.constants["lpips"] = backbones.load_weights("alexnet")
         self.loss_metrics = loss_metrics(
             parent, psnr=loss.mse_weight, lpips=loss.lpips_weight, ssimulacra2=loss.ssimulacra2_weight
@@ -74,8 +74,6 @@ class TextureObjective:
         if "lpips" in inputs.constants:
             features = [lpips_features(inputs.constants["lpips"], each) for each in pair]
             terms["lpips"] = settings.lpips_weight, jnp.mean(lpips_distance(inputs.constants["lpips"], *features))
-            if settings.feature_weight:
-                terms["features"] = settings.feature_weight, wasserstein.of_features(*(each[:2] for each in features))
         if settings.ssimulacra2_weight:
             terms["ssimulacra2_error"] = settings.ssimulacra2_weight, weighted_error(pixels, pictures, True) + 0.3
         loss = sum((weight * jnp.log(term + 1e-9) for weight, term in terms.values()), jnp.zeros(()))

@@ -2,9 +2,65 @@ import jax
 import numpy as np
 import pytest
 
+from sic_jax import Codec, metrics
+from sic_jax.evaluation import bd_rate
 from sic_jax.families.bitplane.adaptive import bands, transform
 from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
+from sic_jax.families.bitplane.adaptive.network import AdaptiveNetworks
 from sic_jax.families.bitplane.adaptive.objective import passes_done, teach_policy
+from sic_jax.metrics import wasserstein
+from tests import runs
+
+TINY = "--config=sic_adaptive:tiny"
+TEXTURE = (
+    "--config=sic_adaptive:texture",
+    *(f"--config.{flag}" for flag in ("data.crop_size=64", "data.eval=", "texture.width=4", "texture.depth=1")),
+    *(f"--config.{flag}" for flag in ("optimizer.method=adamw", "loss.lpips_weight=0", "compute.quick_compile=true")),
+)
+
+
+def curve(codec, photo):
+    files = [codec.compress(photo, level) for level in range(1, codec.levels + 1)]
+    return [len(data) for data in files], [float(metrics.psnr(codec.decompress(data), photo)) for data in files]
+
+
+def test_each_stage_improves_on_its_start_and_keeps_what_the_other_trained(sic, photo, tmp_path):
+    def train(name, *flags):
+        assert sic("train", *flags, f"--workdir={tmp_path / name}")[0] == 0
+        assert runs.logged(tmp_path / name)[-1]["skipped_steps"] == 0
+        return Codec.load(tmp_path / name / "model.safetensors")
+
+    faithful = train("faithful", TINY, "--config.num_steps=40")
+    networks = AdaptiveNetworks(faithful.model.arch)
+    start = networks.export(networks.new_params(0))
+    same = jax.tree.map(np.array_equal, faithful.model.params, start.params)
+    assert [path for path, unmoved in jax.tree.leaves_with_path(same) if unmoved] == []
+    assert bd_rate(*curve(Codec(start), photo), *curve(faithful, photo)) < -5
+
+    textured = train("texture", *TEXTURE, "--config.num_steps=80", f"--config.init_from={tmp_path / 'faithful'}")
+    data = faithful.compress(photo, 2)
+    plain, full = (textured.decompress(data, realism=realism) for realism in (0, 1))
+    np.testing.assert_array_equal(plain, faithful.decompress(data))
+    gaps = [wasserstein.of_bands(photo[None] / 255, each[None] / 255) for each in (plain, full)]
+    assert gaps[1] < 0.8 * gaps[0]
+
+    tuned = train("tuned", TINY, "--config.num_steps=1", f"--config.init_from={tmp_path / 'texture'}")
+    assert tuned.model.arch == textured.model.arch
+    assert jax.tree.all(jax.tree.map(np.array_equal, tuned.model.params["texture"], textured.model.params["texture"]))
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ((TINY, "--config.model.texture_width=4"), "a stage of its own"),
+        ((TINY, "--config.model.steps=130,100,100,60"), "must fall"),
+        ((TINY, "--config.init_from=bundled:photo-1"), "of the kind bitplane"),
+        ((*TEXTURE, "--config.init_from=bundled:photo-1"), "of the kind adaptive"),
+    ],
+)
+def test_mistakes_are_named_before_anything_is_written(refused, tmp_path, flags, cause):
+    refused(cause, "train", *flags, f"--workdir={tmp_path / 'run'}")
+    assert not any(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("weight", [0.25, 1, 16])

@@ -42,7 +42,7 @@ def codec():
     params = jax.tree.map(lambda x: x + 0.01 * rng.standard_normal(x.shape, np.float32), networks.new_params(0))
     for name in ("policy_zero", "policy_known"):
         params["context"][name]["kernel"] *= 8
-    params["texture"]["output"]["kernel"] *= 8
+    params["texture"]["filter_output"]["kernel"] *= 8
     return Codec(networks.export(params))
 
 
