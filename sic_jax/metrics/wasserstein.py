@@ -3,7 +3,6 @@
 Unlike an error at each pixel, it prefers another sample of the right texture to a blur. It is no named metric.
 """
 
-
 import jax
 import jax.numpy as jnp
 import numpy as np

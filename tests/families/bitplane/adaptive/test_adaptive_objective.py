@@ -7,8 +7,9 @@ from sic_jax.evaluation import bd_rate
 from sic_jax.families.bitplane.adaptive import bands, transform
 from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
 from sic_jax.families.bitplane.adaptive.network import AdaptiveNetworks
-from sic_jax.families.bitplane.adaptive.objective import passes_done, teach_policy
+from sic_jax.families.bitplane.adaptive.objective import AdaptiveObjective, passes_done, teach_policy
 from sic_jax.metrics import wasserstein
+from sic_jax.training import config
 from tests import runs
 
 TINY = "--config=sic_adaptive:tiny"
@@ -44,9 +45,10 @@ def test_each_stage_improves_on_its_start_and_keeps_what_the_other_trained(sic, 
     gaps = [wasserstein.of_bands(photo[None] / 255, each[None] / 255) for each in (plain, full)]
     assert gaps[1] < 0.8 * gaps[0]
 
-    tuned = train("tuned", TINY, "--config.num_steps=1", f"--config.init_from={tmp_path / 'texture'}")
-    assert tuned.model.arch == textured.model.arch
-    assert jax.tree.all(jax.tree.map(np.array_equal, tuned.model.params["texture"], textured.model.params["texture"]))
+    tuning = AdaptiveObjective(config.override(config.load("sic_adaptive:tiny").config, []), textured.model)
+    tuned = tuning.export(tuning.initial_weights(None), 0)
+    assert tuned.arch == textured.model.arch
+    assert jax.tree.all(jax.tree.map(np.array_equal, tuned.params["texture"], textured.model.params["texture"]))
 
 
 @pytest.mark.parametrize(
