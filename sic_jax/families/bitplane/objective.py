@@ -113,6 +113,10 @@ def _check(settings: RunSettings, arch: BitplaneArchitecture) -> None:
         raise SicError(f"data.crop_size must be at least 48 and a multiple of loss.patch, {loss.patch}; got {crop}")
     if loss.lowest_level > arch.levels:
         raise SicError(f"loss.lowest_level is {loss.lowest_level}, and the model has only {arch.levels} levels")
+    check_compute(settings)
+
+
+def check_compute(settings: RunSettings) -> None:
     if settings.compute.dtype != "float32" or settings.compute.remat:
         raise SicError("bit-plane SIC is small, and offers neither compute.dtype=bfloat16 nor compute.remat")
 

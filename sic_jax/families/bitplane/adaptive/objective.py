@@ -17,6 +17,7 @@ from sic_jax.families.bitplane.adaptive.bands import LONGEST, OCTAVE, UNIT
 from sic_jax.families.bitplane.adaptive.network import AdaptiveNetworks, Parts
 from sic_jax.families.bitplane.adaptive.settings import AdaptiveLoss
 from sic_jax.families.bitplane.adaptive.transform import transform_means
+from sic_jax.families.bitplane.objective import check_compute
 from sic_jax.layers.gradients import straight_through
 from sic_jax.layers.resampling import repeat_edges
 from sic_jax.metrics.ssimulacra import weighted_error
@@ -98,11 +99,6 @@ class AdaptiveObjective:
         loss = share * _FLAGS_WEIGHT * flags / area + seen * shaping
         metrics = {"distortion": distortion, "mse": mse, "pass_bpp_estimate": jnp.sum(bits * (after < before)) / area}
         return loss, Outcome(metrics | {"rate_stand_in": stand_in})
-
-
-def check_compute(settings: RunSettings) -> None:
-    if settings.compute.dtype != "float32" or settings.compute.remat:
-        raise SicError("bit-plane SIC is small, and offers neither compute.dtype=bfloat16 nor compute.remat")
 
 
 def _with_neighbours(x: jax.Array) -> jax.Array:

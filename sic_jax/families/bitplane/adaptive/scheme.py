@@ -105,10 +105,8 @@ class AdaptiveScheme(Scheme):
         # The wavelet is cheap and reaches far, so it runs before tiles are cut.
         maps = latents.y, shifts
         bands.transform_means(means := _centroids(*(each[..., :MEANS] for each in maps))[0], inverse=True)
-        places, size = (
-            np.indices(shifts.shape[:2], np.int32).transpose(1, 2, 0),
-            latent_size(wanted.height, wanted.width),
-        )
+        places = np.indices(shifts.shape[:2], np.int32).transpose(1, 2, 0)
+        size = latent_size(wanted.height, wanted.width)
         return tiled(transform, self.arch.footprint, size, means, places, *maps)[: wanted.height, : wanted.width]
 
     def is_random(self, level: int, realism: float) -> bool:

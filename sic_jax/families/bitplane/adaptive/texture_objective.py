@@ -13,9 +13,10 @@ from sic_jax.errors import SicError
 from sic_jax.families.bitplane.adaptive import estimate
 from sic_jax.families.bitplane.adaptive.architecture import NOISE_CHANNELS, AdaptiveArchitecture
 from sic_jax.families.bitplane.adaptive.network import AdaptiveNetworks, Parts
-from sic_jax.families.bitplane.adaptive.objective import check_compute, passes_done
+from sic_jax.families.bitplane.adaptive.objective import passes_done
 from sic_jax.families.bitplane.adaptive.settings import TextureLoss, TextureSizes
 from sic_jax.families.bitplane.adaptive.transform import transform_means
+from sic_jax.families.bitplane.objective import check_compute
 from sic_jax.metrics import backbones, wasserstein
 from sic_jax.metrics.perceptual import lpips_distance, lpips_features, off_the_grid
 from sic_jax.metrics.ssimulacra import weighted_error

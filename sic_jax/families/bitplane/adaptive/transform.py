@@ -14,7 +14,7 @@ from sic_jax.families.bitplane import frequencies
 from sic_jax.families.bitplane.adaptive import bands
 from sic_jax.families.bitplane.adaptive.architecture import LIFTED, AdaptiveArchitecture
 from sic_jax.families.bitplane.adaptive.bands import ACROSS, CHANNELS, COLOUR, DOWN, UNIT
-from sic_jax.families.bitplane.adaptive.blocks import relative
+from sic_jax.families.bitplane.adaptive.blocks import Unbiased, relative
 from sic_jax.families.bitplane.architecture import BLOCK
 from sic_jax.families.bitplane.lapped import across_borders
 from sic_jax.families.bitplane.schedule import MEANS
@@ -34,7 +34,7 @@ _BRIGHTNESS = (
 _CONTRAST = 15
 # The matrices are stored as changes in these units, so that the optimiser's steps are small beside their entries.
 _BASIS_UNIT, _LAPPING_UNIT = 0.02, 0.03
-_Mix = functools.partial(Conv, size=1, use_bias=False)
+_Mix = functools.partial(Unbiased, size=1)
 
 
 class Basis(nn.Module):
@@ -130,10 +130,10 @@ class _Predictor(nn.Module):
         x = hidden = convolve_few(picture, kernel - kernel.mean(axis=(0, 1)))
         for index in range(self.depth):
             if index:
-                hidden = Conv(self.width, 3, use_bias=False, name=f"around_{index}")(x)
+                hidden = Unbiased(self.width, 3, name=f"around_{index}")(x)
             gates = _Mix(self.width, name=f"gate_{index}")(relative(sizes := jnp.abs(hidden), 0.1))
             x = x + _Mix(self.width, variance=0.5, name=f"mix_{index}")(hidden * clip(gates, -1, 1))
-        larger = depth_to_space(Conv(12, 3, variance=0.0, use_bias=False, name="output")(x), 2)
+        larger = depth_to_space(Unbiased(12, 3, variance=0.0, name="output")(x), 2)
         larger = across_borders(larger, frequencies.prefilter(2 * side).astype(np.float32))
         up = _smaller_basis(2 * side).T / UNIT * wanted / (_CONTRAST * side)
 
