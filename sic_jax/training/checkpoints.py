@@ -1,10 +1,10 @@
 """Orbax checkpoints. The data's position and the random keys follow from the step, so state is all they hold."""
 
 import contextlib
-import functools
+import dataclasses
 import sys
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from types import TracebackType
 from typing import Any, Self
 
@@ -60,24 +60,24 @@ class Checkpoints:
 
 @contextlib.contextmanager
 def _explained(what: str) -> Iterator[None]:
+    # Other threads may complain before the error gets here, and long after.
+    if not isinstance(sys.unraisablehook, _WithoutLateResults):
+        sys.unraisablehook = _WithoutLateResults(sys.unraisablehook)
     try:
         yield
     except Exception as error:  # Orbax and TensorStore report a full disk or damage in many ways.
-        _ignore_late_results()
         raise SicError(f"{what}: {textwrap.shorten(str(error) or type(error).__name__, 300)}") from error
 
 
-@functools.cache
-def _ignore_late_results() -> None:
+@dataclasses.dataclass(frozen=True)
+class _WithoutLateResults:
     """Orbax closes its event loop at the first array that fails, and each of the others then complains of that."""
-    report = sys.unraisablehook
 
-    def hook(event: Any) -> None:
-        late = isinstance(event.exc_value, RuntimeError) and str(event.exc_value) == "Event loop is closed"
-        if not late:
-            report(event)
+    report: Callable[[Any], object]
 
-    sys.unraisablehook = hook
+    def __call__(self, event: Any) -> None:
+        if not (isinstance(event.exc_value, RuntimeError) and str(event.exc_value) == "Event loop is closed"):
+            self.report(event)
 
 
 def _by_name(state: Any) -> dict[str, Any]:

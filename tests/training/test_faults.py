@@ -11,9 +11,11 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
+from etils import epath
 
-from sic_jax import Codec
+from sic_jax import Codec, SicError
 from sic_jax.cli import app
+from sic_jax.training import checkpoints
 from tests import runs
 from tests.training.toy import TOY, TRAIN_TOY
 
@@ -115,6 +117,29 @@ def test_a_damaged_checkpoint_is_named_and_nothing_else_is_said(trained, refused
     refused("cannot read the checkpoint", "train", *runs.TINY, f"--workdir={workdir}")
     time.sleep(0.5)  # The other arrays' reads end later.
     gc.collect()
+
+
+def test_orbax_may_complain_of_its_closed_loop_before_its_error_arrives(toy, monkeypatch):
+    class Complaint:
+        def __init__(self, message):
+            self.message = message
+
+        def __del__(self):
+            raise RuntimeError(self.message)
+
+    def restore(*_, **__):
+        Complaint("Event loop is closed"), Complaint("Something else")
+        raise OSError("damaged")
+
+    said = []
+    monkeypatch.setattr(sys, "unraisablehook", lambda event: said.append(str(event.exc_value)))
+    monkeypatch.setattr(checkpoints.ocp.CheckpointManager, "restore", restore)
+    with (
+        checkpoints.Checkpoints(epath.Path(toy / "checkpoints"), read_only=True) as saved,
+        pytest.raises(SicError, match="damaged"),
+    ):
+        saved.restore({})
+    assert said == ["Something else"]
 
 
 @pytest.mark.parametrize("every", [1, 2])
