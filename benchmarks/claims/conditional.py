@@ -16,7 +16,7 @@ _CODE_BITS = (1, 4, 8, 12)
 # An unconditional code is longer by about what the label takes.
 _LABEL_BITS = 3
 _BETAS = (0.1, 0.3, 1.0)
-_NOISE_BITS = (0, 1, 2, 4, 8, 16)
+_NOISE_BITS = (0, 1, 4, 16)
 _BLENDS = (0, 0.25, 0.5, 0.75, 1)
 # A run of the MSE codec alone. A run of g₂ alone takes its model as `init_from`.
 _ONLY_CODEC, _ONLY_GENERATOR = "model.generative=false", "gan.codec_share=0"
