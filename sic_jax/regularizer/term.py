@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
+from jax.flatten_util import ravel_pytree
 
 from sic_jax.compilation import on_host
 from sic_jax.contracts.objective import Inputs, Outcome, Tree, Update, Weights
@@ -40,20 +41,25 @@ class Regularizer:
         if not self.updates:
             return loss, Outcome(metrics)
         pixels, fixed, weight = inputs.batch["pixels"], jax.lax.stop_gradient(picture), inputs.constants["regularizer"]
-        bits, slope = jax.value_and_grad(self._bits, argnums=2)(inputs.others[NETWORK].params, pixels, fixed)
-        # The value of the term with its gradient at x̂, so that one backward pass serves the step and the log.
+        # One pass through q_θ and back serves the codec's step, the log, and q_θ's own step.
+        bits, (own, slope) = jax.value_and_grad(self._bits, (0, 2))(inputs.others[NETWORK].params, pixels, fixed)
         term = -weight * (bits + jnp.sum(slope * (picture - fixed)))
         distortion_slope = mse_weight * 2 * (fixed - pixels) / pixels.size
         share = weight * optax.tree.norm(slope) / (optax.tree.norm(distortion_slope) + 1e-30)
         metrics = metrics | {"regularizer": term, "regularizer_gradient_share": share}
-        return loss + term, Outcome(metrics, passed_on={"reconstruction": fixed})
+        # What is passed on has a row for each picture. The rows' mean is right however the batch is split.
+        found = {"source_bits": bits, "source_gradient": ravel_pytree(own)[0]}
+        rows = {name: jnp.broadcast_to(value, (len(pixels), *value.shape)) for name, value in found.items()}
+        return loss + term, Outcome(metrics, passed_on=rows)
 
     def _bits(self, params: Tree, pixels: jax.Array, picture: jax.Array) -> jax.Array:
         return jnp.asarray(self.model.apply({"params": params}, pixels, picture))
 
     def _loss(self, weights: Weights, inputs: Inputs) -> tuple[jax.Array, Outcome]:
-        """The estimate of H(X | X̂) in bits per pixel, on the reconstruction from the codec's step."""
-        return self._bits(weights.params, inputs.batch["pixels"], inputs.batch["reconstruction"]), Outcome({})
+        """The estimate of H(X | X̂) in bits per pixel, with its gradient, as the codec's step found them."""
+        bits, gradient = (inputs.batch[name].mean(axis=0) for name in ("source_bits", "source_gradient"))
+        params = ravel_pytree(weights.params)[0]
+        return bits + jnp.sum(gradient * (params - jax.lax.stop_gradient(params))), Outcome({})
 
     def _new(self, key: jax.Array) -> Weights:
         blank = jnp.zeros((1, 8, 8, 3))

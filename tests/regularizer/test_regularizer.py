@@ -12,7 +12,7 @@ import pytest
 from sic_jax import Codec, compilation
 from sic_jax.cli import app
 from sic_jax.compilation import on_host
-from sic_jax.contracts.objective import Inputs
+from sic_jax.contracts.objective import Inputs, Weights
 from sic_jax.evaluation import bd_rate
 from sic_jax.pictures import images
 from sic_jax.regularizer.source_model import SourceModel
@@ -122,17 +122,15 @@ def test_turning_the_term_on_in_a_workdir_is_refused(experiment, refused, tmp_pa
     refused("one-rate codecs", "paired", "bundled:eval", "--config=sic:tiny")
 
 
-def test_each_update_changes_only_its_own_network_and_q_reuses_the_reconstruction(photo):
+def test_each_update_changes_only_its_own_network(photo):
     settings = settings_of("regularizer:tiny")
     trainer = Trainer(run.make_objective(settings, None), settings, Layout())
-    rows, given = {"pixels": np.stack([photo[:64, :64]] * 4)}, []
+    rows = {"pixels": np.stack([photo[:64, :64]] * 4)}
 
     def watched(step, index):
         def call(state, others, constants, batch, clock):
             # The other network's rate is zero, so whatever changes in it would have come from this update.
-            result = step(state, others, constants, batch, Clock(*clock[:2], clock.learning_rate * (index == active)))
-            given.append((batch, result[2]))
-            return result
+            return step(state, others, constants, batch, Clock(*clock[:2], clock.learning_rate * (index == active)))
 
         return call
 
@@ -143,7 +141,28 @@ def test_each_update_changes_only_its_own_network_and_q_reuses_the_reconstructio
         state, _ = trainer.step(state, rows, 0)
         same = {key: jax.tree.all(jax.tree.map(np.array_equal, start[key], state[key].weights)) for key in start}
         assert [key for key, unchanged in same.items() if not unchanged] == [name]
-    assert given[1][0]["reconstruction"] is given[0][1]["reconstruction"]
+
+
+def test_qs_update_has_the_value_and_gradient_of_eq_13_though_the_batch_is_split():
+    objective = run.make_objective(settings_of("regularizer:tiny"), None)
+    regularizer = objective._regularizer
+    others, (pixels, picture) = regularizer.initial_weights(0), RNG.random((2, 4, 8, 8, 3), np.float32)
+
+    def both(params):
+        halves = [
+            regularizer.apply(0.0, {}, Inputs(others, objective.constants, {"pixels": x}, 0, None), x_hat, 1.0)[1]
+            for x, x_hat in zip(np.split(pixels, 2), np.split(picture, 2), strict=True)
+        ]
+        batch = jax.tree.map(lambda *rows: jnp.concatenate(rows), *(half.passed_on for half in halves))
+        inputs = Inputs({}, objective.constants, batch, 0, None)
+        return (
+            jax.value_and_grad(lambda p: objective.updates[1].loss(Weights(p), inputs)[0])(params),
+            jax.value_and_grad(lambda p: regularizer.model.apply({"params": p}, pixels, picture))(params),
+        )
+
+    found, expected = compilation.jit(both, quick=True)(others["source_model"].params)
+    for ours, direct in zip(jax.tree.leaves(found), jax.tree.leaves(expected), strict=True):
+        assert np.abs(ours - direct).max() < 1e-4 * np.abs(direct).max()
 
 
 def test_the_term_is_eq_12_and_its_logged_share_is_the_ratio_of_gradients():
@@ -185,7 +204,7 @@ def test_one_key_adds_the_term_to_sic():
     _, outcome = jax.eval_shape(objective.updates[0].loss, weights["codec"], inputs)
     assert [update.network for update in objective.updates] == ["codec", "source_model"]
     assert "regularizer_gradient_share" in outcome.metrics
-    assert outcome.passed_on["reconstruction"].shape == pixels.shape
+    assert outcome.passed_on["source_bits"].shape == (2,)
 
 
 def test_the_context_sees_exactly_the_twelve_pixels_before():
