@@ -50,6 +50,7 @@ _CHANGES = {
         "gan": {
             "widths": (16, 32, 64, 64),
             "penalty": 2.0,
+            "drift": 0.01,
             "codec_share": 0.1,
             "matching_share": 0.015,
             "mismatch_share": 0.15,

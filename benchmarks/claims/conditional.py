@@ -20,10 +20,14 @@ _NOISE_BITS = (0, 1, 4, 16)
 _BLENDS = (0, 0.25, 0.5, 0.75, 1)
 # A run of the MSE codec alone. A run of g₂ alone takes its model as `init_from`.
 _ONLY_CODEC, _ONLY_GENERATOR = "model.generative=false", "gan.codec_share=0"
+# At the usual λ the rate hardly counts, so the code's one bit is near even. This λ skews it, to the paper's payload.
+_PAPERS_RATE = "loss.lmbda=5e-6"
+# The sweeps use WGAN-GP's own loss.
+_NO_DRIFT = "gan.drift=0"
 
 
 def digits(study: Study) -> Findings:
-    arms = [_digit_codecs(study, 1, conditional) for conditional in (True, False)]
+    arms = [_digit_codecs(study, 1, conditional, "digits/target-", _PAPERS_RATE) for conditional in (True, False)]
     scores, control = (_score_digits(study, models) for models in arms)
     kept = scores["accuracy"][:, -1]
     ours = (
@@ -52,7 +56,7 @@ def rates(study: Study) -> Findings:
 def joint(study: Study) -> Findings:
     # All networks train under `optimizer`, so it gets the values that g₂ otherwise has.
     as_generator = "optimizer.learning_rate=0.001", "optimizer.b1=0.5", "optimizer.schedule=linear"
-    changes = (*as_generator, "optimizer.ema_decay=0.99")
+    changes = (*as_generator, "optimizer.ema_decay=0.99", _NO_DRIFT)
     blends = _score_digits(study, _digit_codecs(study, 1, True), _BLENDS)
     runs = [study.train(_DIGITS, f"digits/joint-{n}", f"loss.beta={b}", *changes) for n, b in enumerate(_BETAS, 1)]
     trained = _joined([_score_digits(study, models, (1,)) for models in runs], -1)
@@ -73,10 +77,10 @@ def randomness(study: Study) -> Findings:
     arms = {}
     for bits, name in ((1, "4 bits"), (28, "31 bits")):
         code, points = f"model.bits={bits}", []
-        parents = study.train(_DIGITS, f"digits/codec-{bits}", code, _ONLY_CODEC, "num_steps=1500")
+        parents = study.train(_DIGITS, f"digits/codec-{bits}", code, _ONLY_CODEC, _NO_DRIFT, "num_steps=1500")
         for noise in _NOISE_BITS:
             changes = code, _ONLY_GENERATOR, "model.binary_noise=true", f"model.noise={noise}", "num_steps=2000"
-            models = study.train(_DIGITS, f"digits/noise-{bits}-{noise}", *changes, parents=parents)
+            models = study.train(_DIGITS, f"digits/noise-{bits}-{noise}", *changes, _NO_DRIFT, parents=parents)
             points.append(_score_digits(study, models, (1,)))
         arms[name] = _joined(points, -1) | {"bits of noise": np.tile(_NOISE_BITS, (len(study.seeds), 1))}
     low, high = (scores["frechet"][:, 0] - scores["frechet"][:, -1] for scores in arms.values())
@@ -101,9 +105,12 @@ def streets(study: Study) -> Findings:
     return Findings([row], {"": _sheet(study, [models[0] for models in arms], 4, samples=1)})
 
 
-def _digit_codecs(study: Study, bits: int, conditional: bool) -> list[Path]:
+def _digit_codecs(
+    study: Study, bits: int, conditional: bool, prefix: str = "digits/", change: str = _NO_DRIFT
+) -> list[Path]:
     name, bits = ("conditional", bits) if conditional else ("unconditional", bits + _LABEL_BITS)
-    return study.train(_DIGITS, f"digits/{name}-{bits}", f"model.bits={bits}", f"model.conditional={conditional}")
+    changes = f"model.bits={bits}", f"model.conditional={conditional}", change
+    return study.train(_DIGITS, f"{prefix}{name}-{bits}", *changes)
 
 
 def _score_digits(study: Study, models: Sequence[Path], realism: Sequence[float] = (0, 1)) -> Scores:

@@ -31,10 +31,10 @@ class Adversary(Protocol):
 
 
 class WassersteinCritic:
-    """WGAN-GP (Gulrajani et al., 2017)."""
+    """WGAN-GP (Gulrajani et al., 2017), with Karras et al.'s (2018) term that keeps the scores near zero."""
 
     def __init__(self, settings: AdversarySettings) -> None:
-        self._critic, self._penalty = Critic(settings.widths), settings.penalty
+        self._critic, self._penalty, self._drift = Critic(settings.widths), settings.penalty, settings.drift
 
     def new(self, key: jax.Array, condition: Condition) -> Weights:
         return Weights(self._critic.init(key, condition.base, condition.code, condition.side)["params"])
@@ -45,11 +45,13 @@ class WassersteinCritic:
     def loss(
         self, weights: Weights, real: jax.Array, fake: jax.Array, condition: Condition, key: jax.Array
     ) -> tuple[jax.Array, Outcome]:
-        distance = jnp.mean(self._score(weights, real, condition) - self._score(weights, fake, condition))
+        of_real = self._score(weights, real, condition)
+        distance = jnp.mean(of_real - self._score(weights, fake, condition))
         between = fake + jax.random.uniform(key, (len(real), 1, 1, 1)) * (real - fake)
         slopes = jax.grad(lambda x: jnp.sum(self._score(weights, x, condition)))(between)
         penalty = jnp.mean(jnp.square(jnp.sqrt(jnp.sum(jnp.square(slopes), axis=(1, 2, 3)) + 1e-12) - 1))
-        return self._penalty * penalty - distance, Outcome({"wasserstein": distance, "penalty": penalty})
+        loss = self._penalty * penalty + self._drift * jnp.mean(jnp.square(of_real)) - distance
+        return loss, Outcome({"wasserstein": distance, "penalty": penalty})
 
     def _score(self, weights: Weights, pictures: jax.Array, condition: Condition) -> jax.Array:
         return jnp.asarray(self._critic.apply({"params": weights.params}, pictures, condition.code, condition.side))

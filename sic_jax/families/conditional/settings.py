@@ -18,6 +18,7 @@ LABEL_CHANGES = (
     PresetChange("batch_size", 64, 32),
     PresetChange("model.noise", 99, 16),
     PresetChange("gan.penalty", 10.0, 2.0),
+    PresetChange("gan.drift", 0.0, 0.01),
     PresetChange("gan.codec_share", 0.12, 0.1),
     PresetChange("gan.matching_share", 0.05, 0.015),
     PresetChange("gan.mismatch_share", 0.0, 0.15),
@@ -39,6 +40,7 @@ class AdversarySettings:
 
     widths: Annotated[tuple[int, ...], POSITIVE, FIXED] = (16, 32, 64, 128)
     penalty: float = 10.0
+    drift: float = 0.0
     codec_share: Annotated[float, FRACTION, FIXED] = 0.5
     matching_share: Annotated[float, FRACTION, FIXED] = 0.0
     mismatch_share: Annotated[float, FRACTION] = 0.0

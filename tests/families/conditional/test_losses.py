@@ -31,6 +31,15 @@ def test_wgan_gp_on_a_linear_critic():
     assert critic.generator_loss(Weights(2.0), real, None) == -8
 
 
+@pytest.mark.parametrize(("drift", "added"), [(0.0, 0), (0.5, 0.5 * (7**2 - 4**2))])
+def test_only_the_drift_term_minds_an_offset_of_all_scores(drift, added):
+    critic = adversaries.WassersteinCritic(adversaries.AdversarySettings(drift=drift))
+    critic._score = lambda weights, pictures, condition: weights.params + jnp.sum(pictures, axis=(1, 2, 3))
+    real = jnp.ones((3, 2, 2, 1))
+    plain, moved = (critic.loss(Weights(offset), real, 0 * real, None, KEY)[0] for offset in (0.0, 3.0))
+    assert moved - plain == pytest.approx(added)
+
+
 def test_the_gradient_penalty_is_taken_between_real_and_generated_pictures():
     critic = adversaries.WassersteinCritic(adversaries.AdversarySettings())
     critic._score = lambda weights, pictures, condition: jnp.sum(pictures**2, axis=(1, 2, 3)) / 2
