@@ -21,13 +21,17 @@ _BLENDS = (0, 0.25, 0.5, 0.75, 1)
 # A run of the MSE codec alone. A run of g₂ alone takes its model as `init_from`.
 _ONLY_CODEC, _ONLY_GENERATOR = "model.generative=false", "gan.codec_share=0"
 # At the usual λ the rate hardly counts, so the code's one bit is near even. This λ skews it, to the paper's payload.
+# It would leave a codec without the label under 2 bits, which is no fair control.
 _PAPERS_RATE = "loss.lmbda=5e-6"
 # The sweeps use WGAN-GP's own loss.
 _NO_DRIFT = "gan.drift=0"
 
 
 def digits(study: Study) -> Findings:
-    arms = [_digit_codecs(study, 1, conditional, "digits/target-", _PAPERS_RATE) for conditional in (True, False)]
+    arms = [
+        study.train(_DIGITS, "digits/target-conditional-1", _PAPERS_RATE),
+        study.train(_DIGITS, "digits/target-control", f"model.bits={1 + _LABEL_BITS}", "model.conditional=false"),
+    ]
     scores, control = (_score_digits(study, models) for models in arms)
     kept = scores["accuracy"][:, -1]
     ours = (
@@ -105,12 +109,10 @@ def streets(study: Study) -> Findings:
     return Findings([row], {"": _sheet(study, [models[0] for models in arms], 4, samples=1)})
 
 
-def _digit_codecs(
-    study: Study, bits: int, conditional: bool, prefix: str = "digits/", change: str = _NO_DRIFT
-) -> list[Path]:
+def _digit_codecs(study: Study, bits: int, conditional: bool) -> list[Path]:
     name, bits = ("conditional", bits) if conditional else ("unconditional", bits + _LABEL_BITS)
-    changes = f"model.bits={bits}", f"model.conditional={conditional}", change
-    return study.train(_DIGITS, f"{prefix}{name}-{bits}", *changes)
+    changes = f"model.bits={bits}", f"model.conditional={conditional}", _NO_DRIFT
+    return study.train(_DIGITS, f"digits/{name}-{bits}", *changes)
 
 
 def _score_digits(study: Study, models: Sequence[Path], realism: Sequence[float] = (0, 1)) -> Scores:
