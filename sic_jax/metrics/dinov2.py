@@ -2,23 +2,19 @@
 
 import functools
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import safetensors.numpy
 from PIL import Image
 
 from sic_jax import compilation
-from sic_jax.errors import SicError
 from sic_jax.metrics import patches, pretrained
 from sic_jax.metrics.perceptual import normalised
 from sic_jax.pictures import images
 
-_REPOSITORY, _FILE = "facebook/dinov2-small", "model.safetensors"
-_LOCAL_FILE = "dinov2-small.safetensors"
+_REPOSITORY = "facebook/dinov2-small"
 _SHA256 = "ae1e99fcefd534ed978cdeb8326f08030c96e28b7a81ffcbc98a857c84d14be1"
 _SIDE, _CELL, _LAYERS, _HEADS = 224, 14, 12, 6
 _GRID = _SIDE // _CELL
@@ -35,30 +31,12 @@ class Dinov2:
 
     @classmethod
     def load(cls) -> Self:
-        """From the folder of weights, or else from the Hugging Face hub."""
-        return cls(safetensors.numpy.load(pretrained.checked(_find(), _SHA256, "delete it")))
+        return cls(pretrained.from_hub(_REPOSITORY, _SHA256))
 
     def features(self, image: images.ImageLike, patch_size: int = patches.PATCH) -> np.ndarray:
         """[N, 384] for the N patches of a picture. One that is smaller than a patch is taken whole."""
         network = functools.partial(_compiled(), self._weights)
         return patches.features(patches.cut(images.read_rgb(image), patch_size), _resize, network)
-
-
-def _find() -> Path:
-    import huggingface_hub
-
-    if (local := pretrained.folder() / _LOCAL_FILE).is_file():
-        return local
-    cached = huggingface_hub.try_to_load_from_cache(_REPOSITORY, _FILE)
-    try:
-        if isinstance(cached, str):
-            return Path(cached)
-        if pretrained.offline():
-            raise SicError("SIC_OFFLINE is set")
-        return Path(huggingface_hub.hf_hub_download(_REPOSITORY, _FILE))
-    except Exception as error:  # The hub's errors share no base with those of its HTTP client.
-        cause = str(error).partition("\n")[0].partition(". ")[0]
-        raise SicError(f"cannot download {_FILE} of {_REPOSITORY} ({cause}): save that file as {local}") from error
 
 
 def _resize(patch: np.ndarray) -> np.ndarray:

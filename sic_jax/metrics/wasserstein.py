@@ -1,7 +1,9 @@
-"""A loss on local deviations, after Wasserstein distortion (Qiu, Wagner, Ballé and Theis, 2024).
+"""Losses on local statistics, after Wasserstein distortion (Qiu, Wagner, Ballé and Theis, 2024).
 
-Unlike an error at each pixel, it prefers another sample of the right texture to a blur. It is no named metric.
+Unlike an error at each pixel, they prefer another sample of the right texture to a blur. They are no named metrics.
 """
+
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +15,8 @@ from sic_jax.grids import space_to_depth
 _CELL = 4
 # The deviation that is too faint to see, for pixels in [0, 1].
 _FAINT = 1 / 255
+# A channel counts as having at least this share of its layer's mean energy.
+_QUIET = 0.1
 
 
 def of_bands(original: jax.Array, decoded: jax.Array) -> jax.Array:
@@ -24,6 +28,23 @@ def of_bands(original: jax.Array, decoded: jax.Array) -> jax.Array:
         first, second = jnp.split((_pooled(jnp.square(bands), 4) + _FAINT**2) ** 0.25, 2)
         total += jnp.mean(jnp.square(first - second))
     return total
+
+
+def of_features(original: Sequence[jax.Array], decoded: Sequence[jax.Array]) -> jax.Array:
+    """For a network's maps [B, h, w, C]: how each channel's mean and deviation differ in each quarter, relatively."""
+    total = jnp.zeros(())
+    for pair in zip(original, decoded, strict=True):
+        first, second = map(_moments, pair)
+        energy = jax.lax.stop_gradient(jnp.sum(first**2 + second**2, axis=0))
+        total += jnp.mean(jnp.sum(jnp.square(first - second), axis=0) / (energy + _QUIET * jnp.mean(energy)))
+    return total
+
+
+def _moments(x: jax.Array) -> jax.Array:
+    batch, height, width, channels = (x := _whole(x, 2)).shape
+    x = x.reshape(batch, 2, height // 2, 2, width // 2, channels)
+    mean, power = jnp.mean(x, axis=(2, 4)), jnp.mean(jnp.square(x), axis=(2, 4))
+    return jnp.stack([mean, jnp.sqrt(jnp.maximum(power - mean**2, 0) + 1e-4)])
 
 
 def _whole(x: jax.Array, side: int) -> jax.Array:

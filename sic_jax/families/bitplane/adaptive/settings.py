@@ -30,5 +30,6 @@ class TextureLoss:
 
     lpips_weight: float = 1.0
     band_weight: float = 1.0
+    resnet_weight: float = 1.0
     mse_weight: float = 0.3
     ssimulacra2_weight: float = 0.0

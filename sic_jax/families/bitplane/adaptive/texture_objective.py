@@ -17,7 +17,7 @@ from sic_jax.families.bitplane.adaptive.objective import passes_done
 from sic_jax.families.bitplane.adaptive.settings import TextureLoss, TextureSizes
 from sic_jax.families.bitplane.adaptive.transform import transform_means
 from sic_jax.families.bitplane.objective import check_compute
-from sic_jax.metrics import backbones, wasserstein
+from sic_jax.metrics import backbones, resnet, wasserstein
 from sic_jax.metrics.perceptual import lpips_distance, lpips_features, off_the_grid
 from sic_jax.metrics.ssimulacra import weighted_error
 
@@ -37,6 +37,8 @@ class TextureObjective:
         self.constants = {"frozen": {name: part for name, part in parent.params.items() if name != "texture"}}
         if loss.lpips_weight:
             self.constants["lpips"] = backbones.load_weights("alexnet")
+        if loss.resnet_weight:
+            self.constants["resnet"] = resnet.load_weights()
         self.loss_metrics = loss_metrics(
             parent, psnr=loss.mse_weight, lpips=loss.lpips_weight, ssimulacra2=loss.ssimulacra2_weight
         )
@@ -75,6 +77,9 @@ class TextureObjective:
         if "lpips" in inputs.constants:
             features = [lpips_features(inputs.constants["lpips"], each) for each in pair]
             terms["lpips"] = settings.lpips_weight, jnp.mean(lpips_distance(inputs.constants["lpips"], *features))
+        if "resnet" in inputs.constants:
+            features = [resnet.features(inputs.constants["resnet"], each) for each in pair]
+            terms["resnet"] = settings.resnet_weight, wasserstein.of_features(*features)
         if settings.ssimulacra2_weight:
             terms["ssimulacra2_error"] = settings.ssimulacra2_weight, weighted_error(pixels, pictures, True) + 0.3
         loss = sum((weight * jnp.log(term + 1e-9) for weight, term in terms.values()), jnp.zeros(()))

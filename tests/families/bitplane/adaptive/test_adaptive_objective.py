@@ -17,6 +17,7 @@ TEXTURE = (
     "--config=sic_adaptive:texture",
     *(f"--config.{flag}" for flag in ("data.crop_size=64", "data.eval=", "texture.width=4", "texture.depth=1")),
     *(f"--config.{flag}" for flag in ("optimizer.method=adamw", "loss.lpips_weight=0", "compute.quick_compile=true")),
+    "--config.loss.resnet_weight=0",
 )
 
 
