@@ -3,7 +3,8 @@
     python -m sic_jax.main --config=configs/sic_adaptive.py[:PRESET] --config.data.train=FOLDER
 
 small    The default: a usable model from scratch, in a quarter of an hour on a CPU. It downloads nothing.
-texture  Adds a texture decoder to the model of `small`, in minutes. It trains on LPIPS.
+texture  Adds a texture decoder to the model of `small`, in minutes. It downloads AlexNet and ResNet-18.
+stage_1  A long recipe in place of `small`: run stage_1 to stage_5 in turn, in one folder. Each takes over two hours.
 tiny     For tests: seconds, with no useful quality.
 
 docs/training.md describes every key.
@@ -13,7 +14,7 @@ from ml_collections import ConfigDict
 
 from sic_jax.training.settings import Settings
 
-PRESETS = ("small", "texture", "tiny")
+PRESETS = ("small", "texture", "stage_1", "stage_2", "stage_3", "stage_4", "stage_5", "tiny")
 
 _SHARED = {
     "num_steps": 1_000,
@@ -33,8 +34,30 @@ _SHARED = {
         "clip_norm": 10.0,
     },
 }
+_STAGES = 5
+
+
+def _stage(number: int) -> dict:
+    """Over all stages, the learning rate falls in one line to 0."""
+    left = _STAGES + 1 - number
+    return {
+        "init_from": f"runs/sic_adaptive-stage_{number - 1}" if number > 1 else "",
+        "seed": number,
+        "num_steps": 9_000,
+        "eval_every": 3_000,
+        "data": {"hold_out": 19, "eval": "auto", "eval_images": 8, "cache_mb": 2_048},
+        "optimizer": {
+            "learning_rate": 3e-3 * left / _STAGES,
+            "warmup_steps": 100,
+            "final_fraction": (left - 1) / left,
+            "ema_decay": 0.995,
+        },
+    }
+
+
 _CHANGES = {
     "small": {},
+    **{f"stage_{number}": _stage(number) for number in range(1, _STAGES + 1)},
     "texture": {"init_from": "runs/sic_adaptive-small", "num_steps": 600},
     "tiny": {
         "num_steps": 10,
