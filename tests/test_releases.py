@@ -2,7 +2,7 @@
 
 import json
 import math
-import shutil
+import tarfile
 
 import pytest
 
@@ -22,7 +22,9 @@ UNCHANGED = {"sic": "bpp_estimate", "sic_gan": "bpp_estimate"}
 @pytest.mark.parametrize("objective", RUNS)
 def test_the_same_command_resumes_an_interrupted_run(objective, sic, tmp_path):
     run, workdir = RUNS[objective], tmp_path / "run"
-    shutil.unpack_archive(RELEASE / f"{objective}.tar.xz", workdir, filter="data")
+    with tarfile.open(RELEASE / f"{objective}.tar.xz") as archive:
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # Python has it from 3.11.4 on.
+        archive.extractall(workdir)
     before, settings = runs.logged(workdir), json.loads((workdir / "config.json").read_text())
     assert sic("export", workdir, tmp_path / "model")[0] == 0
     assert digest(tmp_path / "model") == run["weights_sha256"]
