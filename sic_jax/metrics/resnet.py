@@ -51,7 +51,7 @@ def features(weights: pretrained.Weights, pixels: jax.Array) -> list[jax.Array]:
 
 
 def _max_pool(x: jax.Array) -> jax.Array:
-    """3×3 at stride 2, of values that are not negative."""
+    """3×3 at stride 2, of values that are not negative. On a CPU, the gradient of `backbones.max_pool` is slower."""
     height, width = x.shape[1:3]
     x = jnp.pad(x, ((0, 0), (1, 1), (1, 1), (0, 0)))
     x = functools.reduce(jnp.maximum, (x[:, tap : height + tap : 2] for tap in range(3)))
