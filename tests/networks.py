@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from sic_jax.codec import families
+from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
 from sic_jax.families.bitplane.architecture import BitplaneArchitecture
 from sic_jax.families.conditional.architecture import LabelArchitecture, SegmentationArchitecture
 from sic_jax.families.one_rate.architecture import BaselineArchitecture
@@ -34,6 +35,25 @@ DEEP = dataclasses.replace(LINEAR, widths=(8, 32), depths=(2, 3), window=3)
 BITPLANE = BitplaneArchitecture(
     (4, 9), 6, width=8, analysis_depth=1, synthesis_depth=2, filter_width=4, filter_depth=2, context_width=8
 )
+ADAPTIVE = AdaptiveArchitecture(
+    steps=(150, 120, 100, 70, 50),
+    channels=(16, 16, 192, 192, 192),
+    usual_level=3,
+    policy_width=4,
+    context_width=8,
+    lifting_widths=(4, 4, 4),
+    lifting_depths=(1, 1, 2),
+    wavelet_width=4,
+    width=8,
+    depth=1,
+    low_width=4,
+    coarse_width=4,
+    coarse_depth=2,
+    filter_width=4,
+    filter_depth=1,
+    texture_width=4,
+    texture_depth=1,
+)
 BASELINES = {
     "hyperprior": BaselineArchitecture("hyperprior", 4, 6),
     "autoregressive": BaselineArchitecture("autoregressive", 4, 6),
@@ -48,13 +68,20 @@ SEGMENTATION = SegmentationArchitecture(
 @functools.cache
 def random_params(arch):
     """Every weight is disturbed, so that none of those that start at zero hides a path."""
-    rng = np.random.default_rng(0)
+    rng, size = np.random.default_rng(0), 0.01 if arch.kind == "adaptive" else 0.1
     params = jax.tree.map(
-        lambda x: (x + rng.normal(0, 0.1, x.shape)).astype(np.float32), families.networks(arch).new_params(0)
+        lambda x: (x + rng.normal(0, size, x.shape)).astype(np.float32), families.networks(arch).new_params(0)
     )
     codec = params["codec"]["params"] if "codec" in params else params
     if "g_a" in codec and "layer_7" in codec["g_a"]:  # Cheng's blocks would magnify the disturbance too much.
         codec["g_s"]["layer_9"]["kernel"] *= 0.05
     if "h_a" in codec:
         codec["h_a"][max(codec["h_a"])]["bias"] += 2  # Otherwise z rounds to zero.
+    if arch.kind == "adaptive":  # Otherwise the steps are the same everywhere, and the texture is faint.
+        for layer in (
+            params["context"]["policy_zero"],
+            params["context"]["policy_known"],
+            params["texture"]["filter_output"],
+        ):
+            layer["kernel"] *= 8
     return params

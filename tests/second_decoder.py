@@ -284,7 +284,8 @@ class SecondDecoder:
         height, width, base, levels = file.height, file.width, file.base, file.levels
         if self.kind == "adaptive":
             decoders = [RangeDecoder(each) for each in levels] + ([PrefixDecoder(file.partial)] if file.partial else [])
-            passes = SecondPasses(self.arch, self.tensors, math.ceil(height / 16), math.ceil(width / 16))
+            grain, _ = segmentation_map(base, math.ceil(height / 32), math.ceil(width / 32), 16)
+            passes = SecondPasses(self.arch, self.tensors, math.ceil(height / 16), math.ceil(width / 16), grain)
             self.shifts = passes.s
             return passes.decode(decoders)
         if self.kind == "label":

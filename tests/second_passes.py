@@ -22,8 +22,9 @@ def answer(decoder, f, g=1):
 
 
 class SecondPasses:
-    def __init__(self, arch, tensors, h, w):
+    def __init__(self, arch, tensors, h, w, grain):
         self.arch, self.tensors, self.blocks = arch, tensors, list(np.ndindex(2 * h, 2 * w))
+        self.grain = grain
         self.s = np.full((2 * h, 2 * w, 192), 17)
         self.m, self.sign = np.zeros_like(self.s), np.ones_like(self.s)
 
@@ -34,6 +35,9 @@ class SecondPasses:
                 self.one_pass(p, decoder)
         h, w = (size // 2 for size in self.s.shape[:2])
         return (self.sign * self.m * 2**self.s).reshape(h, 2, w, 2, -1).swapaxes(1, 2).reshape(h, w, -1)
+
+    def given(self, r, c):
+        return np.append(place(r, c), 8 * self.grain[r >> 2, c >> 2])
 
     def layer(self, name, p, x):
         weight, bias, shift = (self.tensors[f"{name}/{part}"] for part in ("weight", "bias", "shift"))
@@ -48,14 +52,16 @@ class SecondPasses:
             inside = 0 <= r < rows and 0 <= c < columns
             n = [int(value).bit_length() for value in self.m[r, c] << self.s[r, c]] if inside else [0] * 192
             sizes = np.maximum(16 * np.minimum(n, 14) - t + F + R, 0)[:channels]
-            first[r, c] = self.layer(f"{network}_input", p, np.append(place(r, c) * inside, sizes)[:values])
+            first[r, c] = self.layer(
+                f"{network}_input", p, np.append(self.given(r, c) if inside else [0] * 14, sizes)[:values]
+            )
         windows = {(r, c): [[first[r + i, c + j] for j in (-1, 0, 1)] for i in (-1, 0, 1)] for r, c in self.blocks}
         return {b: np.append(first[b], self.layer(f"{network}_around", p, np.array(windows[b]))) for b in self.blocks}
 
     def one_pass(self, p, decoder):
         usual, a = -((F - self.arch["steps"][p]) // 16), {}
-        for block, x in self.joined("policy", p, 77).items():
-            x = np.append(place(*block), self.layer("policy_mix", p, x))
+        for block, x in self.joined("policy", p, 78).items():
+            x = np.append(self.given(*block), self.layer("policy_mix", p, x))
             x = np.where(self.m[block] == 0, self.layer("policy_zero", p, x), self.layer("policy_known", p, x))
             a[block] = np.maximum(usual + np.minimum(x, 7) - 5, 0)
         for half in range(2):
@@ -64,7 +70,7 @@ class SecondPasses:
                 if (r + c) % 2 == half:
                     for index in range(self.arch["context_depth"]):
                         x = self.layer(f"flags_mix_{index}", p, x)
-                    e = self.layer("flags_output", p, np.append(place(r, c), x)) - 32 - 12 * (a[r, c] - usual)
+                    e = self.layer("flags_output", p, np.append(self.given(r, c), x)) - 32 - 12 * (a[r, c] - usual)
                     asked = [k for k in range(self.arch["channels"][p]) if a[r, c][k] < self.s[r, c, k]]
                     batches.setdefault(r // 16, []).append({(r, c, k): (a[r, c][k], e[k]) for k in asked})
             for blocks in batches.values():

@@ -91,4 +91,4 @@ def _table(chance: int) -> object:
 
 
 def _damaged() -> SicError:
-    return SicError("the file is damaged: its checksums match, but its segmentation map cannot be read")
+    return SicError("the file is damaged: its checksums match, but its map cannot be read")

@@ -35,8 +35,12 @@ class AdaptiveArchitecture(Architecture):
     context_depth: int = 2
     lifting_widths: tuple[int, ...] = (64, 32, 16)
     lifting_depths: tuple[int, ...] = (3, 3, 2)
+    wavelet_width: int = 64
+    wavelet_depth: int = 2
     width: int = 64
     depth: int = 2
+    low_width: int = 64
+    low_depth: int = 2
     coarse_width: int = 48
     coarse_depth: int = 3
     filter_width: int = 32
@@ -47,13 +51,14 @@ class AdaptiveArchitecture(Architecture):
 
     def __post_init__(self) -> None:
         depths = self.context_depth, *self.lifting_depths, self.depth, self.coarse_depth, self.filter_depth
+        depths += self.wavelet_depth, self.low_depth, self.texture_depth
         widths = self.policy_width, self.context_width, *self.lifting_widths, self.width, self.coarse_width
         require_sizes(*depths, *widths, *self.steps, *self.channels, self.first_passes, self.usual_level)
-        require_sizes(self.filter_width, self.texture_width or 1, self.texture_depth)
+        require_sizes(self.filter_width, self.wavelet_width, self.low_width, self.texture_width or 1)
         require(
             0 <= self.usual_realism <= self.has_generator, "model.usual_realism must be from 0 to 1, with a texture"
         )
-        require(max(*depths, self.texture_depth) <= 64, "the model's depths must be at most 64")
+        require(max(depths) <= 64, "the model's depths must be at most 64")
         require(self.first_passes <= self.passes <= 64, "model.steps must list from model.first_passes to 64 passes")
         require(self.usual_level <= self.levels, f"model.usual_level must be at most the {self.levels} levels")
         falling = all(a > b for a, b in itertools.pairwise((OCTAVE * LONGEST, *self.steps, _FINEST_STEP - 1)))
@@ -93,10 +98,16 @@ class AdaptiveArchitecture(Architecture):
         return self._footprint(max(self._lifting_reaches, default=0) + BLOCK)
 
     @property
+    def wavelet_footprint(self) -> Footprint:
+        """In the positions of a low band."""
+        return Footprint(self.wavelet_depth + 2, 1, self.wavelet_width / STRIDE**2)
+
+    @property
     def footprint(self) -> Footprint:
         """Of the synthesis after the inverse wavelet."""
         filters = 2 * self.filter_depth + 4 * self.coarse_depth + self.has_generator * (4 * self.texture_depth + 8)
-        return self._footprint(BLOCK * self.depth + sum(self._lifting_reaches) + filters + 3 * BLOCK)
+        blocks = self.depth + self.low_depth + 1
+        return self._footprint(BLOCK * blocks + sum(self._lifting_reaches) + filters + 3 * BLOCK)
 
     @property
     def _lifting_reaches(self) -> list[int]:

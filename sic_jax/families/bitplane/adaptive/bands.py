@@ -3,6 +3,9 @@
 Coefficients are [h, w, 192], one row for each block of 8×8 pixels, in units of their finest step.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from sic_jax.families.bitplane.architecture import BLOCK
@@ -32,8 +35,15 @@ LONGEST_READ = 14
 CENTROID = 0.42
 
 WAVELET_LEVELS = 4
+# At this many of them, a network may predict the high bands from the low one.
+_PREDICTED_LEVELS = 3
 # Three for each level of the wavelet, and the lowest.
 BANDS = 3 * WAVELET_LEVELS + 1
+# The exact networks' inputs that no pass changes: a block's band, and its grain.
+GIVEN = BANDS + 1
+# From a low band [..., h, w, 3] to [..., 2h, 2w, 6]: the high bands in their places, and how far each channel follows
+# the brightness that is left unpredicted. Both are zero at the low band's places.
+Predict = Callable[[Any], Any]
 
 
 def places(height: int, width: int) -> np.ndarray:
@@ -46,14 +56,33 @@ def places(height: int, width: int) -> np.ndarray:
     return np.eye(BANDS, dtype=np.int8)[band]
 
 
-def transform_means(coefficients: np.ndarray, inverse: bool = False) -> None:
-    """The 9/7 wavelet of the first three channels, in place. Each level leaves its low band at the even places."""
+def transform_means(coefficients: np.ndarray, predict: Predict, inverse: bool = False) -> None:
+    """The 9/7 wavelet of the first three channels, in place.
+
+    Each level leaves its low band at the even places, and at the others what `predict` misses.
+    """
     means = coefficients[..., :MEANS].astype(np.float64)
     for level in range(WAVELET_LEVELS)[:: -1 if inverse else 1]:
         part = means[:: 1 << level, :: 1 << level]
+        if inverse:
+            part += lifting_change(part, level, inverse, predict)
         split_rows(part, inverse)
         split_rows(part.swapaxes(0, 1), inverse)
+        if not inverse:
+            part += lifting_change(part, level, inverse, predict)
     coefficients[..., :MEANS] = means
+
+
+def lifting_change(bands: Any, level: int, inverse: bool, predict: Predict) -> Any:
+    """What to add to one level's bands [..., h, w, 3], of NumPy or JAX, to subtract their prediction or restore it."""
+    if level >= _PREDICTED_LEVELS:
+        return 0
+    gain, (height, width) = 2 << level, bands.shape[-3:-1]
+    found = predict(bands[..., ::2, ::2, :] / gain)[..., :height, :width, :]
+    prediction, slopes = gain * found[..., :MEANS], found[..., MEANS:]
+    if inverse:
+        return prediction + slopes * bands[..., :1]
+    return -prediction - slopes * (bands - prediction)[..., :1]
 
 
 def split_rows(x: np.ndarray, inverse: bool) -> None:

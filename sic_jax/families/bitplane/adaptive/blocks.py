@@ -1,6 +1,8 @@
 """What both decoders know of each block, and the units and gates of their filters."""
 
 import functools
+import math
+from typing import NamedTuple
 
 import flax.linen as nn
 import jax
@@ -20,6 +22,15 @@ _STEPS_READ = 48
 Unbiased = functools.partial(Conv, use_bias=False)
 
 
+class Known(NamedTuple):
+    """What a file says besides its coefficients' values. All but the last are float32."""
+
+    lengths: jax.Array  # [B, h, w, 192]: the bits in each coefficient, or 0 if it may be zero.
+    shifts: jax.Array  # How many of its last bits are unknown.
+    grain: jax.Array  # [B, h, w, 1], from `grain.interpolated`.
+    number: jax.Array  # That of the last whole pass.
+
+
 class PassBiased(nn.Module):
     """A layer with a bias for each pass."""
 
@@ -35,13 +46,13 @@ class PassBiased(nn.Module):
         return plus_rows(Unbiased(self.features, self.size, variance=self.variance, name="product")(x), bias)
 
 
-def describe(
-    arch: AdaptiveArchitecture, width: int, depth: int, lengths: jax.Array, shifts: jax.Array, number: jax.Array
-) -> jax.Array:
-    """[B, h, w, width], from the sizes of the coefficients and of their bins. Its layers join the calling module."""
+def describe(arch: AdaptiveArchitecture, width: int, depth: int, known: Known) -> jax.Array:
+    """[B, h, w, width]. Its layers join the calling module."""
+    lengths, shifts, grain, number = known
     step, layer = _step(arch, number), functools.partial(PassBiased, width, arch.passes)
     coarseness = clip(shifts[..., :_STEPS_READ] + (FINEST[:_STEPS_READ] - step) / OCTAVE, -4, 2)
-    x = layer(name="input")(join(sizes(lengths, step) / 2, 0.3 * coarseness), number)
+    inputs = sizes(lengths, step) / 2, 0.3 * coarseness, 0.375 * grain - 1, roughness(arch, known)
+    x = layer(name="input")(join(*inputs), number)
     for index in range(depth):
         hidden = rectify(layer(size=3, variance=2.0, name=f"around_{index}")(x, number), 0)
         x = x + Unbiased(width, 1, variance=0.3, name=f"mix_{index}")(hidden)
@@ -51,6 +62,12 @@ def describe(
 def error_size(arch: AdaptiveArchitecture, number: jax.Array) -> jax.Array:
     """About the size of the error in a pixel after a pass. In this unit, clipping tells such errors from edges."""
     return jnp.exp((_step(arch, number) / OCTAVE - 4) * (0.8 * jnp.log(2.0))) / 60
+
+
+def roughness(arch: AdaptiveArchitecture, known: Known) -> jax.Array:
+    """[B, h, w, 1]: about the size of the grain that the file leaves out, against `error_size`. A flat cell has 0."""
+    grey_levels = jnp.exp(known.grain * (0.75 * math.log(2))) - 1
+    return clip(grey_levels / (255 * error_size(arch, known.number)), 0, 3)
 
 
 def relative(magnitudes: jax.Array, floor: float) -> jax.Array:

@@ -1,7 +1,7 @@
 """The two networks that read what a file has said so far: one chooses what to ask next, and one predicts the answers.
 
-Both read x [B, h + 2, w + 2, 13 + C], which has a border: each block's place, from `bands.places`, and the `sizes` of
-its coefficients. Each is written once for two kinds of arithmetic: floats for training, and the bytes of
+Both read x [B, h + 2, w + 2, 14 + C], which has a border: each block's place, from `bands.places`, half its grain, and
+the `sizes` of its coefficients. Each is written once for two kinds of arithmetic: floats for training, and the bytes of
 docs/format.md for coding.
 """
 
@@ -15,7 +15,7 @@ import numpy as np
 from sic_jax.exact import byte_layers
 from sic_jax.families.bitplane.adaptive import answers, bands
 from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
-from sic_jax.families.bitplane.adaptive.bands import BANDS, CHANNELS, OCTAVE
+from sic_jax.families.bitplane.adaptive.bands import CHANNELS, GIVEN, OCTAVE
 from sic_jax.layers.activations import clip, rectify
 from sic_jax.layers.batching import plus_rows
 from sic_jax.layers.convolution import convolve_bytes, times
@@ -90,18 +90,18 @@ def to_bytes(arch: AdaptiveArchitecture, params: Mapping[str, Mapping[str, np.nd
 
 
 def kernel_shapes(arch: AdaptiveArchitecture) -> dict[str, tuple[int, ...]]:
-    """A layer that reads coefficients or hidden values together with places has the places' rows first."""
+    """A layer that reads coefficients or hidden values together with places and grain has their rows first."""
     narrow, wide = arch.policy_width, arch.context_width
     return {
-        "policy_input": (BANDS + POLICY_CHANNELS, narrow),
+        "policy_input": (GIVEN + POLICY_CHANNELS, narrow),
         "policy_around": (3, 3, narrow, narrow),
         "policy_mix": (2 * narrow, narrow),
-        "policy_zero": (BANDS + narrow, CHANNELS),
-        "policy_known": (BANDS + narrow, CHANNELS),
-        "flags_input": (BANDS + CHANNELS, wide),
+        "policy_zero": (GIVEN + narrow, CHANNELS),
+        "policy_known": (GIVEN + narrow, CHANNELS),
+        "flags_input": (GIVEN + CHANNELS, wide),
         "flags_around": (3, 3, wide, wide),
         **{f"flags_mix_{index}": (wide if index else 2 * wide, wide) for index in range(arch.context_depth)},
-        "flags_output": (BANDS + wide, CHANNELS),
+        "flags_output": (GIVEN + wide, CHANNELS),
     }
 
 
@@ -114,17 +114,17 @@ class Context(NamedTuple):
 
     def policy(self, x: jax.Array) -> list[jax.Array]:
         """By how many octaves each step [B, h, w, C] should exceed the pass's own: if it may be zero, and if not."""
-        here = self._layer("policy_input", x[..., : BANDS + POLICY_CHANNELS])
+        here = self._layer("policy_input", x[..., : GIVEN + POLICY_CHANNELS])
         mixed = self._layer("policy_mix", join(here[:, 1:-1, 1:-1], self._layer("policy_around", here)))
-        mixed = join(x[:, 1:-1, 1:-1, :BANDS], mixed)
-        return [self._layer(name, mixed, x.shape[-1] - BANDS) for name in ("policy_zero", "policy_known")]
+        mixed = join(x[:, 1:-1, 1:-1, :GIVEN], mixed)
+        return [self._layer(name, mixed, x.shape[-1] - GIVEN) for name in ("policy_zero", "policy_known")]
 
     def scales(self, x: jax.Array, half: jax.Array | int) -> jax.Array:
         """[B, h, w / 2, C]: how large each coefficient is likely to be, on one colour of a chessboard."""
         mixed = join(*self.arithmetic.on_half("flags_around", self.number, self._layer("flags_input", x), half))
         for index in range(self.arch.context_depth):
             mixed = self._layer(f"flags_mix_{index}", mixed)
-        return self._layer("flags_output", join(_centres(_moved(x[..., :BANDS], half)), mixed), x.shape[-1] - BANDS)
+        return self._layer("flags_output", join(_centres(_moved(x[..., :GIVEN], half)), mixed), x.shape[-1] - GIVEN)
 
     def _layer(self, name: str, x: jax.Array, outputs: int | None = None) -> jax.Array:
         return self.arithmetic.layer(name, self.number, x, outputs)

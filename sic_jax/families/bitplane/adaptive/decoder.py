@@ -8,32 +8,26 @@ import jax.numpy as jnp
 
 from sic_jax.families.bitplane.adaptive import blocks, filters
 from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
-from sic_jax.families.bitplane.adaptive.blocks import PassBiased
+from sic_jax.families.bitplane.adaptive.blocks import Known, PassBiased
 from sic_jax.families.bitplane.schedule import MEANS
 from sic_jax.layers.activations import clip
 
 
 class Decoder(nn.Module):
-    """Moves the coefficients within their bins, and filters the picture that `draw` makes of them."""
+    """Moves the coefficients within their bins, and filters the lowest. Then filters the picture that `draw` makes."""
 
     arch: AdaptiveArchitecture
 
     @nn.compact
-    def __call__(
-        self,
-        values: jax.Array,
-        lengths: jax.Array,
-        shifts: jax.Array,
-        number: jax.Array,
-        draw: Callable[[jax.Array], jax.Array],
-    ) -> jax.Array:
-        """`values` are past the inverse wavelet, and `number` is that of the last whole pass."""
-        arch, unit = self.arch, blocks.error_size(self.arch, number)
-        x = blocks.describe(arch, arch.width, arch.depth, lengths, shifts, number)
+    def __call__(self, values: jax.Array, known: Known, draw: Callable[[jax.Array], jax.Array]) -> jax.Array:
+        """`values` are past the inverse wavelet."""
+        arch, number, unit = self.arch, known.number, blocks.error_size(self.arch, known.number)
+        x = blocks.describe(arch, arch.width, arch.depth, known)
         details = jnp.arange(values.shape[-1]) >= MEANS
-        bins = jax.lax.stop_gradient(jnp.sign(values) * jnp.exp(shifts * jnp.log(2.0)) * (0.3 * details))
+        bins = jax.lax.stop_gradient(jnp.sign(values) * jnp.exp(known.shifts * jnp.log(2.0)) * (0.3 * details))
         moves = PassBiased(values.shape[-1], arch.passes, variance=0.0, name="move")(x, number)
-        picture, gate = draw(values + bins * clip(moves, -1, 1)), filters.gate_by(x, arch.passes, number)
+        values, gate = values + bins * clip(moves, -1, 1), filters.gate_by(x, arch.passes, number)
+        picture = draw(values + filters.LowFilter(arch.low_width, arch.low_depth, name="low")(values, unit, gate))
 
         maps = gate(filters.coarse_maps(self, picture, unit, arch.coarse_width), "coarse_gate")
         change, edges = filters.coarse_filter(maps, gate, arch.coarse_depth)

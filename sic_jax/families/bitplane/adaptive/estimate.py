@@ -1,6 +1,7 @@
 """The passes in floats: what they ask, and how many bits the answers take.
 
 `magnitudes` are the coefficients' own, and `shifts` say how many of their last bits are unknown. Both are [B, h, w, C].
+`grain_map` is from `grain.measure`.
 """
 
 import math
@@ -9,7 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sic_jax.families.bitplane.adaptive import answers, bands
+from sic_jax.families.bitplane.adaptive import answers, bands, grain
+from sic_jax.families.bitplane.adaptive.blocks import Known
 from sic_jax.families.bitplane.adaptive.context import ROUND_UP, Context, sizes
 from sic_jax.layers.resampling import join
 
@@ -44,10 +46,16 @@ def lengths(magnitudes: jax.Array, shifts: jax.Array) -> jax.Array:
     return jnp.where(length > shifts, length, 0)
 
 
-def ask(context: Context, magnitudes: jax.Array, shifts: jax.Array) -> tuple[jax.Array, jax.Array]:
+def grain_of(magnitudes: jax.Array) -> jax.Array:
+    return grain.measure(_bit_length(magnitudes))
+
+
+def ask(
+    context: Context, grain_map: jax.Array, magnitudes: jax.Array, shifts: jax.Array
+) -> tuple[jax.Array, jax.Array]:
     """The policy's offsets, and the shifts after the pass."""
     known_lengths = lengths(magnitudes, shifts)
-    if_zero, if_known = context.policy(_inputs(context, known_lengths))
+    if_zero, if_known = context.policy(_inputs(context, grain_map, known_lengths))
     offsets = jnp.clip(jnp.where(known_lengths > 0, if_known, if_zero), -bands.FINER, bands.COARSER)
     targets = jnp.floor(
         jax.lax.stop_gradient(offsets) + jnp.asarray(context.arch.usual_shifts + ROUND_UP)[context.number]
@@ -56,17 +64,28 @@ def ask(context: Context, magnitudes: jax.Array, shifts: jax.Array) -> tuple[jax
     return offsets, jnp.where(in_use(context), targets, shifts)
 
 
+def for_decoders(grain_map: jax.Array, magnitudes: jax.Array, shifts: jax.Array, number: jax.Array) -> Known:
+    return Known(lengths(magnitudes, shifts), shifts, grain.interpolated(grain_map, *shifts.shape[1:3]), number)
+
+
 def in_use(context: Context) -> jax.Array:
     """[C]: whether the pass may ask about a channel."""
     return jnp.arange(bands.CHANNELS) < jnp.asarray(context.arch.channels)[context.number]
 
 
-def bits(context: Context, curves: jax.Array, magnitudes: jax.Array, before: jax.Array, after: jax.Array) -> jax.Array:
+def bits(
+    context: Context,
+    curves: jax.Array,
+    grain_map: jax.Array,
+    magnitudes: jax.Array,
+    before: jax.Array,
+    after: jax.Array,
+) -> jax.Array:
     """Each coefficient's cost in the pass. For one that is not asked, it is what its next bit would have cost."""
     first_half = np.indices(before.shape[1:3]).sum(axis=0)[..., None] % 2 == 0
     states = before, jnp.where(first_half, after, before)
     first, second = (
-        context.scales(_inputs(context, lengths(magnitudes, each)), half) for half, each in enumerate(states)
+        context.scales(_inputs(context, grain_map, lengths(magnitudes, each)), half) for half, each in enumerate(states)
     )
     even_row = np.arange(before.shape[1])[:, None, None] % 2 == 0
     pairs = jnp.where(even_row, first, second), jnp.where(even_row, second, first)
@@ -93,9 +112,13 @@ def _bit_length(x: jax.Array) -> jax.Array:
     return jnp.maximum((jax.lax.bitcast_convert_type(x, jnp.int32) >> 23) - 126, 0).astype(jnp.float32)
 
 
-def _inputs(context: Context, lengths: jax.Array) -> jax.Array:
+def _inputs(context: Context, grain_map: jax.Array, lengths: jax.Array) -> jax.Array:
     batch, height, width, _ = lengths.shape
     border = (0, 0), (1, 1), (1, 1), (0, 0)
     places = np.pad(bands.places(height, width)[None], border).astype(np.float32)
     step = jnp.asarray(context.arch.steps, jnp.float32)[context.number]
-    return join(jnp.broadcast_to(places, (batch, *places.shape[1:])), sizes(jnp.pad(lengths, border), step))
+    given = (
+        jnp.broadcast_to(places, (batch, *places.shape[1:])),
+        jnp.pad(grain.repeated(grain_map, height, width) / 2, border),
+    )
+    return join(*given, sizes(jnp.pad(lengths, border), step))

@@ -9,16 +9,21 @@ from collections.abc import Callable
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+import numpy as np
 
+from sic_jax.families.bitplane.adaptive.bands import CHANNELS, UNIT
 from sic_jax.families.bitplane.adaptive.blocks import PassBiased, Unbiased, relative
+from sic_jax.families.bitplane.schedule import MEANS
 from sic_jax.families.bitplane.transforms import fine_detail
 from sic_jax.grids import depth_to_space, space_to_depth
 from sic_jax.layers.activations import clip
-from sic_jax.layers.convolution import Conv, convolve
+from sic_jax.layers.convolution import Conv, convolve, times
 from sic_jax.layers.initializers import fan_in
 from sic_jax.layers.resampling import scaled
 
 Gate = Callable[[jax.Array, str], jax.Array]
+# The channels that `LowFilter` reads and changes.
+_LOW = 16
 
 
 def gate_by(blocks: jax.Array, passes: int, number: jax.Array) -> Gate:
@@ -39,16 +44,36 @@ def coarse_maps(module: nn.Module, picture: jax.Array, unit: jax.Array, width: i
 
 def coarse_filter(maps: jax.Array, gate: Gate, depth: int) -> tuple[jax.Array, jax.Array]:
     """A change to the picture, and the last layer's relative magnitudes, which say where its edges run."""
+    change, edges = _gated_layers(maps, gate, depth, 48, "coarse")
+    return depth_to_space(change, 4), edges
+
+
+class LowFilter(nn.Module):
+    """Reaches twice as far as the coarse filter for its cost, since it works on blocks."""
+
+    width: int
+    depth: int
+
+    @nn.compact
+    def __call__(self, values: jax.Array, unit: jax.Array, gate: Gate) -> jax.Array:
+        """A change to the lowest frequencies of the coefficients [B, h, w, 192], which ignores the mean colour."""
+        kernel = self.param("kernel", fan_in(), (3, 3, _LOW, self.width))
+        kernel -= kernel.mean(axis=(0, 1)) * (np.arange(_LOW) < MEANS)[:, None]
+        maps = convolve(values[..., :_LOW] * UNIT[:_LOW], kernel, 1, "edge") / (4 * unit)
+        change, _ = _gated_layers(gate(maps, "low_gate"), gate, self.depth, _LOW, "low")
+        return times(change * (unit / 2), np.eye(_LOW, CHANNELS) / UNIT)
+
+
+def _gated_layers(maps: jax.Array, gate: Gate, depth: int, outputs: int, name: str) -> tuple[jax.Array, jax.Array]:
     hidden, width = maps, maps.shape[-1]
     for index in range(depth):
         if index:
-            hidden = Unbiased(width, 3, name=f"coarse_around_{index}")(maps)
+            hidden = Unbiased(width, 3, name=f"{name}_around_{index}")(maps)
         edges = relative(jnp.abs(hidden), 1.0)
-        passed = clip(hidden, -2, 2) * clip(Conv(width, 1, name=f"coarse_gates_{index}")(edges), -1, 1)
-        mixed = Unbiased(width, 1, variance=0.5, name=f"coarse_mix_{index}")(passed)
+        passed = clip(hidden, -2, 2) * clip(Conv(width, 1, name=f"{name}_gates_{index}")(edges), -1, 1)
+        mixed = Unbiased(width, 1, variance=0.5, name=f"{name}_mix_{index}")(passed)
         maps = maps + mixed if index else mixed
-    change = Unbiased(48, 3, variance=0.0, name="coarse_output")(gate(maps, "coarse_output_gate"))
-    return depth_to_space(change, 4), edges
+    return Unbiased(outputs, 3, variance=0.0, name=f"{name}_output")(gate(maps, f"{name}_output_gate")), edges
 
 
 def fine_maps(picture: jax.Array, unit: jax.Array, width: int) -> jax.Array:

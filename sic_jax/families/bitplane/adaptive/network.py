@@ -14,10 +14,12 @@ from sic_jax.contracts.model import Model
 from sic_jax.contracts.networks import Networks, Program
 from sic_jax.families.bitplane.adaptive import answers, context, estimate, transform
 from sic_jax.families.bitplane.adaptive.architecture import NOISE_CHANNELS, AdaptiveArchitecture
-from sic_jax.families.bitplane.adaptive.bands import BANDS, CHANNELS, LONGEST
+from sic_jax.families.bitplane.adaptive.bands import CHANNELS, GIVEN, LONGEST
+from sic_jax.families.bitplane.adaptive.blocks import Known
 from sic_jax.families.bitplane.adaptive.context import Bytes, Context, Floats
 from sic_jax.families.bitplane.adaptive.decoder import Decoder
 from sic_jax.families.bitplane.adaptive.texture import Texture
+from sic_jax.families.bitplane.schedule import MEANS
 from sic_jax.layers.initializers import fan_in
 
 _FIRST_VARIANCES = {"policy_zero": 0.0, "policy_known": 0.0, "flags_output": 0.1, "flags_input": 0.25}
@@ -36,31 +38,37 @@ class Parts(NamedTuple):
         """The inverse of `analyse`."""
         return transform.to_pixels(self.params["matrices"], self._lifting("restore", coefficients)) + 0.5
 
-    def paint(self, values: jax.Array, lengths: jax.Array, shifts: jax.Array, number: jax.Array) -> jax.Array:
-        return Decoder(self.arch).apply({"params": self.params["decoder"]}, values, lengths, shifts, number, self.draw)  # type: ignore[return-value]
+    def split_means(self, coefficients: jax.Array, inverse: bool = False) -> jax.Array:
+        """The wavelet, or its inverse."""
+        return transform.transform_means(coefficients, self.high_bands, inverse)
 
-    def texture(self, picture: jax.Array, noise: jax.Array, *known: jax.Array) -> jax.Array:
-        """`known` are the last three arguments of `paint`."""
-        return Texture(self.arch).apply({"params": self.params["texture"]}, picture, noise, *known)  # type: ignore[return-value]
+    def high_bands(self, low: jax.Array) -> jax.Array:
+        return transform.WaveletPredictor(self.arch).apply({"params": self.params["wavelet"]}, low)  # type: ignore[return-value]
+
+    def paint(self, values: jax.Array, known: Known) -> jax.Array:
+        return Decoder(self.arch).apply({"params": self.params["decoder"]}, values, known, self.draw)  # type: ignore[return-value]
+
+    def texture(self, picture: jax.Array, noise: jax.Array, known: Known) -> jax.Array:
+        return Texture(self.arch).apply({"params": self.params["texture"]}, picture, noise, known)  # type: ignore[return-value]
 
     def context(self, number: jax.Array) -> Context:
         return Context(self.arch, Floats(self.params["context"]), number)
 
-    def shifts_before(self, magnitudes: jax.Array, number: jax.Array) -> jax.Array:
+    def shifts_before(self, grain_map: jax.Array, magnitudes: jax.Array, number: jax.Array) -> jax.Array:
         """Runs the policy through the earlier passes. It has no gradient."""
         fixed, magnitudes = jax.lax.stop_gradient((self.params, magnitudes))
 
         def one_pass(each: jax.Array, shifts: jax.Array) -> jax.Array:
-            return estimate.ask(Parts(self.arch, fixed).context(each), magnitudes, shifts)[1]
+            return estimate.ask(Parts(self.arch, fixed).context(each), grain_map, magnitudes, shifts)[1]
 
         return jax.lax.fori_loop(0, number, one_pass, jnp.full_like(magnitudes, LONGEST))
 
-    def level_bits(self, magnitudes: jax.Array) -> jax.Array:
+    def level_bits(self, grain_map: jax.Array, magnitudes: jax.Array) -> jax.Array:
         """[L]: the estimate for the first l levels."""
 
         def one_pass(before: jax.Array, number: jax.Array) -> tuple[jax.Array, jax.Array]:
-            _, after = estimate.ask(self.context(number), magnitudes, before)
-            bits = estimate.bits(self.context(number), self.params["curves"], magnitudes, before, after)
+            _, after = estimate.ask(self.context(number), grain_map, magnitudes, before)
+            bits = estimate.bits(self.context(number), self.params["curves"], grain_map, magnitudes, before, after)
             return after, jnp.sum(bits * (after < before))
 
         _, bits = jax.lax.scan(one_pass, jnp.full_like(magnitudes, LONGEST), jnp.arange(self.arch.passes))
@@ -80,17 +88,18 @@ class AdaptiveNetworks(Networks):
     def init(self, key: jax.Array) -> Params:
         keys, blocks = jax.random.split(key, 3), jnp.zeros((1, 2, 2, CHANNELS))
         basis = transform.Basis().init(key)["params"]
-        blank = blocks, blocks, blocks, jnp.zeros((), int), lambda _: jnp.zeros((1, 16, 16, 3))
+        known, picture = Known(blocks, blocks, blocks[..., :1], jnp.zeros((), int)), jnp.zeros((1, 16, 16, 3))
         params = {
             "basis": basis,
             "matrices": matrices(basis),
             "context": self._new_context(keys[0]),
             "curves": jnp.asarray(estimate.FIRST_CURVES),
-            "decoder": Decoder(self.arch).init(keys[1], *blank)["params"],
+            "decoder": Decoder(self.arch).init(keys[1], blocks, known, lambda _: picture)["params"],
+            "wavelet": transform.WaveletPredictor(self.arch).init(keys[2], blocks[..., :MEANS])["params"],
         }
         if self.arch.has_generator:
-            maps = jnp.zeros((1, 16, 16, 3)), jnp.zeros((1, 8, 8, NOISE_CHANNELS))
-            params["texture"] = Texture(self.arch).init(keys[1], *maps, *blank[1:4])["params"]
+            noise = jnp.zeros((1, 8, 8, NOISE_CHANNELS))
+            params["texture"] = Texture(self.arch).init(keys[1], picture, noise, known)["params"]
         lifting = transform.Lifting(self.arch).init(keys[2], blocks, method="subtract")
         return params | ({"lifting": lifting["params"]} if lifting else {})
 
@@ -110,16 +119,18 @@ class AdaptiveNetworks(Networks):
             return f"{dtype}[2*h{border}, 2*w{border}, {channels}]"
 
         arch, number, small = self.arch, "int32[]", grid("int8", CHANNELS)
+        known = small, small, grid("float32", 1), number
         programs = {
             "analyse": Program(functools.partial(_analyse, arch), ["uint8[16*h, 16*w, 3]"]),
-            "paint": Program(functools.partial(_paint, arch), [grid("float32", CHANNELS), small, small, number]),
-            "level_bits": Program(lambda params, exact, magnitudes: Parts(arch, params).level_bits(magnitudes[None])),
+            "high_bands": Program(functools.partial(_high_bands, arch), [f"float32[h, w, {MEANS}]"]),
+            "paint": Program(functools.partial(_paint, arch), [grid("float32", CHANNELS), *known]),
+            "level_bits": Program(lambda params, exact, *maps: Parts(arch, params).level_bits(*map(_batch, maps))),
         }
         if arch.has_generator:
-            maps = ["float32[16*h, 16*w, 3]", f"float32[8*h, 8*w, {NOISE_CHANNELS}]", small, small, number]
+            maps = ["float32[16*h, 16*w, 3]", f"float32[8*h, 8*w, {NOISE_CHANNELS}]", *known]
             programs["texture"] = Program(functools.partial(_texture, arch), maps)
         for channels in sorted(set(arch.channels)):
-            inputs = [grid("uint8", BANDS + channels, " + 2"), number]
+            inputs = [grid("uint8", GIVEN + channels, " + 2"), number]
             programs[f"policy_{channels}"] = Program(functools.partial(_policy, arch), inputs, exact=True)
             programs[f"scales_{channels}"] = Program(functools.partial(_scales, arch), [*inputs, number], exact=True)
         return programs
@@ -150,13 +161,16 @@ def _analyse(arch: AdaptiveArchitecture, params: Params, exact: Exact, pixels: j
     return Parts(arch, params).analyse(_batch(pixels) / 255)[0]
 
 
+def _high_bands(arch: AdaptiveArchitecture, params: Params, exact: Exact, low: jax.Array) -> jax.Array:
+    return Parts(arch, params).high_bands(low[None])[0]
+
+
 def _paint(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> jax.Array:
-    values, lengths, shifts = map(_batch, inputs[:3])
-    return Parts(arch, params).paint(values, lengths, shifts, inputs[3])[0]
+    return Parts(arch, params).paint(_batch(inputs[0]), _known(*inputs[1:]))[0]
 
 
 def _texture(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> jax.Array:
-    return Parts(arch, params).texture(*map(_batch, inputs[:4]), inputs[4])[0]
+    return Parts(arch, params).texture(_batch(inputs[0]), _batch(inputs[1]), _known(*inputs[2:]))[0]
 
 
 def _policy(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> list[jax.Array]:
@@ -167,6 +181,10 @@ def _policy(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: j
 def _scales(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> jax.Array:
     x, number, half = inputs
     return Context(arch, Bytes(exact), number).scales(x[None], half)[0]
+
+
+def _known(lengths: jax.Array, shifts: jax.Array, grain: jax.Array, number: jax.Array) -> Known:
+    return Known(_batch(lengths), _batch(shifts), _batch(grain), number)
 
 
 def _batch(x: jax.Array) -> jax.Array:

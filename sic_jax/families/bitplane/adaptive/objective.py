@@ -16,8 +16,8 @@ from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
 from sic_jax.families.bitplane.adaptive.bands import LONGEST, OCTAVE, UNIT
 from sic_jax.families.bitplane.adaptive.network import AdaptiveNetworks, Parts
 from sic_jax.families.bitplane.adaptive.settings import AdaptiveLoss
-from sic_jax.families.bitplane.adaptive.transform import transform_means
 from sic_jax.families.bitplane.objective import check_compute
+from sic_jax.grids import space_to_depth
 from sic_jax.layers.gradients import straight_through
 from sic_jax.layers.resampling import repeat_edges
 from sic_jax.metrics.ssimulacra import weighted_error
@@ -70,11 +70,12 @@ class AdaptiveObjective:
         context, area = parts.context(number), pixels.size / 3
         step = jnp.exp2(jnp.asarray(arch.steps)[number] / OCTAVE) / 255
 
-        coefficients = transform_means(parts.analyse(pixels))
+        coefficients = parts.split_means(parts.analyse(pixels))
         signs, magnitudes = jax.lax.stop_gradient((jnp.sign(coefficients), jnp.abs(coefficients)))
-        before = parts.shifts_before(magnitudes, done)
-        offsets, after = estimate.ask(context, magnitudes, before)
-        bits = estimate.bits(context, params["curves"], magnitudes, before, after) * (done < arch.passes)
+        grain_map = estimate.grain_of(magnitudes)
+        before = parts.shifts_before(grain_map, magnitudes, done)
+        offsets, after = estimate.ask(context, grain_map, magnitudes, before)
+        bits = estimate.bits(context, params["curves"], grain_map, magnitudes, before, after) * (done < arch.passes)
         flags = jnp.sum(bits * jnp.where(after < before, 1, _UNASKED * estimate.in_use(context)))
 
         # What one more bit of each coefficient would change, and cost, where the pass asks for at most that.
@@ -86,19 +87,28 @@ class AdaptiveObjective:
         share = jnp.sqrt(16 * step)
         seen = share * (done > 0)
         values = teach_policy(straight_through(values, coefficients), offsets, worth, usable * bits * (seen / area))
-        pictures = parts.paint(transform_means(values, True), estimate.lengths(magnitudes, before), before, last)
+        known = estimate.for_decoders(grain_map, magnitudes, before, last)
+        pictures = parts.paint(parts.split_means(values, True), known)
 
         # Scaled so that one bit is worth about a quarter of the squared step.
         weight = jnp.asarray(stretched([settings.ssimulacra2_weights], arch.passes))[0, last]
         mse, error = jnp.mean(jnp.square(pictures - pixels)), weighted_error(pixels, pictures, pooled=True)
-        distortion = jnp.log(mse + 1e-9) + weight * jnp.log(error + 0.3)
-        scale = 3 * jax.lax.stop_gradient(mse) / (1 + 1.5 * weight) / step**2
+        seen_errors = jnp.log(error + 0.3) + settings.peak_weight * jnp.log(peak_error(pictures - pixels))
+        distortion = jnp.log(mse + 1e-9) + weight * seen_errors
+        scale = 3 * jax.lax.stop_gradient(mse) / (1 + (1.5 + settings.peak_weight) * weight) / step**2
         in_steps = coefficients * UNIT / (step * jnp.exp2(jax.lax.stop_gradient(offsets)))
         stand_in = jnp.sum(jnp.log2(1 + _with_neighbours(jnp.square(in_steps)) / _STEP_ERROR)) / (2 * area)
         shaping = scale * (distortion - jax.lax.stop_gradient(distortion)) + settings.sparsity * stand_in
         loss = share * _FLAGS_WEIGHT * flags / area + seen * shaping
         metrics = {"distortion": distortion, "mse": mse, "pass_bpp_estimate": jnp.sum(bits * (after < before)) / area}
         return loss, Outcome(metrics | {"rate_stand_in": stand_in})
+
+
+def peak_error(errors: jax.Array) -> jax.Array:
+    """Of [B, H, W, 3]: the 3-norm, over squares of 8 pixels, of the squared error in brightness at half resolution."""
+    halved = jnp.mean(space_to_depth(errors, 2), axis=-1, keepdims=True)
+    squares = jnp.mean(space_to_depth(jnp.square(halved), 4), axis=-1)
+    return jnp.mean((squares + 1e-9) ** 3) ** (1 / 3)
 
 
 def _with_neighbours(x: jax.Array) -> jax.Array:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sic_jax.contracts.scheme import Run
-from sic_jax.families.bitplane.adaptive import answers, bands
+from sic_jax.families.bitplane.adaptive import answers, bands, grain
 from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
-from sic_jax.families.bitplane.adaptive.bands import BANDS, CHANNELS, LONGEST, OCTAVE
+from sic_jax.families.bitplane.adaptive.bands import CHANNELS, GIVEN, LONGEST, OCTAVE
 from sic_jax.runtime.background import Start
 
 # The rows of blocks in a batch.
@@ -22,27 +22,29 @@ _SLOPE = int(answers.SLOPE * answers.ONE)
 class Knowledge:
     """For each coefficient [h, w, 192]: how many of its last bits are unknown, and its length unless it may be zero."""
 
-    def __init__(self, height: int, width: int) -> None:
+    def __init__(self, size: tuple[int, int], grain_map: np.ndarray) -> None:
+        height, width = size
         self.shifts = np.full((height, width, CHANNELS), LONGEST, np.int8)
-        # With a border: each block's place, then its lengths, both times 16.
-        self._read = np.zeros((height + 2, width + 2, BANDS + CHANNELS), np.uint8)
-        self._read[1:-1, 1:-1, :BANDS] = OCTAVE * bands.places(height, width)
+        # With a border: each block's place, half its grain, and its lengths, all times 16.
+        self._read = np.zeros((height + 2, width + 2, GIVEN + CHANNELS), np.uint8)
+        given = OCTAVE * bands.places(height, width), OCTAVE // 2 * grain.repeated(grain_map, height, width)
+        self._read[1:-1, 1:-1, :GIVEN] = np.dstack(given)
 
     def note_lengths(self, where: np.ndarray, lengths: np.ndarray) -> None:
         """`where` are flat places."""
         blocks, channels = np.divmod(where, CHANNELS)
-        self._read.reshape(-1, BANDS + CHANNELS)[self._bordered(blocks), BANDS + channels] = _as_read(lengths)
+        self._read.reshape(-1, GIVEN + CHANNELS)[self._bordered(blocks), GIVEN + channels] = _as_read(lengths)
 
     def note_strip(self, rows: slice, lengths: np.ndarray) -> None:
-        self._read[1:-1, 1:-1][rows, :, BANDS:] = _as_read(lengths)
+        self._read[1:-1, 1:-1][rows, :, GIVEN:] = _as_read(lengths)
 
     def may_be_zero(self, blocks: np.ndarray, channels: int) -> np.ndarray:
         """[N, channels], for the flat places of blocks."""
-        return self._read.reshape(-1, BANDS + CHANNELS)[self._bordered(blocks), BANDS : BANDS + channels] == 0
+        return self._read.reshape(-1, GIVEN + CHANNELS)[self._bordered(blocks), GIVEN : GIVEN + channels] == 0
 
     def window(self, rows: slice, channels: int) -> list[np.ndarray]:
         """Copies of what the networks read for some rows, from left to right."""
-        strip = self._read[rows.start : rows.stop + 2, :, : BANDS + channels]
+        strip = self._read[rows.start : rows.stop + 2, :, : GIVEN + channels]
         return [strip[:, left : left + _COLUMNS + 2].copy() for left in range(0, self.shifts.shape[1], _COLUMNS)]
 
     def _bordered(self, blocks: np.ndarray) -> np.ndarray:
@@ -99,9 +101,9 @@ def count(arch: AdaptiveArchitecture, level: int, height: int) -> int:
     return 2 * len(arch.passes_of(level)) * len(_strips(height))
 
 
-def replay(arch: AdaptiveArchitecture, run: Run, lengths: np.ndarray, passes: int) -> np.ndarray:
+def replay(arch: AdaptiveArchitecture, run: Run, lengths: np.ndarray, grain_map: np.ndarray, passes: int) -> np.ndarray:
     """The shifts after the first passes, from the lengths of integers that are known at least that well."""
-    known, strips = Knowledge(*lengths.shape[:2]), _strips(len(lengths))
+    known, strips = Knowledge(lengths.shape[:2], grain_map), _strips(len(lengths))
     for number, channels in enumerate(arch.channels[:passes]):
         for rows in strips:
             shifts, window = known.shifts[rows, :, :channels], known.window(rows, channels)
@@ -116,8 +118,8 @@ def _as_read(lengths: np.ndarray) -> np.ndarray:
 
 
 def _inputs(arch: AdaptiveArchitecture, number: int, window: list[np.ndarray]) -> list[np.ndarray]:
-    """Places and sizes, in sixteenths. Where a floor is negative, the subtraction wraps to the right byte."""
-    floors = np.pad(arch.steps[number] - bands.HEADROOM[: arch.channels[number]], (BANDS, 0))
+    """Places, grain and sizes, in sixteenths. Where a floor is negative, the subtraction wraps to the right byte."""
+    floors = np.pad(arch.steps[number] - bands.HEADROOM[: arch.channels[number]], (GIVEN, 0))
     return [
         np.maximum(x, floors.clip(0, 255).astype(np.uint8)) - floors.clip(None, 255).astype(np.uint8) for x in window
     ]
@@ -130,7 +132,7 @@ def _targets(
     parts = []
     for read, x in zip(window, inputs, strict=True):
         if_zero, if_known = run(f"policy_{arch.channels[number]}", x, _int(number))
-        parts.append(if_zero + (if_known - if_zero) * (read[1:-1, 1:-1, BANDS:] > 0).view(np.uint8))
+        parts.append(if_zero + (if_known - if_zero) * (read[1:-1, 1:-1, GIVEN:] > 0).view(np.uint8))
     octaves = np.minimum(_joined(parts), bands.FINER + bands.COARSER).view(np.int8)
     return np.maximum(octaves + (_usual_shifts(arch, number) - bands.FINER), 0)
 

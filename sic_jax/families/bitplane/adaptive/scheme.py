@@ -1,12 +1,14 @@
 """Adaptive bit-plane SIC, from pixels to chunks and back."""
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from sic_jax import progress
+from sic_jax.bitstream import map_coding
 from sic_jax.bitstream.range_coding import Decoder, Encoder, StartDecoder
 from sic_jax.contracts.scheme import Latents, Rendering, Run, Scheme, Side
 from sic_jax.errors import SicError
@@ -14,7 +16,7 @@ from sic_jax.exact import byte_layers
 from sic_jax.exact.details import uniform_noise
 from sic_jax.exact.fixed_point import Tensors, bit_lengths
 from sic_jax.exact.layout import latent_size
-from sic_jax.families.bitplane.adaptive import bands, passes
+from sic_jax.families.bitplane.adaptive import bands, grain, passes
 from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
 from sic_jax.families.bitplane.adaptive.batch_coding import BatchCoder
 from sic_jax.families.bitplane.adaptive.passes import Knowledge
@@ -32,6 +34,7 @@ class AdaptiveLatents(Latents):
 
     shifts: np.ndarray  # How many those are, as int8.
     level: int  # The last whole one.
+    grain_map: np.ndarray  # uint8, as `grain.measure` gives it.
 
     def stored(self) -> np.ndarray:
         return space_to_depth(self.y, 2)
@@ -51,8 +54,9 @@ class AdaptiveScheme(Scheme):
 
     def encode(self, rgb: np.ndarray, side: Side) -> Iterator[bytes]:
         integers = self.integers(rgb)
-        known, lengths = Knowledge(*integers.shape[:2]), _lengths(integers)
-        yield b""
+        grain_map = grain.measure(lengths := _lengths(integers)).astype(np.uint8)
+        known = Knowledge(integers.shape[:2], grain_map)
+        yield map_coding.pack(grain_map[..., 0], grain.CLASSES)
         with background() as start:
             batches = passes.batches(self.arch, self.run, start, known, self.arch.passes)
             for level in progress.track(range(1, self.arch.levels + 1), "Writing levels"):
@@ -65,16 +69,18 @@ class AdaptiveScheme(Scheme):
         """The coefficients, cut to whole numbers of their finest steps."""
         size, largest = latent_size(*rgb.shape[:2]), 2**bands.LONGEST - 1
         coefficients = tiled(lambda part: self.run("analyse", part), self.arch.analysis_footprint, size, padded(rgb))
-        bands.transform_means(coefficients)
+        self._split_means(coefficients)
         return np.clip(coefficients, -largest, largest, out=coefficients).astype(np.int32)
 
     def decode(self, base: bytes, chunks: Sequence[bytes], height: int, width: int) -> Latents:
         return self.decode_start(base, chunks, b"", height, width)
 
     def decode_start(self, base: bytes, chunks: Sequence[bytes], start: bytes, height: int, width: int) -> Latents:
-        if base:
+        rows, columns = (2 * side for side in latent_size(height, width))
+        classes, rest = map_coding.unpack(base, grain.cells(rows), grain.cells(columns), grain.CLASSES)
+        if rest:
             raise SicError("the file is damaged: its checksums match, but no encoder writes such a base chunk")
-        known = Knowledge(*(2 * side for side in latent_size(height, width)))
+        known = Knowledge((rows, columns), grain_map := classes[..., None])
         integers, every = np.zeros(known.shifts.shape, np.int32), [*chunks, *filter(None, [start])]
         with background() as begin:
             batches = passes.batches(self.arch, self.run, begin, known, self.arch.passes_of(len(every)).stop)
@@ -86,16 +92,18 @@ class AdaptiveScheme(Scheme):
                         break
                 if isinstance(decoder, Decoder):
                     decoder.finish()
-        return AdaptiveLatents(integers, integers, 8 * sum(map(len, every)), shifts=known.shifts, level=len(chunks))
+        bits = 8 * sum(map(len, (base, *every)))
+        return AdaptiveLatents(integers, integers, bits, shifts=known.shifts, level=len(chunks), grain_map=grain_map)
 
     def render(self, latents: Latents, wanted: Rendering) -> np.ndarray:
         assert isinstance(latents, AdaptiveLatents)
         shifts, number = self._shifts_at(latents, wanted.level), self.arch.passes_of(wanted.level)[-1]
 
-        def transform(means: np.ndarray, places: np.ndarray, integers: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        def transform(*maps: np.ndarray) -> np.ndarray:
+            means, places, grains, integers, shifts = maps
             values, lengths = _centroids(integers, shifts)
             values[..., :MEANS] = means
-            known = lengths, shifts, np.array(number, np.int32)
+            known = lengths, shifts, grains, np.array(number, np.int32)
             picture = self.run("paint", values, *known)
             if wanted.realism:
                 noise = uniform_noise(wanted.seed, places[:, 0, 0], places[0, :, 1], BLOCK**2)
@@ -104,16 +112,21 @@ class AdaptiveScheme(Scheme):
 
         # The wavelet is cheap and reaches far, so it runs before tiles are cut.
         maps = latents.y, shifts
-        bands.transform_means(means := _centroids(*(each[..., :MEANS] for each in maps))[0], inverse=True)
+        self._split_means(means := _centroids(*(each[..., :MEANS] for each in maps))[0], inverse=True)
         places = np.indices(shifts.shape[:2], np.int32).transpose(1, 2, 0)
         size = latent_size(wanted.height, wanted.width)
-        return tiled(transform, self.arch.footprint, size, means, places, *maps)[: wanted.height, : wanted.width]
+        grains = grain.interpolated(latents.grain_map, *shifts.shape[:2])
+        return tiled(transform, self.arch.footprint, size, means, places, grains, *maps)[
+            : wanted.height, : wanted.width
+        ]
 
     def is_random(self, level: int, realism: float) -> bool:
         return realism > 0
 
     def estimate_bits(self, latents: Latents) -> np.ndarray:
-        return self.run("level_bits", np.abs(latents.y).astype(np.float32))
+        assert isinstance(latents, AdaptiveLatents)
+        map_bits = 8 * len(map_coding.pack(latents.grain_map[..., 0], grain.CLASSES))
+        return map_bits + self.run("level_bits", latents.grain_map, np.abs(latents.y).astype(np.float32))
 
     def idempotence(self, rgb: np.ndarray, latents: Latents, level: int) -> float:
         """Among the coefficients that either encoding finds nonzero, at the first one's steps."""
@@ -125,11 +138,20 @@ class AdaptiveScheme(Scheme):
             counted += int(np.count_nonzero(first | second))
         return same / counted if counted else 1.0
 
+    def _split_means(self, coefficients: np.ndarray, inverse: bool = False) -> None:
+        def predict(low: np.ndarray) -> np.ndarray:
+            run = functools.partial(self.run, "high_bands")
+            return tiled(run, self.arch.wavelet_footprint, low.shape[:2], low.astype(np.float32))
+
+        bands.transform_means(coefficients, predict, inverse)
+
     def _shifts_at(self, latents: AdaptiveLatents, level: int) -> np.ndarray:
         """At the file's last whole level, that includes what it has of the next."""
         if level == latents.level:
             return latents.shifts
-        return passes.replay(self.arch, self.run, _lengths(latents.y), self.arch.passes_of(level).stop)
+        return passes.replay(
+            self.arch, self.run, _lengths(latents.y), latents.grain_map, self.arch.passes_of(level).stop
+        )
 
 
 def _lengths(integers: np.ndarray) -> np.ndarray:

@@ -8,9 +8,13 @@ from sic_jax.contracts.settings import FIXED, FRACTION, POSITIVE
 
 @dataclasses.dataclass(frozen=True)
 class AdaptiveLoss:
-    """The distortion is log(MSE) + weight × log(SSIMULACRA2's error + 0.3), with the weights spread over the passes."""
+    """The distortion is log(MSE) + weight × (log(SSIMULACRA2's error + 0.3) + `peak_weight` × log(the peak error)).
+
+    The weights are spread over the passes.
+    """
 
     ssimulacra2_weights: tuple[float, ...] = (3.5, 1.45, 1.05, 0.71, 0.43)
+    peak_weight: float = 0.7
     sparsity: float = 1.25
     learn_basis: bool = True
 

@@ -4,23 +4,23 @@ import flax.linen as nn
 import jax
 
 from sic_jax.families.bitplane.adaptive import blocks, filters
-from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
-from sic_jax.families.bitplane.adaptive.blocks import Unbiased
+from sic_jax.families.bitplane.adaptive.architecture import NOISE_CHANNELS, AdaptiveArchitecture
+from sic_jax.families.bitplane.adaptive.blocks import Known, Unbiased
 from sic_jax.layers.activations import clip
+from sic_jax.layers.resampling import join, scaled
 
 
 class Texture(nn.Module):
-    """Shapes noise by the picture around it."""
+    """Shapes noise by the picture around it, and scales it by the grain map."""
 
     arch: AdaptiveArchitecture
 
     @nn.compact
-    def __call__(
-        self, picture: jax.Array, noise: jax.Array, lengths: jax.Array, shifts: jax.Array, number: jax.Array
-    ) -> jax.Array:
+    def __call__(self, picture: jax.Array, noise: jax.Array, known: Known) -> jax.Array:
         """What to add to the picture [B, H, W, 3] at a realism of 1. `noise` is [B, H / 2, W / 2, 4], in ±1."""
-        arch, width, unit = self.arch, self.arch.texture_width, blocks.error_size(self.arch, number)
-        gate = filters.gate_by(blocks.describe(arch, 2 * width, 1, lengths, shifts, number), arch.passes, number)
+        arch, width, unit = self.arch, self.arch.texture_width, blocks.error_size(self.arch, known.number)
+        gate = filters.gate_by(blocks.describe(arch, 2 * width, 1, known), arch.passes, known.number)
+        noise = scaled(noise, join(*[blocks.roughness(arch, known)] * NOISE_CHANNELS))
 
         maps = gate(filters.coarse_maps(self, picture, unit, 2 * width), "coarse_gate")
         grain = Unbiased(2 * width, 4, 2, variance=0.3, name="coarse_grain")(noise)

@@ -15,7 +15,6 @@ from sic_jax.families.bitplane.adaptive.architecture import NOISE_CHANNELS, Adap
 from sic_jax.families.bitplane.adaptive.network import AdaptiveNetworks, Parts
 from sic_jax.families.bitplane.adaptive.objective import passes_done
 from sic_jax.families.bitplane.adaptive.settings import TextureLoss, TextureSizes
-from sic_jax.families.bitplane.adaptive.transform import transform_means
 from sic_jax.families.bitplane.objective import check_compute
 from sic_jax.metrics import backbones, resnet, wasserstein
 from sic_jax.metrics.perceptual import lpips_distance, lpips_features, off_the_grid
@@ -62,13 +61,14 @@ class TextureObjective:
         arch, settings, pixels = self._arch, self._settings.loss, inputs.batch["pixels"]
         parts = Parts(arch, inputs.constants["frozen"] | {"texture": weights.params})
         done, (noise_key, grid_key) = jnp.maximum(passes_done(arch, inputs.step), 1), jax.random.split(inputs.key)
-        coefficients = transform_means(parts.analyse(pixels))
+        coefficients = parts.split_means(parts.analyse(pixels))
         signs, magnitudes = jnp.sign(coefficients), jnp.abs(coefficients)
-        shifts = parts.shifts_before(magnitudes, done)
-        known = estimate.lengths(magnitudes, shifts), shifts, done - 1
-        faithful = parts.paint(transform_means(signs * estimate.centroids(magnitudes, shifts), True), *known)
+        grain_map = estimate.grain_of(magnitudes)
+        shifts = parts.shifts_before(grain_map, magnitudes, done)
+        known = estimate.for_decoders(grain_map, magnitudes, shifts, done - 1)
+        faithful = parts.paint(parts.split_means(signs * estimate.centroids(magnitudes, shifts), True), known)
         shape = len(pixels), pixels.shape[1] // 2, pixels.shape[2] // 2, NOISE_CHANNELS
-        pictures = faithful + parts.texture(faithful, jax.random.uniform(noise_key, shape, minval=-1), *known)
+        pictures = faithful + parts.texture(faithful, jax.random.uniform(noise_key, shape, minval=-1), known)
 
         terms = {"mse": (settings.mse_weight, jnp.mean(jnp.square(pictures - pixels)))}
         pair = off_the_grid(grid_key, pixels, pictures)

@@ -67,7 +67,7 @@ def to_pixels(matrices: dict[str, jax.Array], blocks: jax.Array) -> jax.Array:
     return across_borders(depth_to_space(times(blocks, matrices["synthesis"]), BLOCK), matrices["postfilter"])
 
 
-def transform_means(coefficients: jax.Array, inverse: bool = False) -> jax.Array:
+def transform_means(coefficients: jax.Array, predict: bands.Predict, inverse: bool = False) -> jax.Array:
     """`bands.transform_means` as matrices, for training's crops."""
 
     def matrix(length: int) -> np.ndarray:
@@ -77,7 +77,11 @@ def transform_means(coefficients: jax.Array, inverse: bool = False) -> jax.Array
     means = coefficients[..., :MEANS]
     for level in range(bands.WAVELET_LEVELS)[:: -1 if inverse else 1]:
         part = means[:, :: 1 << level, :: 1 << level]
+        if inverse:
+            part += bands.lifting_change(part, level, inverse, predict)
         part = jnp.einsum("ij,kl,bjlc->bikc", *map(matrix, part.shape[1:3]), part, precision="highest")
+        if not inverse:
+            part += bands.lifting_change(part, level, inverse, predict)
         means = means.at[:, :: 1 << level, :: 1 << level].set(part)
     return join(means, coefficients[..., MEANS:])
 
@@ -107,11 +111,7 @@ class Lifting(nn.Module):
 
 
 class _Predictor(nn.Module):
-    """Enlarges the small picture that the lowest `side` × `side` frequencies make, to twice its size.
-
-    It has no biases, and its gates read only magnitudes against each other. So it treats a faint edge much like a
-    strong one, and a dark line like a light one, and it serves every level.
-    """
+    """Enlarges the small picture that the lowest `side` × `side` frequencies make, to twice its size."""
 
     side: int
     width: int
@@ -126,22 +126,54 @@ class _Predictor(nn.Module):
         picture = depth_to_space(times(blocks[..., :used], down[:used]), side)
         if side > 1:
             picture = across_borders(picture, np.linalg.inv(frequencies.prefilter(side)).astype(np.float32))
-        kernel = self.param("kernel", fan_in(), (5, 5, 3, self.width))
-        x = hidden = convolve_few(picture, kernel - kernel.mean(axis=(0, 1)))
-        for index in range(self.depth):
-            if index:
-                hidden = Unbiased(self.width, 3, name=f"around_{index}")(x)
-            gates = _Mix(self.width, name=f"gate_{index}")(relative(sizes := jnp.abs(hidden), 0.1))
-            x = x + _Mix(self.width, variance=0.5, name=f"mix_{index}")(hidden * clip(gates, -1, 1))
+        x, sizes = _edges(self, picture, self.width, self.depth)
         larger = depth_to_space(Unbiased(12, 3, variance=0.0, name="output")(x), 2)
         larger = across_borders(larger, frequencies.prefilter(2 * side).astype(np.float32))
         up = _smaller_basis(2 * side).T / UNIT * wanted / (_CONTRAST * side)
 
         sizes = space_to_depth(sizes, side).reshape(*blocks.shape[:3], side * side, -1).mean(axis=3)
-        slopes = rectify(Conv(32, 1, name="colour_input")(relative(sizes, 0.05)), 0)
-        slopes = clip(Conv(2, 1, variance=0.0, name="colour_output")(slopes), -1, 1)
         colours = np.array([wanted & (colour == COLOUR) for colour in (1, 2)], np.float32)
-        return times(space_to_depth(larger, 2 * side), up), times(slopes, colours)
+        return times(space_to_depth(larger, 2 * side), up), times(_colour_slopes(sizes), colours)
+
+
+class WaveletPredictor(nn.Module):
+    """A `bands.Predict`. One serves every level, since edges look alike at every scale."""
+
+    arch: AdaptiveArchitecture
+
+    @nn.compact
+    def __call__(self, low: jax.Array) -> jax.Array:
+        contrast = UNIT[:MEANS] * (_CONTRAST / BLOCK)
+        x, sizes = _edges(self, low * contrast, self.arch.wavelet_width, self.arch.wavelet_depth, "edge")
+        high = Unbiased(3 * MEANS, 3, padding="edge", variance=0.0, name="output")(x)
+        # Each has a row for an input, and puts it in one of the 2×2 places, among that place's six channels.
+        places = np.eye(4)[1:]
+        predictions = np.kron(places, np.eye(MEANS, 2 * MEANS) / (4 * contrast[:, None]))
+        slopes = np.kron(places.sum(axis=0), np.eye(2, 2 * MEANS, MEANS + 1) * (UNIT[0] / UNIT[1:MEANS, None]))
+        return depth_to_space(times(join(high, _colour_slopes(sizes)), np.vstack([predictions, slopes])), 2)
+
+
+def _edges(
+    module: nn.Module, picture: jax.Array, width: int, depth: int, padding: str = "constant"
+) -> tuple[jax.Array, jax.Array]:
+    """A predictor's last maps, and the magnitudes before its last gates. Its layers join the calling module.
+
+    It has no biases, and its gates read only magnitudes against each other. So it treats a faint edge much like a
+    strong one, and a dark line like a light one, and it serves every level.
+    """
+    kernel = module.param("kernel", fan_in(), (5, 5, 3, width))
+    x = hidden = convolve_few(picture, kernel - kernel.mean(axis=(0, 1)))
+    for index in range(depth):
+        if index:
+            hidden = Unbiased(width, 3, padding=padding, name=f"around_{index}")(x)
+        gates = _Mix(width, name=f"gate_{index}")(relative(sizes := jnp.abs(hidden), 0.1))
+        x = x + _Mix(width, variance=0.5, name=f"mix_{index}")(hidden * clip(gates, -1, 1))
+    return x, sizes
+
+
+def _colour_slopes(sizes: jax.Array) -> jax.Array:
+    hidden = rectify(Conv(32, 1, name="colour_input")(relative(sizes, 0.05)), 0)
+    return clip(Conv(2, 1, variance=0.0, name="colour_output")(hidden), -1, 1)
 
 
 def _smaller_basis(side: int) -> np.ndarray:

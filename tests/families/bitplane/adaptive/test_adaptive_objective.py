@@ -4,10 +4,9 @@ import pytest
 
 from sic_jax import Codec, metrics
 from sic_jax.evaluation import bd_rate
-from sic_jax.families.bitplane.adaptive import bands, transform
 from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
 from sic_jax.families.bitplane.adaptive.network import AdaptiveNetworks
-from sic_jax.families.bitplane.adaptive.objective import AdaptiveObjective, passes_done, teach_policy
+from sic_jax.families.bitplane.adaptive.objective import AdaptiveObjective, passes_done, peak_error, teach_policy
 from sic_jax.metrics import wasserstein
 from sic_jax.training import config
 from tests import runs
@@ -87,10 +86,9 @@ def test_any_short_run_takes_every_pass():
         assert (len(counts), counts.min() >= 2, counts.max() <= 9) == (arch.passes + 1, True, True)
 
 
-@pytest.mark.parametrize("inverse", [False, True])
-def test_training_and_coding_have_one_wavelet(inverse):
-    x = np.random.default_rng(0).standard_normal((12, 22, 5), np.float32)
-    # A copy: JAX may share its argument's memory, and still be reading it when the next line overwrites x.
-    found = jax.jit(transform.transform_means, static_argnums=1)(x[None].copy(), inverse)[0]
-    bands.transform_means(x, inverse)
-    np.testing.assert_allclose(found, x, atol=1e-5)
+def test_the_peak_error_counts_a_blot_for_more_than_the_same_error_spread_out():
+    spread = np.full((1, 32, 32, 3), 0.025, np.float32)
+    blot = np.pad(4 * spread[:, :8, :8], [(0, 0), (8, 16), (16, 8), (0, 0)])
+    np.testing.assert_allclose(np.mean(blot**2), peak_error(spread), rtol=1e-4)
+    np.testing.assert_allclose(peak_error(blot) / peak_error(spread), 16 ** (2 / 3), rtol=1e-4)
+    assert np.isfinite(jax.grad(peak_error)(0 * spread)).all()

@@ -9,41 +9,18 @@ from sic_jax.bitstream import container
 from sic_jax.cli import arguments
 from sic_jax.codec import model_file
 from sic_jax.evaluation import quality_limit
-from sic_jax.families.bitplane.adaptive import bands, passes
-from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
+from sic_jax.families.bitplane.adaptive import bands, grain, passes
 from sic_jax.families.bitplane.adaptive.network import AdaptiveNetworks, Parts
 from sic_jax.pictures import images
 from sic_jax.runtime import tiling
+from tests import networks
+from tests.networks import ADAPTIVE as ARCH
 from tests.second_decoder import SecondDecoder
-
-ARCH = AdaptiveArchitecture(
-    steps=(150, 120, 100, 70, 50),
-    channels=(16, 16, 192, 192, 192),
-    usual_level=3,
-    policy_width=4,
-    context_width=8,
-    lifting_widths=(4, 4, 4),
-    lifting_depths=(1, 1, 2),
-    width=8,
-    depth=1,
-    coarse_width=4,
-    coarse_depth=2,
-    filter_width=4,
-    filter_depth=1,
-    texture_width=4,
-    texture_depth=1,
-)
 
 
 @pytest.fixture(scope="module")
 def codec():
-    """Every weight is moved from its start, so that each network has an effect."""
-    networks, rng = AdaptiveNetworks(ARCH), np.random.default_rng(0)
-    params = jax.tree.map(lambda x: x + 0.01 * rng.standard_normal(x.shape, np.float32), networks.new_params(0))
-    for name in ("policy_zero", "policy_known"):
-        params["context"][name]["kernel"] *= 8
-    params["texture"]["filter_output"]["kernel"] *= 8
-    return Codec(networks.export(params))
+    return Codec(AdaptiveNetworks(ARCH).export(networks.random_params(ARCH)))
 
 
 @pytest.fixture(scope="module")
@@ -115,7 +92,8 @@ def test_a_quality_is_reached_inside_a_level(codec, picture):
 
 def test_the_integer_networks_follow_the_float_ones(codec, picture):
     data = codec.compress(picture)
-    real = 8 * np.cumsum([len(chunk) for chunk in container.parse(data).levels])
+    file = container.parse(data)
+    real = 8 * (len(file.base) + np.cumsum([len(chunk) for chunk in file.levels]))
     np.testing.assert_allclose(codec.scheme.estimate_bits(codec.decode(data).latents), real, rtol=0.03)
 
 
@@ -155,16 +133,46 @@ def test_the_command_writes_the_usual_levels_unless_a_limit_allows_more(codec, p
 def test_chunks_that_no_encoder_wrote_are_refused(codec, picture):
     file = container.parse(codec.compress(picture, 2))
     first, second = file.levels
-    for change in ({"base": b"x"}, {"levels": (first, second + bytes(range(64)))}, {"levels": (first, second[:-1])}):
+    bases = [{"base": base} for base in (b"", file.base[:-1], file.base + b"x")]
+    for change in (*bases, {"levels": (first, second + bytes(range(64)))}, {"levels": (first, second[:-1])}):
         with pytest.raises(SicError, match="damaged"):
             codec.decode(dataclasses.replace(file, **change).to_bytes())
 
 
 @pytest.mark.parametrize("shape", [(2, 2), (6, 14), (16, 16), (38, 50)])
-def test_the_means_wavelet_is_inverted_and_leaves_a_flat_plane_only_its_lowest_band(shape):
-    x = np.random.default_rng(0).standard_normal((*shape, 4))
-    bands.transform_means(y := x.copy())
-    bands.transform_means(y, inverse=True)
-    np.testing.assert_allclose(y, x, atol=1e-9)
-    bands.transform_means(flat := np.ones((*shape, 3)))
+def test_the_means_wavelet_is_inverted_and_leaves_a_flat_plane_only_its_lowest_band(codec, shape):
+    x, split = 300 * np.random.default_rng(0).standard_normal((*shape, 4)), codec.scheme._split_means
+    split(y := x.copy())
+    split(doubled := 2 * x)
+    assert np.abs(doubled - 2 * y).max() > 0.01 or shape == (2, 2)  # The predictor is not linear.
+    split(y, inverse=True)
+    np.testing.assert_allclose(y, x, atol=1e-3)
+    split(flat := np.ones((*shape, 3)))
     np.testing.assert_allclose(flat[..., 0], 16 * bands.places(*shape)[..., -1], atol=1e-4)
+
+
+@pytest.mark.parametrize("inverse", [False, True])
+def test_training_and_coding_have_one_wavelet(codec, inverse):
+    x = 300 * np.random.default_rng(0).standard_normal((12, 22, 5), np.float32)
+    # A copy: JAX may share its argument's memory, and still be reading it when the next line overwrites x.
+    found = jax.jit(Parts(ARCH, codec.model.params).split_means, static_argnums=1)(x[None].copy(), inverse)[0]
+    codec.scheme._split_means(x, inverse)
+    np.testing.assert_allclose(found, x, atol=3e-3)
+
+
+def test_level_1_tells_grain_from_a_smooth_surface_and_only_grain_gets_noise(codec):
+    pixels = np.full((64, 384, 3), 128, np.uint8)
+    pixels[:, 256:] += np.random.default_rng(0).integers(0, 12, (64, 128, 1), np.uint8)
+    data = codec.compress(pixels, 1)
+    found = codec.decode(data).latents.grain_map
+    assert (found[:, :7] == 0).all()
+    assert (found[:, 8:] >= 2).all()
+    first, second = (codec.decompress(data, seed=seed, realism=1).astype(int) for seed in (1, 2))
+    np.testing.assert_array_equal(first[:, :160], second[:, :160])
+    assert np.abs(first - second)[:, 256:].mean() > 0.5
+
+
+def test_the_decoders_read_the_grain_without_steps_between_cells():
+    smooth = grain.interpolated(np.uint8([[0, 4, 8], [8, 12, 16]])[..., None], 6, 12)[..., 0]
+    across = [0, 0, 0.5, 1.5, 2.5, 3.5, 4.5, 5.5, 6.5, 7.5, 8, 8]
+    np.testing.assert_array_equal(smooth, np.add.outer([0, 0, 1, 3, 5, 7], across))
