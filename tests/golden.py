@@ -21,7 +21,7 @@ from sic_jax.pictures import exif, spaces
 from sic_jax.pictures.metadata import NONE, Metadata
 
 FOLDER = Path(__file__).parent / "fixtures" / "golden"
-NAMES = ("sic", "bitplane", "hyperprior", "autoregressive", "attention", "label", "segmentation")
+NAMES = ("sic", "bitplane", "hyperprior", "autoregressive", "attention", "label", "segmentation", "adaptive")
 BUNDLED = tuple(bundled.FINGERPRINTS)
 VERSION_2 = ("v2-metadata", "v2-coarse", "v2-divisible")
 HEIGHT, WIDTH = 70, 100
@@ -75,7 +75,7 @@ def write_model(name):
 
     sic = dataclasses.replace(networks.LINEAR, widths=(8, 16, 16), depths=(1, 1, 2))
     others = {"sic": sic, "bitplane": networks.BITPLANE, "label": networks.LABEL, "segmentation": networks.SEGMENTATION}
-    arch = (networks.BASELINES | others)[name]
+    arch = (networks.BASELINES | others | {"adaptive": networks.ADAPTIVE})[name]
     FOLDER.mkdir(exist_ok=True)
     model = families.networks(arch).export(networks.random_params(arch))
     (FOLDER / f"{name}.safetensors").write_bytes(model_file.to_bytes(model))

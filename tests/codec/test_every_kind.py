@@ -1,5 +1,6 @@
 """What must hold for every codec, on the golden models."""
 
+import os
 import platform
 import shutil
 
@@ -16,6 +17,7 @@ every_kind = pytest.mark.parametrize("name", golden.NAMES)
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64" or not shutil.which("qemu-x86_64"), reason="needs x86 and QEMU")
+@pytest.mark.skipif("OPENBLAS_CORETYPE" in os.environ, reason="NumPy is held to kernels that an old processor may lack")
 def test_golden_files_decode_alike_on_an_old_processor():
     """`make other-machines` tries more of them."""
     assert other_machines.check_on("Nehalem:3").endswith("as they must with SSE42 and 3 thread(s).")
