@@ -4,17 +4,18 @@
 
 small    The default: a usable model from scratch, in a quarter of an hour on a CPU. It downloads nothing.
 texture  Adds a texture decoder to the model of `small`, in minutes. It downloads AlexNet and ResNet-18.
-stage_1  A long recipe in place of `small`: run stage_1 to stage_5 in turn, in one folder. Each takes over two hours.
+stage_1  A long recipe in place of `small`: run stage_1 to stage_7 in turn, in one folder. They take about 15 hours.
 tiny     For tests: seconds, with no useful quality.
 
 docs/training.md describes every key.
 """
 
+import numpy as np
 from ml_collections import ConfigDict
 
 from sic_jax.training.settings import Settings
 
-PRESETS = ("small", "texture", "stage_1", "stage_2", "stage_3", "stage_4", "stage_5", "tiny")
+PRESETS = ("small", "texture", *(f"stage_{number}" for number in range(1, 8)), "tiny")
 
 _SHARED = {
     "num_steps": 1_000,
@@ -34,22 +35,25 @@ _SHARED = {
         "clip_norm": 10.0,
     },
 }
-_STAGES = 5
+_STAGE_STEPS = (9_000, 1_500, 11_000, 11_000, 11_000, 11_000, 11_500)
 
 
 def _stage(number: int) -> dict:
-    """Over all stages, the learning rate falls in one line to 0."""
-    left = _STAGES + 1 - number
+    """The learning rate falls from 0.003 to 0.0024 in the first stage, and then in one line to 0."""
+    ends = np.cumsum((0, *_STAGE_STEPS))
+    first, last = np.interp(ends[number - 1 : number + 1], ends[[0, 1, -1]], (3e-3, 2.4e-3, 0)).tolist()
     return {
         "init_from": f"runs/sic_adaptive-stage_{number - 1}" if number > 1 else "",
         "seed": number,
-        "num_steps": 9_000,
+        "num_steps": _STAGE_STEPS[number - 1],
         "eval_every": 3_000,
+        # Trained for longer, the basis only fools the rate's stand-in (docs/networks.md).
+        "loss": {"learn_basis": number == 1},
         "data": {"hold_out": 19, "eval": "auto", "eval_images": 8, "cache_mb": 2_048},
         "optimizer": {
-            "learning_rate": 3e-3 * left / _STAGES,
+            "learning_rate": first,
             "warmup_steps": 100,
-            "final_fraction": (left - 1) / left,
+            "final_fraction": last / first,
             "ema_decay": 0.995,
         },
     }
@@ -57,8 +61,8 @@ def _stage(number: int) -> dict:
 
 _CHANGES = {
     "small": {},
-    **{f"stage_{number}": _stage(number) for number in range(1, _STAGES + 1)},
-    "texture": {"init_from": "runs/sic_adaptive-small", "num_steps": 600},
+    **{f"stage_{number}": _stage(number) for number in range(1, len(_STAGE_STEPS) + 1)},
+    "texture": {"init_from": "runs/sic_adaptive-small", "num_steps": 1_000, "batch_size": 4},
     "tiny": {
         "num_steps": 10,
         "checkpoint_every": 10,

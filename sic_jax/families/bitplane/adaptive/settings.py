@@ -25,7 +25,7 @@ class TextureSizes:
 
     width: Annotated[int, POSITIVE, FIXED] = 16
     depth: Annotated[int, POSITIVE, FIXED] = 2
-    usual_realism: Annotated[float, FRACTION] = 0.5
+    usual_realism: Annotated[float, FRACTION] = 0.6
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,6 +34,6 @@ class TextureLoss:
 
     lpips_weight: float = 1.0
     band_weight: float = 1.0
-    resnet_weight: float = 1.0
+    resnet_weight: float = 2.0
     mse_weight: float = 0.3
     ssimulacra2_weight: float = 0.0
