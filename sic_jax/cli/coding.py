@@ -17,6 +17,7 @@ from sic_jax.errors import SicError, SicWarning
 
 if TYPE_CHECKING:
     from sic_jax.codec.codec import Codec
+    from sic_jax.pictures.picture import Picture
 
 Name = str | Path
 
@@ -35,6 +36,13 @@ def add_commands(commands: arguments.Commands) -> None:
         type=_quality,
         metavar="Q",
         help="stop once SSIMULACRA2 reaches Q: 50 is fair, 70 is high, and 90 is visually lossless",
+    )
+    parser.add_argument(
+        "--effort",
+        type=int,
+        default=0,
+        metavar="N",
+        help="search for N rounds, up to 20, for a better picture at the same size; slow (default: 0)",
     )
     parser.add_argument(
         "--keep-metadata", action="store_true", help="keep EXIF, with any GPS position, XMP and the resolution"
@@ -96,6 +104,7 @@ def _compress(args: argparse.Namespace) -> int:
     outputs = folders.plan(args.input, images.find(args.input), args.output, ".sic")
     if args.level:
         container.check_level(args.level, codec().levels)
+    codec().check_effort(args.effort)
     side.check_given(codec().model.arch, args.label, args.segmentation)
 
     def convert(path: Path, output: Path) -> folders.Sizes | None:
@@ -119,7 +128,6 @@ def _compress_file(
     labels: Name | None,
 ) -> folders.Sizes | None:
     """Adds the names of the metadata that it leaves out, if any, to `dropped`."""
-    from sic_jax.codec import size_limit
     from sic_jax.pictures import reading
 
     if args.skip_existing and folders.is_done(source, [output]) and _is_intact(output):
@@ -128,16 +136,7 @@ def _compress_file(
     original = arguments.read_input(source)
     picture, before = reading.read(original, str(source)), len(original)
     del original
-    limited = any(limit is not None for limit in (args.level, args.bytes, args.bpp, args.quality))
-    level = args.level if limited else codec().model.arch.usual_level
-    data = codec().compress(picture, level, label=args.label, segmentation=labels, keep_metadata=args.keep_metadata)
-    height, width = picture.pixels.shape[:2]
-    if (budget := args.bytes if args.bpp is None else int(min(args.bpp * height * width / 8, 2**62))) is not None:
-        data = size_limit.fit(data, budget)
-    if args.quality is not None:
-        from sic_jax.evaluation import quality_limit
-
-        data = quality_limit.fit(codec(), data, picture.srgb(), args.quality)
+    data = _coded(args, codec(), picture, labels)
     arguments.write_output(output, data)
     if not args.keep_metadata and (names := [*picture.metadata.names(), *picture.metadata.others]):
         dropped.append(names)
@@ -145,6 +144,41 @@ def _compress_file(
         sizes = f"{len(data):,} bytes, larger than the {before:,} of {source}"
         warnings.warn(f"the output has {sizes}; --bytes, --bpp or --level makes it smaller", SicWarning, stacklevel=1)
     return folders.Sizes(before, len(data))
+
+
+def _coded(args: argparse.Namespace, codec: "Codec", picture: "Picture", labels: Name | None) -> bytes:
+    from sic_jax.codec import size_limit
+    from sic_jax.codec.codec import Effort
+
+    compress = functools.partial(
+        codec.compress, picture, label=args.label, segmentation=labels, keep_metadata=args.keep_metadata
+    )
+    if args.effort:
+        codec.check_effort(args.effort)
+        from sic_jax import compilation
+
+        compilation.enable_cache()
+    if args.bytes is args.bpp is args.quality is None:
+        return compress(args.level or codec.model.arch.usual_level, effort=args.effort)
+
+    def cut(data: bytes) -> bytes:
+        if args.quality is not None:
+            from sic_jax.evaluation import quality_limit
+
+            return quality_limit.fit(codec, data, picture.srgb(), args.quality)
+        height, width = picture.pixels.shape[:2]
+        return size_limit.fit(data, args.bytes or int(min(args.bpp * height * width / 8, 2**62)))
+
+    data = compress()
+    plain = cut(data)
+    if not args.effort:
+        return plain
+    # The plain file has given any warnings. It also serves if a searched level 1 no longer fits.
+    with warnings.catch_warnings(action="ignore", category=SicWarning):
+        searched = compress(effort=Effort(args.effort, size_limit.nearest_level(data, plain)))
+        with contextlib.suppress(SicError):
+            return cut(searched)
+    return plain
 
 
 def _is_intact(name: Name) -> bool:

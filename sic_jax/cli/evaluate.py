@@ -46,6 +46,7 @@ def add_commands(commands: arguments.Commands) -> None:
         help=f"of {', '.join(_METRICS)} (default: {', '.join(_DEFAULT_METRICS)}; with --inception, fid and kid too)",
     )
     parser.add_argument("--levels", nargs="+", type=positive_int, metavar="L", help="the model's (default: all)")
+    parser.add_argument("--effort", type=int, default=0, metavar="N", help="search for each level, as compress does")
     parser.add_argument("--qualities", nargs="+", type=int, metavar="Q", help="the classical codecs', 0 to 100")
     parser.add_argument("--samples", type=positive_int, default=2, metavar="M", help="for diversity (default: 2)")
     parser.add_argument(
@@ -75,8 +76,8 @@ def _evaluate(args: argparse.Namespace) -> None:
     _find_folder(args)
     if not all(0 <= quality <= 100 for quality in args.qualities or ()):
         raise SicError("--qualities must be from 0 to 100")
-    if args.codecs and not args.model and (args.levels or args.realism):
-        raise SicError("with --codecs, --levels and --realism need a model: add --model FILE or --model bundled")
+    if args.codecs and not args.model and (args.levels or args.realism or args.effort):
+        raise SicError("with --codecs, --effort, --levels and --realism need a model: add --model FILE or bundled")
     paths = args.model or ([] if args.codecs else [None])
     names = _names(paths, args.name)
     keys = dict.fromkeys(key for name in args.codecs for key in (CLASSICAL[:4] if name == "all" else [name]))
@@ -161,8 +162,9 @@ def _open(args: argparse.Namespace, codecs: list["Codec"], judge: "Judge | None"
 
 def _contenders(args: argparse.Namespace, codec: "Codec", name: str) -> list["Contender"]:
     """A conditional model's rows are its realisms. Any other's are its levels, with a result for each realism."""
-    from sic_jax.evaluation.contenders import ModelContender, RealismContender
+    from sic_jax.evaluation.contenders import ModelContender, RealismContender, SearchContender, Searches
 
+    searches = Searches(codec, args.effort)
     if codec.model.arch.task:
         if set(args.levels or ()) - {1}:
             raise SicError("a conditional model has one level; --realism chooses its rows")
@@ -170,7 +172,9 @@ def _contenders(args: argparse.Namespace, codec: "Codec", name: str) -> list["Co
     dial = sorted(set(args.realism)) if args.realism and codec.model.arch.has_generator else [None]
     names = [f"{name}, realism {realism:g}" for realism in dial] if len(dial) > 1 else [name]
     return [
-        ModelContender(codec, each, args.levels, args.samples, realism=realism)
+        SearchContender(searches, each, args.levels, realism)
+        if args.effort
+        else ModelContender(codec, each, args.levels, args.samples, realism=realism)
         for each, realism in zip(names, dial, strict=True)
     ]
 

@@ -6,7 +6,7 @@ import itertools
 import numbers
 import warnings
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -20,6 +20,15 @@ from sic_jax.contracts.scheme import Latents, Rendering, Scheme, Side
 from sic_jax.errors import SicError, SicWarning
 from sic_jax.pictures import images, invisible, metadata, spaces, writing
 from sic_jax.pictures.picture import Picture
+
+_MOST_EFFORT = 20
+
+
+class Effort(NamedTuple):
+    """Internal: a search for another level than the last, for a file that is to be cut near that level."""
+
+    rounds: int
+    level: int
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -76,17 +85,23 @@ class Codec:
         label: int | None = None,
         segmentation: images.ImageLike | None = None,
         keep_metadata: bool = False,
+        effort: int | Effort = 0,
     ) -> bytes:
         """Codes a uint8 array, a PIL image, a path or a picture file's bytes up to `level`; every level by default.
 
         The result for a level is a prefix of the result for the next. A conditional model needs the picture's
         `label`, or its `segmentation`: a map of class numbers, at the picture's size or an eighth of it.
         The colour space is always kept. EXIF, XMP and the resolution are kept only with `keep_metadata`.
+
+        An `effort` from 1 to 20 searches for that many rounds for a file that suits its last level better. Such a file
+        is no prefix of another level's, and needs the full install.
         """
         from sic_jax.pictures import reading  # Decompressing starts sooner without it.
 
         if level is not None:
             container.check_level(level, self.levels)
+        rounds, aim = effort if isinstance(effort, Effort) else (effort, level or self.levels)
+        self.check_effort(rounds)
         picture = image if isinstance(image, Picture) else reading.read(image)
         kept = picture.metadata if keep_metadata else metadata.NONE
         parts = contents.to_parts(picture.space, kept)
@@ -97,7 +112,8 @@ class Codec:
             rgb = invisible.filled(rgb, alpha > 0)
         height, width, planes = np.atleast_3d(picture.pixels).shape
         header = container.Header(width, height, planes, self.levels, self.model.fingerprint, self.scheme.divisible)
-        chunks = self.scheme.encode(rgb, checked_side(self.model.arch, label, segmentation, height, width))
+        side = checked_side(self.model.arch, label, segmentation, height, width)
+        chunks = self.scheme.search(rgb, aim, rounds) if rounds else self.scheme.encode(rgb, side)
         file = container.Container(header, next(chunks), tuple(itertools.islice(chunks, level)), parts=parts)
         return (file if alpha is None else alpha_plane.attach(file, alpha)).to_bytes()
 
@@ -187,6 +203,13 @@ class Codec:
     def is_random(self, decoded: Decoded, realism: float) -> bool:
         """Internal: whether the seed affects the picture."""
         return self._scheme_for(decoded.header).is_random(decoded.level, realism)
+
+    def check_effort(self, effort: int) -> None:
+        """Internal."""
+        if not isinstance(effort, int | np.integer) or not 0 <= effort <= _MOST_EFFORT:
+            raise SicError(f"the effort must be a whole number from 0 to {_MOST_EFFORT}, got {effort!r}")
+        if effort and not self.scheme.searches:
+            raise SicError(f"the effort must be 0: a model of the kind {self.model.arch.kind} has no search")
 
     def check_realism(self, realism: float | None, decoded: Decoded | None = None) -> float:
         """Internal: the realism that `decompress` would use, for this file or for one of this model's own."""

@@ -37,6 +37,13 @@ def fit(data: bytes, max_bytes: int) -> bytes:
     )
 
 
+def nearest_level(data: bytes, cut: bytes) -> int:
+    """The level whose end is nearest to that of a file cut from `data`."""
+    levels, kept = container.parse(data).levels, container.parse(cut)
+    whole = len(kept.levels)
+    return whole + (whole < len(levels) and 2 * len(kept.partial) > len(levels[whole]))
+
+
 def _with_coarse_alpha(file: container.Container, max_bytes: int) -> bytes | None:
     plane, bare = alpha.detach(file)
     assert plane is not None

@@ -49,6 +49,7 @@ class Scheme(abc.ABC):
     """From pixels to chunks and back. It imports no JAX, and keeps no state between calls: threads share it."""
 
     divisible = False  # Whether it can use any start of a level after the first.
+    searches = False  # Whether it has `search`.
 
     def __init__(self, arch: Any, tensors: Tensors, run: Run) -> None:
         self.arch, self.tensors, self.run = arch, tensors, run
@@ -56,6 +57,10 @@ class Scheme(abc.ABC):
     @abc.abstractmethod
     def encode(self, rgb: np.ndarray, side: Side) -> Iterator[bytes]:
         """Yields the base chunk for uint8 [H, W, 3], then each level's."""
+
+    def search(self, rgb: np.ndarray, level: int, effort: int) -> Iterator[bytes]:
+        """Like `encode`, after `effort` rounds of a search for the chunks that suit one level best."""
+        raise NotImplementedError
 
     @abc.abstractmethod
     def decode(self, base: bytes, chunks: Sequence[bytes], height: int, width: int) -> Latents:

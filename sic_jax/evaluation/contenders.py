@@ -151,6 +151,39 @@ class ModelContender:
         return {"diversity": float(np.mean(distances))}
 
 
+class Searches:
+    """Keeps one picture's searched files, which its contenders at every realism share."""
+
+    def __init__(self, codec: Codec, effort: int) -> None:
+        codec.check_effort(effort)
+        self.codec, self.effort = codec, effort
+        self._original, self._files = np.zeros(0), dict[int, bytes]()
+
+    def file(self, original: np.ndarray, level: int) -> bytes:
+        if not np.array_equal(original, self._original):
+            self._original, self._files = original, {}
+        if level not in self._files:
+            self._files[level] = self.codec.compress(original, level, effort=self.effort)
+        return self._files[level]
+
+
+class SearchContender(ModelContender):
+    """Each level has a file of its own, which is slow to make and so is kept."""
+
+    def __init__(self, searches: Searches, name: str, levels: Sequence[int] | None, realism: float | None) -> None:
+        super().__init__(searches.codec, name, levels, diagnose=False, realism=realism)
+        self._searches = searches
+        self.description += f", effort {searches.effort}"
+        self.about["effort"] = searches.effort
+
+    def run(
+        self, original: np.ndarray, settings: Mapping[Any, Earlier], truth: np.ndarray | None = None
+    ) -> Iterator[Point]:
+        for level, earlier in settings.items():
+            data = earlier.file or self._searches.file(original, level)
+            yield Point(len(data), self._render(self._codec.decode(data)), {}, data)
+
+
 class RealismContender:
     """One file, decoded at each realism. Each picture has its own seed: a few bits of code cannot supply one."""
 

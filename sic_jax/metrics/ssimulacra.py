@@ -77,13 +77,21 @@ def weighted_error(original: jax.Array, decoded: jax.Array, pooled: bool = False
     A loss uses log(sum + 0.3). A crop is judged as part of a large picture: its borders are mirrored, and each
     scale keeps its own weights. With `pooled`, the batch counts as one picture, and the result is a scalar.
     """
+    moments = loss_moments(original, decoded)
+    return error_of(jnp.mean(moments, axis=0) if pooled else moments)
+
+
+def loss_moments(original: jax.Array, decoded: jax.Array) -> jax.Array:
+    """[B, N, 6]: the means over pixels that `weighted_error` is made from, for each scale's channels in turn."""
     pyramids = (_pyramid(x.astype(jnp.float32), len(_LOSS_CHANNELS)) for x in (original, decoded))
-    total = jnp.zeros(())
-    for scale, (channels, a, b) in enumerate(zip(_LOSS_CHANNELS, *pyramids, strict=True)):
-        moments = _moments(a[:, channels], b[:, channels], "symmetric")
-        norms = _norms(jnp.mean(moments, axis=0) if pooled else moments)
-        total += jnp.sum(norms * _WEIGHTS[channels, scale], axis=(-2, -1))
-    return total
+    scales = zip(_LOSS_CHANNELS, *pyramids, strict=True)
+    return jnp.concatenate([_moments(a[:, channels], b[:, channels], "symmetric") for channels, a, b in scales], axis=1)
+
+
+def error_of(moments: jax.Array) -> jax.Array:
+    """The weighted sum [...] of `loss_moments` [..., N, 6]."""
+    weights = np.concatenate([_WEIGHTS[channels, scale] for scale, channels in enumerate(_LOSS_CHANNELS)])
+    return jnp.sum(_norms(moments) * weights, axis=(-2, -1))
 
 
 def _pyramid(pixels: jax.Array, scales: int) -> list[jax.Array]:

@@ -16,6 +16,8 @@ from sic_jax.runtime.tiling import Footprint
 LIFTED = (1, 2, 4)
 # The texture decoder takes a random value for each pixel of a 2×2 cell.
 NOISE_CHANNELS = 4
+# The length of `distortion.mean_errors`.
+ERRORS = 2 + 12 * 6
 # With a finer step, a coefficient's size would not fit a byte.
 _FINEST_STEP = 4
 

@@ -1,8 +1,7 @@
-"""The parts of adaptive bit-plane SIC as one tree of parameters, and the programs that coding runs."""
+"""Adaptive bit-plane SIC's parameters, their export, and the programs that coding runs."""
 
 import functools
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,70 +11,18 @@ from sic_jax.bitstream import tables
 from sic_jax.contracts.architecture import Params
 from sic_jax.contracts.model import Model
 from sic_jax.contracts.networks import Networks, Program
-from sic_jax.families.bitplane.adaptive import answers, context, estimate, transform
+from sic_jax.families.bitplane.adaptive import answers, context, estimate, search_programs, transform
 from sic_jax.families.bitplane.adaptive.architecture import NOISE_CHANNELS, AdaptiveArchitecture
-from sic_jax.families.bitplane.adaptive.bands import CHANNELS, GIVEN, LONGEST
+from sic_jax.families.bitplane.adaptive.bands import CHANNELS, GIVEN
 from sic_jax.families.bitplane.adaptive.blocks import Known
-from sic_jax.families.bitplane.adaptive.context import Bytes, Context, Floats
+from sic_jax.families.bitplane.adaptive.context import Bytes, Context
 from sic_jax.families.bitplane.adaptive.decoder import Decoder
+from sic_jax.families.bitplane.adaptive.parts import Parts
 from sic_jax.families.bitplane.adaptive.texture import Texture
 from sic_jax.families.bitplane.schedule import MEANS
 from sic_jax.layers.initializers import fan_in
 
 _FIRST_VARIANCES = {"policy_zero": 0.0, "policy_known": 0.0, "flags_output": 0.1, "flags_input": 0.25}
-
-
-class Parts(NamedTuple):
-    """Pixels are [B, 8h, 8w, 3] in [0, 1], and coefficients [B, h, w, 192] with their means before the wavelet."""
-
-    arch: AdaptiveArchitecture
-    params: Params
-
-    def analyse(self, pixels: jax.Array) -> jax.Array:
-        return self._lifting("subtract", transform.to_blocks(self.params["matrices"], pixels - 0.5))
-
-    def draw(self, coefficients: jax.Array) -> jax.Array:
-        """The inverse of `analyse`."""
-        return transform.to_pixels(self.params["matrices"], self._lifting("restore", coefficients)) + 0.5
-
-    def split_means(self, coefficients: jax.Array, inverse: bool = False) -> jax.Array:
-        """The wavelet, or its inverse."""
-        return transform.transform_means(coefficients, self.high_bands, inverse)
-
-    def high_bands(self, low: jax.Array) -> jax.Array:
-        return transform.WaveletPredictor(self.arch).apply({"params": self.params["wavelet"]}, low)  # type: ignore[return-value]
-
-    def paint(self, values: jax.Array, known: Known) -> jax.Array:
-        return Decoder(self.arch).apply({"params": self.params["decoder"]}, values, known, self.draw)  # type: ignore[return-value]
-
-    def texture(self, picture: jax.Array, noise: jax.Array, known: Known) -> jax.Array:
-        return Texture(self.arch).apply({"params": self.params["texture"]}, picture, noise, known)  # type: ignore[return-value]
-
-    def context(self, number: jax.Array) -> Context:
-        return Context(self.arch, Floats(self.params["context"]), number)
-
-    def shifts_before(self, grain_map: jax.Array, magnitudes: jax.Array, number: jax.Array) -> jax.Array:
-        """Runs the policy through the earlier passes. It has no gradient."""
-        fixed, magnitudes = jax.lax.stop_gradient((self.params, magnitudes))
-
-        def one_pass(each: jax.Array, shifts: jax.Array) -> jax.Array:
-            return estimate.ask(Parts(self.arch, fixed).context(each), grain_map, magnitudes, shifts)[1]
-
-        return jax.lax.fori_loop(0, number, one_pass, jnp.full_like(magnitudes, LONGEST))
-
-    def level_bits(self, grain_map: jax.Array, magnitudes: jax.Array) -> jax.Array:
-        """[L]: the estimate for the first l levels."""
-
-        def one_pass(before: jax.Array, number: jax.Array) -> tuple[jax.Array, jax.Array]:
-            _, after = estimate.ask(self.context(number), grain_map, magnitudes, before)
-            bits = estimate.bits(self.context(number), self.params["curves"], grain_map, magnitudes, before, after)
-            return after, jnp.sum(bits * (after < before))
-
-        _, bits = jax.lax.scan(one_pass, jnp.full_like(magnitudes, LONGEST), jnp.arange(self.arch.passes))
-        return jnp.cumsum(bits)[self.arch.first_passes - 1 :]
-
-    def _lifting(self, method: str, x: jax.Array) -> jax.Array:
-        return transform.Lifting(self.arch).apply({"params": self.params.get("lifting", {})}, x, method=method)  # type: ignore[return-value]
 
 
 def matrices(basis: Params) -> Params:
@@ -125,6 +72,7 @@ class AdaptiveNetworks(Networks):
             "high_bands": Program(functools.partial(_high_bands, arch), [f"float32[h, w, {MEANS}]"]),
             "paint": Program(functools.partial(_paint, arch), [grid("float32", CHANNELS), *known]),
             "level_bits": Program(lambda params, exact, *maps: Parts(arch, params).level_bits(*map(_batch, maps))),
+            **search_programs.of(arch),
         }
         if arch.has_generator:
             maps = ["float32[16*h, 16*w, 3]", f"float32[8*h, 8*w, {NOISE_CHANNELS}]", *known]

@@ -8,19 +8,19 @@ import numpy as np
 
 from sic_jax.contracts.model import Model
 from sic_jax.contracts.objective import Inputs, Outcome, Recipe, Update, Weights, check_parent, loss_metrics
-from sic_jax.contracts.settings import RunSettings, stretched
+from sic_jax.contracts.settings import RunSettings
 from sic_jax.data.stream import Stream
 from sic_jax.errors import SicError
 from sic_jax.families.bitplane.adaptive import estimate, network
 from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
-from sic_jax.families.bitplane.adaptive.bands import LONGEST, OCTAVE, UNIT
-from sic_jax.families.bitplane.adaptive.network import AdaptiveNetworks, Parts
+from sic_jax.families.bitplane.adaptive.bands import LONGEST, UNIT
+from sic_jax.families.bitplane.adaptive.distortion import Distortion, mean_errors, step_size
+from sic_jax.families.bitplane.adaptive.network import AdaptiveNetworks
+from sic_jax.families.bitplane.adaptive.parts import Parts
 from sic_jax.families.bitplane.adaptive.settings import AdaptiveLoss
 from sic_jax.families.bitplane.objective import check_compute
-from sic_jax.grids import space_to_depth
 from sic_jax.layers.gradients import straight_through
 from sic_jax.layers.resampling import repeat_edges
-from sic_jax.metrics.ssimulacra import weighted_error
 
 # The rate's stand-in is ½ log₂(1 + (coefficient / step)² / this).
 _STEP_ERROR = 0.24
@@ -68,7 +68,7 @@ class AdaptiveObjective:
         parts, done = Parts(arch, params | {"matrices": network.matrices(basis)}), passes_done(arch, inputs.step)
         number, last = jnp.minimum(done, arch.passes - 1), jnp.maximum(done - 1, 0)
         context, area = parts.context(number), pixels.size / 3
-        step = jnp.exp2(jnp.asarray(arch.steps)[number] / OCTAVE) / 255
+        step = step_size(arch, number)
 
         coefficients = parts.split_means(parts.analyse(pixels))
         signs, magnitudes = jax.lax.stop_gradient((jnp.sign(coefficients), jnp.abs(coefficients)))
@@ -90,25 +90,14 @@ class AdaptiveObjective:
         known = estimate.for_decoders(grain_map, magnitudes, before, last)
         pictures = parts.paint(parts.split_means(values, True), known)
 
-        # Scaled so that one bit is worth about a quarter of the squared step.
-        weight = jnp.asarray(stretched([settings.ssimulacra2_weights], arch.passes))[0, last]
-        mse, error = jnp.mean(jnp.square(pictures - pixels)), weighted_error(pixels, pictures, pooled=True)
-        seen_errors = jnp.log(error + 0.3) + settings.peak_weight * jnp.log(peak_error(pictures - pixels))
-        distortion = jnp.log(mse + 1e-9) + weight * seen_errors
-        scale = 3 * jax.lax.stop_gradient(mse) / (1 + (1.5 + settings.peak_weight) * weight) / step**2
+        errors, measure = mean_errors(pixels, pictures), Distortion(arch, settings, last)
+        distortion, scale, mse = measure.value(errors), measure.scale(errors, number), errors[0]
         in_steps = coefficients * UNIT / (step * jnp.exp2(jax.lax.stop_gradient(offsets)))
         stand_in = jnp.sum(jnp.log2(1 + _with_neighbours(jnp.square(in_steps)) / _STEP_ERROR)) / (2 * area)
         shaping = scale * (distortion - jax.lax.stop_gradient(distortion)) + settings.sparsity * stand_in
         loss = share * _FLAGS_WEIGHT * flags / area + seen * shaping
         metrics = {"distortion": distortion, "mse": mse, "pass_bpp_estimate": jnp.sum(bits * (after < before)) / area}
         return loss, Outcome(metrics | {"rate_stand_in": stand_in})
-
-
-def peak_error(errors: jax.Array) -> jax.Array:
-    """Of [B, H, W, 3]: the 3-norm, over squares of 8 pixels, of the squared error in brightness at half resolution."""
-    halved = jnp.mean(space_to_depth(errors, 2), axis=-1, keepdims=True)
-    squares = jnp.mean(space_to_depth(jnp.square(halved), 4), axis=-1)
-    return jnp.mean((squares + 1e-9) ** 3) ** (1 / 3)
 
 
 def _with_neighbours(x: jax.Array) -> jax.Array:

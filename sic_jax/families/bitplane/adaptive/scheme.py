@@ -1,7 +1,6 @@
 """Adaptive bit-plane SIC, from pixels to chunks and back."""
 
 import dataclasses
-import functools
 import itertools
 from collections.abc import Iterator, Sequence
 
@@ -14,12 +13,14 @@ from sic_jax.contracts.scheme import Latents, Rendering, Run, Scheme, Side
 from sic_jax.errors import SicError
 from sic_jax.exact import byte_layers
 from sic_jax.exact.details import uniform_noise
-from sic_jax.exact.fixed_point import Tensors, bit_lengths
+from sic_jax.exact.fixed_point import Tensors
 from sic_jax.exact.layout import latent_size
 from sic_jax.families.bitplane.adaptive import bands, grain, passes
 from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
 from sic_jax.families.bitplane.adaptive.batch_coding import BatchCoder
+from sic_jax.families.bitplane.adaptive.coefficients import centroids, lengths_of, split_means
 from sic_jax.families.bitplane.adaptive.passes import Knowledge
+from sic_jax.families.bitplane.adaptive.search import Search
 from sic_jax.families.bitplane.architecture import BLOCK
 from sic_jax.families.bitplane.schedule import MEANS
 from sic_jax.grids import depth_to_space, space_to_depth, spans
@@ -41,7 +42,7 @@ class AdaptiveLatents(Latents):
 
 
 class AdaptiveScheme(Scheme):
-    divisible = True
+    divisible = searches = True
 
     def __init__(self, arch: AdaptiveArchitecture, tensors: Tensors, run: Run) -> None:
         super().__init__(arch, tensors, run)
@@ -53,8 +54,16 @@ class AdaptiveScheme(Scheme):
         self._coder = BatchCoder(tensors["frequencies"])
 
     def encode(self, rgb: np.ndarray, side: Side) -> Iterator[bytes]:
-        integers = self.integers(rgb)
-        grain_map = grain.measure(lengths := _lengths(integers)).astype(np.uint8)
+        lengths = lengths_of(integers := self.integers(rgb))
+        return self._chunks(integers, lengths, grain.measure(lengths).astype(np.uint8))
+
+    def search(self, rgb: np.ndarray, level: int, effort: int) -> Iterator[bytes]:
+        grain_map = grain.measure(lengths_of(integers := self.integers(rgb))).astype(np.uint8)
+        frequencies = self.tensors["frequencies"]
+        integers = Search(self.arch, self.run, frequencies, padded(rgb), integers, grain_map, level).best(effort)
+        return self._chunks(integers, lengths_of(integers), grain_map)
+
+    def _chunks(self, integers: np.ndarray, lengths: np.ndarray, grain_map: np.ndarray) -> Iterator[bytes]:
         known = Knowledge(integers.shape[:2], grain_map)
         yield map_coding.pack(grain_map[..., 0], grain.CLASSES)
         with background() as start:
@@ -69,7 +78,7 @@ class AdaptiveScheme(Scheme):
         """The coefficients, cut to whole numbers of their finest steps."""
         size, largest = latent_size(*rgb.shape[:2]), 2**bands.LONGEST - 1
         coefficients = tiled(lambda part: self.run("analyse", part), self.arch.analysis_footprint, size, padded(rgb))
-        self._split_means(coefficients)
+        split_means(self.arch, self.run, coefficients)
         return np.clip(coefficients, -largest, largest, out=coefficients).astype(np.int32)
 
     def decode(self, base: bytes, chunks: Sequence[bytes], height: int, width: int) -> Latents:
@@ -101,7 +110,7 @@ class AdaptiveScheme(Scheme):
 
         def transform(*maps: np.ndarray) -> np.ndarray:
             means, places, grains, integers, shifts = maps
-            values, lengths = _centroids(integers, shifts)
+            values, lengths = centroids(integers, shifts)
             values[..., :MEANS] = means
             known = lengths, shifts, grains, np.array(number, np.int32)
             picture = self.run("paint", values, *known)
@@ -112,7 +121,7 @@ class AdaptiveScheme(Scheme):
 
         # The wavelet is cheap and reaches far, so it runs before tiles are cut.
         maps = latents.y, shifts
-        self._split_means(means := _centroids(*(each[..., :MEANS] for each in maps))[0], inverse=True)
+        split_means(self.arch, self.run, means := centroids(*(each[..., :MEANS] for each in maps))[0], inverse=True)
         places = np.indices(shifts.shape[:2], np.int32).transpose(1, 2, 0)
         size = latent_size(wanted.height, wanted.width)
         grains = grain.interpolated(latents.grain_map, *shifts.shape[:2])
@@ -138,35 +147,10 @@ class AdaptiveScheme(Scheme):
             counted += int(np.count_nonzero(first | second))
         return same / counted if counted else 1.0
 
-    def _split_means(self, coefficients: np.ndarray, inverse: bool = False) -> None:
-        def predict(low: np.ndarray) -> np.ndarray:
-            run = functools.partial(self.run, "high_bands")
-            return tiled(run, self.arch.wavelet_footprint, low.shape[:2], low.astype(np.float32))
-
-        bands.transform_means(coefficients, predict, inverse)
-
     def _shifts_at(self, latents: AdaptiveLatents, level: int) -> np.ndarray:
         """At the file's last whole level, that includes what it has of the next."""
         if level == latents.level:
             return latents.shifts
         return passes.replay(
-            self.arch, self.run, _lengths(latents.y), latents.grain_map, self.arch.passes_of(level).stop
+            self.arch, self.run, lengths_of(latents.y), latents.grain_map, self.arch.passes_of(level).stop
         )
-
-
-def _lengths(integers: np.ndarray) -> np.ndarray:
-    lengths = np.empty(integers.shape, np.int8)
-    for rows in spans(len(integers), 16):
-        lengths[rows] = bit_lengths(integers[rows])
-    return lengths
-
-
-def _centroids(integers: np.ndarray, shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """What is known at these shifts: float32 values and int8 lengths. Most are zero, so only the others are touched."""
-    values, lengths = np.zeros(integers.shape, np.float32), np.zeros(integers.shape, np.int8)
-    where = np.flatnonzero(integers != 0)
-    chosen, shift = integers.ravel().take(where), shifts.ravel().take(where)
-    whole = np.abs(chosen) >> shift
-    values.ravel()[where] = np.copysign(np.ldexp(whole + bands.CENTROID, shift), chosen) * (whole > 0)
-    lengths.ravel()[where] = bit_lengths(whole << shift)
-    return values, lengths

@@ -12,8 +12,9 @@ from sic_jax.data.stream import Stream
 from sic_jax.errors import SicError
 from sic_jax.families.bitplane.adaptive import estimate
 from sic_jax.families.bitplane.adaptive.architecture import NOISE_CHANNELS, AdaptiveArchitecture
-from sic_jax.families.bitplane.adaptive.network import AdaptiveNetworks, Parts
+from sic_jax.families.bitplane.adaptive.network import AdaptiveNetworks
 from sic_jax.families.bitplane.adaptive.objective import passes_done
+from sic_jax.families.bitplane.adaptive.parts import Parts
 from sic_jax.families.bitplane.adaptive.settings import TextureLoss, TextureSizes
 from sic_jax.families.bitplane.objective import check_compute
 from sic_jax.metrics import backbones, resnet, wasserstein

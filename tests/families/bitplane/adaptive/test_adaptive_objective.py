@@ -5,8 +5,9 @@ import pytest
 from sic_jax import Codec, metrics
 from sic_jax.evaluation import bd_rate
 from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
+from sic_jax.families.bitplane.adaptive.distortion import cubed_peaks
 from sic_jax.families.bitplane.adaptive.network import AdaptiveNetworks
-from sic_jax.families.bitplane.adaptive.objective import AdaptiveObjective, passes_done, peak_error, teach_policy
+from sic_jax.families.bitplane.adaptive.objective import AdaptiveObjective, passes_done, teach_policy
 from sic_jax.metrics import wasserstein
 from sic_jax.training import config
 from tests import runs
@@ -89,6 +90,6 @@ def test_any_short_run_takes_every_pass():
 def test_the_peak_error_counts_a_blot_for_more_than_the_same_error_spread_out():
     spread = np.full((1, 32, 32, 3), 0.025, np.float32)
     blot = np.pad(4 * spread[:, :8, :8], [(0, 0), (8, 16), (16, 8), (0, 0)])
-    np.testing.assert_allclose(np.mean(blot**2), peak_error(spread), rtol=1e-4)
-    np.testing.assert_allclose(peak_error(blot) / peak_error(spread), 16 ** (2 / 3), rtol=1e-4)
-    assert np.isfinite(jax.grad(peak_error)(0 * spread)).all()
+    np.testing.assert_allclose(np.mean(blot**2) ** 3, cubed_peaks(spread), rtol=1e-4)
+    np.testing.assert_allclose(cubed_peaks(blot) / cubed_peaks(spread), 16**2, rtol=1e-4)
+    assert np.isfinite(jax.grad(lambda x: jax.numpy.log(cubed_peaks(x)))(0 * spread)).all()

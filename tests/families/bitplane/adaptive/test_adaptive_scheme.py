@@ -1,4 +1,5 @@
 import dataclasses
+import functools
 
 import jax
 import numpy as np
@@ -10,7 +11,9 @@ from sic_jax.cli import arguments
 from sic_jax.codec import model_file
 from sic_jax.evaluation import quality_limit
 from sic_jax.families.bitplane.adaptive import bands, grain, passes
-from sic_jax.families.bitplane.adaptive.network import AdaptiveNetworks, Parts
+from sic_jax.families.bitplane.adaptive.coefficients import split_means
+from sic_jax.families.bitplane.adaptive.network import AdaptiveNetworks
+from sic_jax.families.bitplane.adaptive.parts import Parts
 from sic_jax.pictures import images
 from sic_jax.runtime import tiling
 from tests import networks
@@ -141,7 +144,8 @@ def test_chunks_that_no_encoder_wrote_are_refused(codec, picture):
 
 @pytest.mark.parametrize("shape", [(2, 2), (6, 14), (16, 16), (38, 50)])
 def test_the_means_wavelet_is_inverted_and_leaves_a_flat_plane_only_its_lowest_band(codec, shape):
-    x, split = 300 * np.random.default_rng(0).standard_normal((*shape, 4)), codec.scheme._split_means
+    x = 300 * np.random.default_rng(0).standard_normal((*shape, 4))
+    split = functools.partial(split_means, ARCH, codec.scheme.run)
     split(y := x.copy())
     split(doubled := 2 * x)
     assert np.abs(doubled - 2 * y).max() > 0.01 or shape == (2, 2)  # The predictor is not linear.
@@ -156,7 +160,7 @@ def test_training_and_coding_have_one_wavelet(codec, inverse):
     x = 300 * np.random.default_rng(0).standard_normal((12, 22, 5), np.float32)
     # A copy: JAX may share its argument's memory, and still be reading it when the next line overwrites x.
     found = jax.jit(Parts(ARCH, codec.model.params).split_means, static_argnums=1)(x[None].copy(), inverse)[0]
-    codec.scheme._split_means(x, inverse)
+    split_means(ARCH, codec.scheme.run, x, inverse)
     np.testing.assert_allclose(found, x, atol=3e-3)
 
 
