@@ -4,18 +4,29 @@
 
 small    The default: a usable model from scratch, in a quarter of an hour on a CPU. It downloads nothing.
 texture  Adds a texture decoder to the model of `small`, in minutes. It downloads AlexNet and ResNet-18.
-stage_1  A long recipe in place of `small`: run stage_1 to stage_7 in turn, in one folder. They take about 15 hours.
+stage_1  A long recipe in place of `small`: run stage_1 to stage_8 in turn, in one folder. They take about 15 hours.
 tiny     For tests: seconds, with no useful quality.
 
 docs/training.md describes every key.
 """
 
-import numpy as np
 from ml_collections import ConfigDict
 
 from sic_jax.training.settings import Settings
 
-PRESETS = ("small", "texture", *(f"stage_{number}" for number in range(1, 8)), "tiny")
+# Each stage's steps, its first and last learning rates, and its weight decay.
+_STAGES = (
+    (9_000, 3e-3, 2.4e-3, 0.0),
+    (1_500, 2.4e-3, 2.34e-3, 0.0),
+    (7_500, 2.34e-3, 2e-3, 0.0),
+    (4_700, 1.2e-3, 1.2e-3, 0.3),
+    (11_500, 1.2e-3, 9e-4, 0.3),
+    (11_500, 9e-4, 6e-4, 0.3),
+    (11_500, 6e-4, 3e-4, 0.3),
+    (11_500, 3e-4, 0.0, 0.3),
+)
+_STAGE_NAMES = tuple(f"stage_{number}" for number in range(1, len(_STAGES) + 1))
+PRESETS = ("small", "texture", *_STAGE_NAMES, "tiny")
 
 _SHARED = {
     "num_steps": 1_000,
@@ -35,17 +46,14 @@ _SHARED = {
         "clip_norm": 10.0,
     },
 }
-_STAGE_STEPS = (9_000, 1_500, 11_000, 11_000, 11_000, 11_000, 11_500)
 
 
 def _stage(number: int) -> dict:
-    """The learning rate falls from 0.003 to 0.0024 in the first stage, and then in one line to 0."""
-    ends = np.cumsum((0, *_STAGE_STEPS))
-    first, last = np.interp(ends[number - 1 : number + 1], ends[[0, 1, -1]], (3e-3, 2.4e-3, 0)).tolist()
+    steps, first, last, weight_decay = _STAGES[number - 1]
     return {
         "init_from": f"runs/sic_adaptive-stage_{number - 1}" if number > 1 else "",
         "seed": number,
-        "num_steps": _STAGE_STEPS[number - 1],
+        "num_steps": steps,
         "eval_every": 3_000,
         # Trained for longer, the basis only fools the rate's stand-in (docs/networks.md).
         "loss": {"learn_basis": number == 1},
@@ -54,6 +62,7 @@ def _stage(number: int) -> dict:
             "learning_rate": first,
             "warmup_steps": 100,
             "final_fraction": last / first,
+            "weight_decay": weight_decay,
             "ema_decay": 0.995,
         },
     }
@@ -61,7 +70,7 @@ def _stage(number: int) -> dict:
 
 _CHANGES = {
     "small": {},
-    **{f"stage_{number}": _stage(number) for number in range(1, len(_STAGE_STEPS) + 1)},
+    **{name: _stage(number) for number, name in enumerate(_STAGE_NAMES, 1)},
     "texture": {"init_from": "runs/sic_adaptive-small", "num_steps": 1_000, "batch_size": 4},
     "tiny": {
         "num_steps": 10,

@@ -53,6 +53,7 @@ class Update:
     optimizer: OptimizerSettings
     prefix: str = ""
     steps: range | None = None
+    decays: Callable[[tuple[str, ...]], bool] | None = None  # Whether weight decay acts on a parameter, by its path.
 
 
 class Objective(Protocol):

@@ -73,7 +73,7 @@ def compile_update(update: Update, index: int, layout: Layout, accumulate: int, 
             grads, outcome = gradient(batch, key)
         else:
             grads, outcome = _accumulated(gradient, weights.params, batch, key, accumulate, layout)
-        state, metrics = _apply(update.optimizer, state, grads, outcome, clock)
+        state, metrics = _apply(update, state, grads, outcome, clock)
         metrics = {update.prefix + name: value for name, value in metrics.items()}
         return jax.lax.with_sharding_constraint(
             (state, metrics, outcome.passed_on or {}), (layout.state(state), layout.replicated, layout.batch)
@@ -103,10 +103,13 @@ def _accumulated(
 
 
 def _apply(
-    settings: OptimizerSettings, state: NetworkState, grads: Tree, outcome: Outcome, clock: Clock
+    update: Update, state: NetworkState, grads: Tree, outcome: Outcome, clock: Clock
 ) -> tuple[NetworkState, dict[str, jax.Array]]:
     """Takes the optimiser's step, unless anything in it is not finite."""
-    change, optimizer = direction(settings).update(grads, state.optimizer, state.weights.params)
+    settings, decaying = update.optimizer, state.weights.params
+    if decays := update.decays:
+        decaying = jax.tree.map_with_path(lambda path, x: x * decays(tuple(each.key for each in path)), decaying)
+    change, optimizer = direction(settings).update(grads, state.optimizer, decaying)
     params = jax.tree.map(lambda p, d: p - clock.learning_rate * d, state.weights.params, change)
     average = state.average
     if average is not None:

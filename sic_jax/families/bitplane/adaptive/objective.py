@@ -27,6 +27,8 @@ _STEP_ERROR = 0.24
 # The policy needs the cost of bits that it does not ask for, so the flags' network learns those too, at this weight.
 _UNASKED = 0.1
 _FLAGS_WEIGHT = 5.0
+# Small, so that only the first pass's own biases follow it.
+_FIRST_PASS_WEIGHT = 1e-3
 # 2³² over the golden ratio. Its multiples spread the passes evenly over any run of steps.
 _GOLDEN = np.uint32(2654435769)
 _TEXTURE_KEYS = ("texture_width", "texture_depth", "usual_realism")
@@ -46,7 +48,7 @@ class AdaptiveObjective:
             raise SicError("model.texture_width must be 0: the texture decoder has a stage of its own")
         self.constants: dict[str, jax.Array] = {}
         self.loss_metrics = loss_metrics(parent, psnr=1, ssimulacra2=settings.loss.ssimulacra2_weights)
-        self.updates = [Update("codec", self._loss, settings.optimizer)]
+        self.updates = [Update("codec", self._loss, settings.optimizer, decays=_decays)]
 
     def shapes(self) -> dict[str, Weights]:
         return {"codec": _trained(AdaptiveNetworks(self._arch).param_shapes())}
@@ -96,14 +98,30 @@ class AdaptiveObjective:
         stand_in = jnp.sum(jnp.log2(1 + _with_neighbours(jnp.square(in_steps)) / _STEP_ERROR)) / (2 * area)
         shaping = scale * (distortion - jax.lax.stop_gradient(distortion)) + settings.sparsity * stand_in
         loss = share * _FLAGS_WEIGHT * flags / area + seen * shaping
+        loss += _FIRST_PASS_WEIGHT * _first_pass_drift(parts, grain_map, magnitudes)
         metrics = {"distortion": distortion, "mse": mse, "pass_bpp_estimate": jnp.sum(bits * (after < before)) / area}
         return loss, Outcome(metrics | {"rate_stand_in": stand_in})
+
+
+def _first_pass_drift(parts: Parts, grain_map: jax.Array, magnitudes: jax.Array) -> jax.Array:
+    """No picture comes before the first pass, so nothing teaches its policy. This holds its mean offsets at zero.
+
+    They would otherwise drift with the weights that all passes share, and spend bits that no later pass can take back.
+    """
+    context = parts.context(jnp.zeros((), int))
+    offsets, _ = estimate.ask(context, grain_map, magnitudes, jnp.full_like(magnitudes, LONGEST))
+    return jnp.mean(jnp.square(jnp.mean(offsets, axis=(0, 1, 2))) * estimate.in_use(context))
 
 
 def _with_neighbours(x: jax.Array) -> jax.Array:
     """Half of each value, and half the mean of the four beside it: a large coefficient costs less among others."""
     wide = repeat_edges(x, [(1, 1)] * 2)
     return x / 2 + (wide[:, :-2, 1:-1] + wide[:, 2:, 1:-1] + wide[:, 1:-1, :-2] + wide[:, 1:-1, 2:]) / 8
+
+
+def _decays(path: tuple[str, ...]) -> bool:
+    """Only the networks' kernels are better for being small. Decay would also move a basis that is frozen."""
+    return path[-1] == "kernel" and path[0] != "basis"
 
 
 def _trained(params: dict) -> Weights:

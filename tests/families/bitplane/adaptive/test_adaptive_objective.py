@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from sic_jax import Codec, metrics
+from sic_jax.codec import model_file
 from sic_jax.evaluation import bd_rate
 from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
 from sic_jax.families.bitplane.adaptive.distortion import cubed_peaks
@@ -93,3 +94,17 @@ def test_the_peak_error_counts_a_blot_for_more_than_the_same_error_spread_out():
     np.testing.assert_allclose(np.mean(blot**2) ** 3, cubed_peaks(spread), rtol=1e-4)
     np.testing.assert_allclose(cubed_peaks(blot) / cubed_peaks(spread), 16**2, rtol=1e-4)
     assert np.isfinite(jax.grad(lambda x: jax.numpy.log(cubed_peaks(x)))(0 * spread)).all()
+
+
+def test_weight_decay_shrinks_only_the_networks_kernels(sic, tmp_path):
+    """Adam moves a weight by about the learning rate, which is nothing beside this decay."""
+    flags = "num_steps=1", "optimizer.learning_rate=1e-6", "optimizer.weight_decay=5e5", "loss.learn_basis=false"
+    networks = AdaptiveNetworks(config.override(config.load("sic_adaptive:tiny").config, []).model)
+    start = networks.export(jax.tree.map(lambda x: x + np.float32(0.01), networks.new_params(0)))
+    (parent := tmp_path / "parent.safetensors").write_bytes(model_file.to_bytes(start))
+    options = (f"--config.{flag}" for flag in (*flags, f"init_from={parent}", "data.eval="))
+    assert sic("train", TINY, *options, f"--workdir={tmp_path / 'run'}")[0] == 0
+    old, new = start.params, model_file.load(tmp_path / "run/model.safetensors").params
+    np.testing.assert_allclose(new["decoder"]["kernel"], old["decoder"]["kernel"] / 2, atol=1e-4)
+    np.testing.assert_allclose(new["curves"], old["curves"], atol=1e-4)
+    np.testing.assert_array_equal(new["basis"]["kernel"], old["basis"]["kernel"])
