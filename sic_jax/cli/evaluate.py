@@ -77,7 +77,8 @@ def _evaluate(args: argparse.Namespace) -> None:
     if not all(0 <= quality <= 100 for quality in args.qualities or ()):
         raise SicError("--qualities must be from 0 to 100")
     if args.codecs and not args.model and (args.levels or args.realism or args.effort):
-        raise SicError("with --codecs, --effort, --levels and --realism need a model: add --model FILE or bundled")
+        flags = "--effort, --levels and --realism"
+        raise SicError(f"with --codecs, {flags} need a model: add --model FILE or --model bundled")
     paths = args.model or ([] if args.codecs else [None])
     names = _names(paths, args.name)
     keys = dict.fromkeys(key for name in args.codecs for key in (CLASSICAL[:4] if name == "all" else [name]))
