@@ -16,6 +16,8 @@ from ml_collections import ConfigDict
 from sic_jax.training.settings import Settings
 
 PRESETS = ("small", "tune", "stage_1", "stage_2", "stage_3", "tiny")
+# What `tune` trains in place of bit-plane SIC when its `init_from` is of the adaptive kind.
+SECOND_NETWORKS = {"tune": {"objective": "adaptive", "loss": {"learn_basis": False}}}
 
 _SHARED = {
     "num_steps": 500,

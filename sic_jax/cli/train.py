@@ -78,7 +78,7 @@ def _joined() -> bool:
 
 def _run(args: argparse.Namespace, on_progress: Callable[[], None]) -> int:
     from sic_jax import compilation
-    from sic_jax.training import config, run
+    from sic_jax.training import config, parents, run
     from sic_jax.training.progress import say
     from sic_jax.training.workdir import Workdir
 
@@ -89,11 +89,13 @@ def _run(args: argparse.Namespace, on_progress: Callable[[], None]) -> int:
     quieten_libraries()
     _join_processes(args)
     compilation.enable_cache()
-    settings = config.override(choice.config, args.overrides, Workdir(workdir).begun())
+    settings = parents.settle(choice, args.overrides, Workdir(workdir).begun())
 
     others = " or ".join(preset for preset in choice.presets if preset != choice.preset)
     base = args.config.removesuffix(f":{choice.preset}")
     say(f"Preset:  {choice.preset}" + (f"  (choose {others} with --config={base}:PRESET)" if others else ""))
+    if choice.second_network:
+        say(f"Network: {settings.model.kind}  (that of init_from, unless a key of model or loss is set)")
     photos = _BUNDLED.get(settings.data.train, "")
     say(f"Data:    {settings.data.train}{photos}  (choose with --config.data.train=FOLDER or tfds:NAME)")
     say(f"Workdir: {workdir}  (choose with --workdir=DIR)")

@@ -31,6 +31,10 @@ def load(spec: str = PREFIX) -> Model:
     return _load(name)
 
 
+def newest(kind: str | None) -> Model | None:
+    return next((model for model in map(_load, reversed(FINGERPRINTS)) if model.arch.kind == kind), None)
+
+
 def find(fingerprint: bytes) -> Model | None:
     """The newest model that decodes files with this fingerprint."""
     return next((_load(name) for name, known in reversed(FINGERPRINTS.items()) if known == fingerprint.hex()), None)

@@ -3,7 +3,7 @@
 import ast
 import difflib
 import runpy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from sic_jax.training.settings import Settings
 _PACKAGE = Path(__file__).parent.parent
 # A wheel carries the configs inside the package; in a checkout they are beside it.
 _SHIPPED = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
-_FLAG = "--config."
+FLAG = "--config."
 
 
 class Choice(NamedTuple):
@@ -26,6 +26,7 @@ class Choice(NamedTuple):
     name: str
     preset: str
     presets: tuple[str, ...]
+    second_network: Mapping[str, Any] | None = None  # The preset's entry in the file's `SECOND_NETWORKS`.
 
 
 def load(spec: str) -> Choice:
@@ -43,7 +44,8 @@ def load(spec: str) -> Choice:
         if preset and presets and preset not in presets:
             raise SicError(f"{name} has no preset {preset!r}: choose from {', '.join(presets)}")
         config = module["get_config"](preset) if preset else module["get_config"]()
-        return Choice(ConfigDict(config), path.stem, preset or next(iter(presets), "default"), presets)
+        preset = preset or next(iter(presets), "default")
+        return Choice(ConfigDict(config), path.stem, preset, presets, module.get("SECOND_NETWORKS", {}).get(preset))
     except SicError:
         raise
     except Exception as error:  # A config is the user's code.
@@ -67,9 +69,9 @@ def override(config: ConfigDict, flags: Sequence[str], earlier: Settings | None 
             if (earlier.flat()[key], known[key]) == (former, present):
                 put(key, former)
     for flag in rest:
-        if not flag.startswith(_FLAG):
-            raise SicError(f"unknown argument {flag}; config keys are set as {_FLAG}KEY=VALUE")
-        key, equals, text = flag.removeprefix(_FLAG).partition("=")
+        if not flag.startswith(FLAG):
+            raise SicError(f"unknown argument {flag}; config keys are set as {FLAG}KEY=VALUE")
+        key, equals, text = flag.removeprefix(FLAG).partition("=")
         if key not in known:
             close = difflib.get_close_matches(key, known, n=1)
             raise SicError(f"unknown config key {key}" + (f"; did you mean {close[0]}?" if close else ""))

@@ -13,7 +13,7 @@ from sic_jax.codec import families
 from sic_jax.contracts.model import Model
 from sic_jax.errors import SicError
 from sic_jax.layers.targets import tracing_for
-from sic_jax.training import run
+from sic_jax.training import parents, run
 from sic_jax.training.inputs import batch_shapes
 from sic_jax.training.settings import Settings
 from sic_jax.training.sharding import Layout
@@ -54,7 +54,7 @@ class Plan:
     def __init__(self, settings: Settings, devices: Sequence[Any], parent: Model | None = None) -> None:
         self._settings, self._devices, self._layout = settings, devices, Layout(settings.compute.fsdp, devices)
         self._layout.check_batch(settings.batch_size, settings.compute.accumulate)
-        self._parent = parent or (run.read_model(settings.init_from) if settings.init_from else None)
+        self._parent = parent or parents.read_parent(settings)
         self._trainer = Trainer(run.make_objective(settings, self._parent), settings, self._layout)
 
     def costs(self) -> Iterator[Cost]:

@@ -7,10 +7,11 @@ from clu import parameter_overview
 from jax.experimental import multihost_utils
 
 from sic_jax import files
-from sic_jax.codec import bundled, families, model_file
+from sic_jax.codec import families, model_file
 from sic_jax.contracts.model import Model
 from sic_jax.contracts.objective import Objective
 from sic_jax.errors import SicError
+from sic_jax.training import parents
 from sic_jax.training.checkpoints import Checkpoints
 from sic_jax.training.inputs import open_data, open_validation
 from sic_jax.training.loop import Loop
@@ -18,7 +19,7 @@ from sic_jax.training.progress import say
 from sic_jax.training.settings import Settings
 from sic_jax.training.sharding import Layout
 from sic_jax.training.trainer import Trainer
-from sic_jax.training.workdir import Workdir, locate
+from sic_jax.training.workdir import Workdir
 
 
 def train(
@@ -82,19 +83,6 @@ def make_objective(settings: Settings, parent: Model | None) -> Objective:
 
 def _parent(settings: Settings, workdir: Workdir) -> Model | None:
     """The model that `init_from` names. A run keeps its own copy, so it resumes whatever becomes of that file."""
-    if not settings.init_from:
-        return None
-    return read_model(str(workdir.parent_model) if workdir.latest_step() else settings.init_from)
-
-
-def read_model(name: str) -> Model:
-    """From any value of `init_from`."""
-    if bundled.names_one(name):
-        return bundled.load(name)
-    file = locate(name)
-    if file.is_dir():
-        file = Workdir(file).model
-    try:
-        return model_file.from_bytes(file.read_bytes(), str(file))
-    except OSError as error:
-        raise SicError(f"cannot read init_from, {file}: {error.strerror or error}") from error
+    if settings.init_from and workdir.latest_step():
+        return parents.read_model(str(workdir.parent_model))
+    return parents.read_parent(settings)
