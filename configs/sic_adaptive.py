@@ -4,7 +4,7 @@
 
 small    The default: a usable model from scratch, in a quarter of an hour on a CPU. It downloads nothing.
 texture  Adds a texture decoder to the model of `small`, in minutes. It downloads AlexNet and ResNet-18.
-stage_1  A long recipe in place of `small`: run stage_1 to stage_8 in turn, in one folder. They take about 15 hours.
+stage_1  A long recipe in place of `small`: run stage_1 to stage_9 in turn, in one folder. They take about 15 hours.
 tiny     For tests: seconds, with no useful quality.
 
 docs/training.md describes every key.
@@ -20,12 +20,14 @@ _STAGES = (
     (1_500, 2.4e-3, 2.34e-3, 0.0),
     (7_500, 2.34e-3, 2e-3, 0.0),
     (4_700, 1.2e-3, 1.2e-3, 0.3),
-    (11_500, 1.2e-3, 9e-4, 0.3),
-    (11_500, 9e-4, 6e-4, 0.3),
-    (11_500, 6e-4, 3e-4, 0.3),
-    (11_500, 3e-4, 0.0, 0.3),
+    (5_000, 1.2e-3, 1.07e-3, 0.3),
+    (12_000, 1.07e-3, 8.5e-4, 0.3),
+    (18_000, 8.5e-4, 5.2e-4, 0.3),
+    (18_000, 5.2e-4, 2e-4, 0.3),
+    (11_000, 2e-4, 0.0, 0.3),
 )
 _STAGE_NAMES = tuple(f"stage_{number}" for number in range(1, len(_STAGES) + 1))
+_HELD_OUT = {"hold_out": 19, "eval": "auto", "eval_images": 8, "cache_mb": 2_048}
 PRESETS = ("small", "texture", *_STAGE_NAMES, "tiny")
 
 _SHARED = {
@@ -57,7 +59,7 @@ def _stage(number: int) -> dict:
         "eval_every": 3_000,
         # Trained for longer, the basis only fools the rate's stand-in (docs/networks.md).
         "loss": {"learn_basis": number == 1},
-        "data": {"hold_out": 19, "eval": "auto", "eval_images": 8, "cache_mb": 2_048},
+        "data": _HELD_OUT | {"graphics": 0.04 * (number > 5)},
         "optimizer": {
             "learning_rate": first,
             "warmup_steps": 100,

@@ -47,6 +47,7 @@ class DataSettings:
     crop_size: Annotated[int, _SIDE] = 256
     resized_crops: Annotated[float, FRACTION] = 0.5
     augment: Annotated[float, FRACTION] = 0.0
+    graphics: Annotated[float, FRACTION] = 0.0
     hold_out: Annotated[int, FIXED] = 0
     short_side: int = 0
     eval_images: Annotated[int, POSITIVE] = 24

@@ -10,6 +10,7 @@ import numpy as np
 from PIL import Image
 
 from sic_jax.data.augmentation import augment
+from sic_jax.data.graphics import with_graphics
 from sic_jax.data.shards import StorageError
 from sic_jax.data.sources import Source
 from sic_jax.data.stream import Rows
@@ -22,7 +23,8 @@ _REPLACEMENT_TRIES = 100
 class Crops:
     """Square uint8 crops of `size`. A share `resized` of them are larger squares, scaled down.
 
-    `augmented` is the share that `augment` takes; at 0, crops are not even mirrored.
+    `augmented` is the share that `augment` takes; at 0, crops are not even mirrored. A share `graphics` get text
+    and shapes.
 
     A picture that is broken or too small is replaced by another, chosen by the example's own generator, so
     hosts need not agree on which pictures are usable. Up to `cache_bytes` of decoded pictures are kept.
@@ -37,8 +39,9 @@ class Crops:
         cache_bytes: int = 0,
         threads: int = 2,
         augmented: float = 0.0,
+        graphics: float = 0.0,
     ) -> None:
-        self._augmented = augmented
+        self._augmented, self._graphics = augmented, graphics
         self._source, self._size, self._resized, self._threads = source, size, resized, threads
         self._cache: dict[int, np.ndarray] = {}
         self._cache_room = cache_bytes
@@ -84,7 +87,9 @@ class Crops:
 
     def _example(self, pixels: np.ndarray, rng: np.random.Generator) -> Rows:
         crop = random_crop(pixels, self._size, self._resized, rng)
-        return {"pixels": augment(crop, self._augmented, rng) if self._augmented else crop}
+        if self._augmented:
+            crop = augment(crop, self._augmented, rng)
+        return {"pixels": with_graphics(crop, rng) if self._graphics and rng.random() < self._graphics else crop}
 
     def _crop(self, index: int, rng: np.random.Generator) -> Rows:
         pixels = self._read(index)

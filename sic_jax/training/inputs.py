@@ -20,8 +20,8 @@ from sic_jax.training.validation import JudgeValidation, LabelledValidation, Lev
 
 def open_data(settings: Settings) -> Stream:
     options, (arch, task) = settings.data, _model(settings)
-    if task and (options.augment or options.hold_out):
-        raise SicError("data.augment and data.hold_out are for pictures without labels; leave them at 0")
+    if task and (options.augment or options.graphics or options.hold_out):
+        raise SicError("data.augment, data.graphics and data.hold_out are for pictures without labels; leave them at 0")
     if options.short_side and task != "segmentation":
         raise SicError("data.short_side is for pictures with segmentation maps; leave it at 0")
     if task == "label":
@@ -30,7 +30,8 @@ def open_data(settings: Settings) -> Stream:
     if task == "segmentation":
         return SceneCrops(open_scenes(options.train, arch.classes, "train", options.short_side), *how)
     source = open_source(options.train)
-    return Crops(hold_out(source, options.hold_out)[0] if options.hold_out else source, *how, options.augment)
+    source = hold_out(source, options.hold_out)[0] if options.hold_out else source
+    return Crops(source, *how, options.augment, options.graphics)
 
 
 def batch_shapes(settings: Settings) -> dict[str, jax.ShapeDtypeStruct]:

@@ -1,3 +1,4 @@
+import contextlib
 import itertools
 
 import numpy as np
@@ -94,3 +95,16 @@ def test_augmentation_turns_every_crop_and_alters_its_share(photo):
     altered = [augment(crop, 1, rng) for _ in range(20)]
     assert not turned & {each.tobytes() for each in altered}
     assert {(each.shape, each.dtype.name) for each in altered} == {(crop.shape, "uint8")}
+
+
+def test_a_share_of_the_crops_get_graphics_and_threads_do_not_change_them():
+    def first_batch(graphics, threads):
+        stream = Crops(Numbered(5), 40, seed=0, threads=threads, graphics=graphics).batches(0, 200, range(200))
+        with contextlib.closing(stream):
+            return next(stream)["pixels"]
+
+    plain, drawn = first_batch(0, 1), first_batch(0.25, 1)
+    changed = drawn[(plain != drawn).any(axis=(1, 2, 3))]
+    assert 35 < len(changed) < 65
+    assert np.median(np.abs(np.diff(changed.astype(int), axis=2)).max(axis=(1, 2, 3))) > 100
+    np.testing.assert_array_equal(drawn, first_batch(0.25, 4))

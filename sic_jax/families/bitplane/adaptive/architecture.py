@@ -29,7 +29,7 @@ class AdaptiveArchitecture(Architecture):
     kind = "adaptive"
 
     steps: tuple[int, ...] = (138, 114, 101, 96, 90, 85, 81, 75, 70, 65, 60, 54, 48, 42, 36, 30, 24)
-    channels: tuple[int, ...] = (64,) * 3 + (128,) * 8 + (192,) * 6
+    channels: tuple[int, ...] = (64,) * 3 + (128,) * 3 + (192,) * 11
     first_passes: int = 2
     usual_level: int = 10
     policy_width: int = 16

@@ -1,5 +1,6 @@
 """Trains adaptive bit-plane SIC. Each step takes one pass, and decodes what is known before it."""
 
+import dataclasses
 import math
 
 import jax
@@ -40,10 +41,10 @@ class AdaptiveObjective:
     def __init__(self, settings: RunSettings, parent: Model | None) -> None:
         self._arch: AdaptiveArchitecture = settings.model
         self._settings, self._parent = settings, parent
-        check_parent(parent, self._arch, free=_TEXTURE_KEYS)
+        check_parent(parent, self._arch, free=(*_TEXTURE_KEYS, "channels"))
         check_compute(settings)
         if parent is not None:  # Its texture decoder is kept as it is.
-            self._arch = parent.arch
+            self._arch = dataclasses.replace(parent.arch, channels=self._arch.channels)
         elif self._arch.has_generator:
             raise SicError("model.texture_width must be 0: the texture decoder has a stage of its own")
         self.constants: dict[str, jax.Array] = {}

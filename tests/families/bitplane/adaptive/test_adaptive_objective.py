@@ -1,3 +1,5 @@
+import dataclasses
+
 import jax
 import numpy as np
 import pytest
@@ -47,9 +49,10 @@ def test_each_stage_improves_on_its_start_and_keeps_what_the_other_trained(sic, 
     gaps = [wasserstein.of_bands(photo[None] / 255, each[None] / 255) for each in (plain, full)]
     assert gaps[1] < 0.8 * gaps[0]
 
-    tuning = AdaptiveObjective(config.override(config.load("sic_adaptive:tiny").config, []), textured.model)
+    settings = config.override(config.load("sic_adaptive:tiny").config, ["--config.model.channels=64,64,128,192"])
+    tuning = AdaptiveObjective(settings, textured.model)
     tuned = tuning.export(tuning.initial_weights(None), 0)
-    assert tuned.arch == textured.model.arch
+    assert tuned.arch == dataclasses.replace(textured.model.arch, channels=(64, 64, 128, 192))
     assert jax.tree.all(jax.tree.map(np.array_equal, tuned.params["texture"], textured.model.params["texture"]))
 
 
