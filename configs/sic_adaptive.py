@@ -2,10 +2,11 @@
 
     python -m sic_jax.main --config=configs/sic_adaptive.py[:PRESET] --config.data.train=FOLDER
 
-small    The default: a usable model from scratch, in a quarter of an hour on a CPU. It downloads nothing.
-texture  Adds a texture decoder to the model of `small`, in minutes. It downloads AlexNet and ResNet-18.
-stage_1  A long recipe in place of `small`: run stage_1 to stage_9 in turn, in one folder. They take about 15 hours.
-tiny     For tests: seconds, with no useful quality.
+small         The default: a usable model from scratch, in a quarter of an hour on a CPU. It downloads nothing.
+texture       Adds a texture decoder to the model of `small`, in minutes. It downloads AlexNet and ResNet-18.
+stage_1       A long recipe in place of `small`: run stage_1 to stage_8 in turn, in one folder. They take 15 hours.
+long_texture  Adds a texture decoder to the model of stage_8, in under an hour.
+tiny          For tests: seconds, with no useful quality.
 
 docs/training.md describes every key.
 """
@@ -20,15 +21,14 @@ _STAGES = (
     (1_500, 2.4e-3, 2.34e-3, 0.0),
     (7_500, 2.34e-3, 2e-3, 0.0),
     (4_700, 1.2e-3, 1.2e-3, 0.3),
-    (5_000, 1.2e-3, 1.07e-3, 0.3),
-    (12_000, 1.07e-3, 8.5e-4, 0.3),
-    (18_000, 8.5e-4, 5.2e-4, 0.3),
-    (18_000, 5.2e-4, 2e-4, 0.3),
-    (11_000, 2e-4, 0.0, 0.3),
+    (8_500, 1.2e-3, 9e-4, 0.3),
+    (18_000, 9e-4, 5.5e-4, 0.3),
+    (18_000, 5.5e-4, 2.2e-4, 0.3),
+    (12_000, 2.2e-4, 0.0, 0.3),
 )
 _STAGE_NAMES = tuple(f"stage_{number}" for number in range(1, len(_STAGES) + 1))
 _HELD_OUT = {"hold_out": 19, "eval": "auto", "eval_images": 8, "cache_mb": 2_048}
-PRESETS = ("small", "texture", *_STAGE_NAMES, "tiny")
+PRESETS = ("small", "texture", *_STAGE_NAMES, "long_texture", "tiny")
 
 _SHARED = {
     "num_steps": 1_000,
@@ -59,7 +59,7 @@ def _stage(number: int) -> dict:
         "eval_every": 3_000,
         # Trained for longer, the basis only fools the rate's stand-in (docs/networks.md).
         "loss": {"learn_basis": number == 1},
-        "data": _HELD_OUT | {"graphics": 0.04 * (number > 5)},
+        "data": _HELD_OUT | {"graphics": 0.04 * (number > 4)},
         "optimizer": {
             "learning_rate": first,
             "warmup_steps": 100,
@@ -74,6 +74,14 @@ _CHANGES = {
     "small": {},
     **{name: _stage(number) for number, name in enumerate(_STAGE_NAMES, 1)},
     "texture": {"init_from": "runs/sic_adaptive-small", "num_steps": 1_000, "batch_size": 4},
+    "long_texture": {
+        "init_from": f"runs/sic_adaptive-{_STAGE_NAMES[-1]}",
+        "num_steps": 5_000,
+        "batch_size": 4,
+        "eval_every": 5_000,
+        "data": _HELD_OUT,
+        "optimizer": {"learning_rate": 4e-3, "weight_decay": 0.1, "ema_decay": 0.995},
+    },
     "tiny": {
         "num_steps": 10,
         "checkpoint_every": 10,
@@ -106,7 +114,7 @@ _CHANGES = {
 
 
 def get_config(preset: str = "small") -> ConfigDict:
-    objective = "adaptive_texture" if preset == "texture" else "adaptive"
+    objective = "adaptive_texture" if preset.endswith("texture") else "adaptive"
     config = ConfigDict(Settings.from_dict({"objective": objective}).to_dict())
     config.update(_SHARED)
     config.update(_CHANGES[preset])
