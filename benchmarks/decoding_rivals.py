@@ -12,7 +12,7 @@ from sic_jax.evaluation.classical import CODECS
 
 def main() -> None:
     pixels, codec = photo(768, 512), Codec.load()
-    data = codec.compress(pixels)
+    data = codec.compress(pixels, codec.model.arch.usual_level)
     jobs = {f"Ours | {len(data):,}": timed(functools.partial(codec.decompress, data))}
     for rival in (CODECS["avif-best"], CODECS["jxl"]):
         file = rival.nearest(pixels, len(data))

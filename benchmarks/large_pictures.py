@@ -44,7 +44,8 @@ def measure(command: Sequence[str], checkout: Path = HERE) -> tuple[float, float
 def start_up(model: str, folder: str) -> None:
     codec, numbers = Codec.load(model), itertools.count()
     for number in range(ROUNDS + 1):  # Each round has a size of its own.
-        files.write_bytes(f"{folder}/{number}.sic", codec.compress(photo(768 + 16 * (number % 2), 512 - number)))
+        pixels = photo(768 + 16 * (number % 2), 512 - number)
+        files.write_bytes(f"{folder}/{number}.sic", codec.compress(pixels, codec.model.arch.usual_level))
 
     def decompress() -> float:
         paths = f"{folder}/{next(numbers)}.sic", f"{folder}/out.png"
@@ -66,8 +67,8 @@ def sizes(model: str, folder: str, others: Sequence[Path]) -> None:
             for checkout in (*others, HERE):
                 seconds, peak = measure([*SIC, verb, *paths, "-f", "--model", model], checkout)
                 print(f"| {name} | {checkout.name} | {seconds:.2f} | {peak:.2f} |", flush=True)
-            given = pixels if verb == "compress" else files.read_bytes(paths[0])
-            jobs[name] = timed(partial(getattr(codec, verb), given))
+            given = (pixels, codec.model.arch.usual_level) if verb == "compress" else (files.read_bytes(paths[0]),)
+            jobs[name] = timed(partial(getattr(codec, verb), *given))
     print("| Warm | Seconds |")
     for name, seconds in in_turns(jobs, LARGE_ROUNDS).items():
         print(f"| {name} | {seconds:.2f} |")

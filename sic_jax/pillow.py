@@ -59,7 +59,8 @@ class _Decoder(ImageFile.PyDecoder):
 
 def _save(image: Image.Image, file: IO[bytes], name: str | bytes) -> None:
     try:
-        file.write(_codec().compress(_picture(image), image.encoderinfo.get("level"), keep_metadata=True))
+        level = image.encoderinfo.get("level", _codec().model.arch.usual_level)
+        file.write(_codec().compress(_picture(image), level, keep_metadata=True))
     except SicError as error:
         raise PillowError(str(error)) from error
 

@@ -26,6 +26,15 @@ def test_pillow_saves_and_opens_what_the_codec_does(mode, photo, tmp_path):
         np.testing.assert_array_equal(opened, Codec.load().decompress(path.read_bytes()))
 
 
+def test_saving_stops_at_the_usual_level_unless_all_are_asked_for(photo, monkeypatch):
+    monkeypatch.setattr(sic_jax.pillow, "_codec", lambda: golden.codec("adaptive"))
+    arch, counts = golden.codec("adaptive").model.arch, []
+    for options in ({}, {"level": None}):
+        Image.fromarray(photo[:32, :32]).save(file := io.BytesIO(), "SIC", **options)
+        counts.append(len(container.parse(file.getvalue()).levels))
+    assert counts[0] == arch.usual_level < arch.levels == counts[1]
+
+
 def test_opening_decodes_nothing(monkeypatch):
     monkeypatch.setattr(sic_jax.pillow, "_codec", None)
     file = io.BytesIO(DATA)

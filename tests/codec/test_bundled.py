@@ -18,7 +18,7 @@ def default():
 def test_each_model_is_listed_rightly_and_its_files_decode(name, default):
     model = golden.codec(name).model
     assert model.fingerprint.hex() == bundled.FINGERPRINTS[name]
-    assert len(model_file.to_bytes(model)) < 8e6
+    assert len(model_file.to_bytes(model)) + bundled.graph_path(name).stat().st_size < 12e6
     assert model.arch.levels >= 8
     golden.check(name)
     np.testing.assert_array_equal(default.decode_latents(golden.data(name)), golden.decoded(name)["y"])
@@ -37,22 +37,29 @@ def test_a_files_fingerprint_picks_among_the_bundled_models(default, photo, monk
         codec.decompress(golden.data("hyperprior"))
 
 
-def test_every_level_improves_and_only_the_top_ignores_the_seed(default, photo):
-    data = default.compress(photo)
-    decoded, score = default.decode(data), Scorer(["psnr", "lpips"]).against(photo)
-    scores = [score(default.render(decoded, level)) for level in range(1, default.levels + 1)]
+@pytest.mark.parametrize("name", golden.BUNDLED)
+def test_every_level_improves(name, photo):
+    codec, score = golden.codec(name), Scorer(["psnr", "lpips"]).against(photo)
+    decoded = codec.decode(codec.compress(photo))
+    scores = [score(codec.render(decoded, level)) for level in range(1, codec.levels + 1)]
     assert (np.diff([each["psnr"] for each in scores]) > 0).all()
     assert (np.diff([each["lpips"] for each in scores]) < 0).all()
     assert scores[-1]["psnr"] > 33
-    for level, same in ((3, False), (default.levels, True)):
-        assert np.array_equal(*(default.decompress(container.truncate(data, level), seed=s) for s in (0, 1))) == same
 
 
+def test_only_the_top_level_of_photo_1_ignores_the_seed():
+    codec, data = golden.codec("photo-1"), golden.data("photo-1")
+    for level, same in ((3, False), (codec.levels, True)):
+        assert np.array_equal(*(codec.decompress(container.truncate(data, level), seed=s) for s in (0, 1))) == same
+
+
+@pytest.mark.parametrize("name", golden.BUNDLED)
 @pytest.mark.parametrize("colour", [(0, 0, 0), (255, 255, 255), (128, 128, 128), (120, 170, 230)])
-def test_a_flat_picture_gets_no_pattern_and_no_cast(default, colour):
-    decoded = default.decode(default.compress(np.full((96, 96, 3), colour, np.uint8)))
-    for level, most in ((2, 6), (default.levels, 2)):
-        picture = default.render(decoded, level).astype(float)
+def test_a_flat_picture_gets_no_pattern_and_no_cast(name, colour):
+    codec = golden.codec(name)
+    decoded = codec.decode(codec.compress(np.full((96, 96, 3), colour, np.uint8)))
+    for level, most in ((2, 6), (codec.levels, 2)):
+        picture = codec.render(decoded, level).astype(float)
         assert picture.std(axis=(0, 1)).max() < 1
         assert np.abs(picture.mean(axis=(0, 1)) - colour).max() < most
 

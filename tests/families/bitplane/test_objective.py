@@ -64,9 +64,10 @@ def test_only_a_mean_error_in_colour_counts_as_a_cast():
     np.testing.assert_allclose(found / np.square(errors).mean(axis=(1, 2, 3)), [1, 1, 7], rtol=1e-4)
 
 
-def test_the_last_stage_and_tuning_have_the_bundled_network():
+def test_the_last_stage_and_tuning_have_the_network_of_photo_1():
+    arch = Codec.load("bundled:photo-1").model.arch
     for preset in ("stage_3", "tune"):
-        assert config.override(config.load(f"sic_bitplane:{preset}").config, []).model == Codec.load().model.arch
+        assert config.override(config.load(f"sic_bitplane:{preset}").config, []).model == arch
 
 
 def test_levels_are_spread_evenly_within_and_over_batches():

@@ -68,7 +68,7 @@ def test_a_model_without_refinement_sends_each_channel_once(photo):
 
 def test_files_are_as_long_as_the_float_model_estimates(photo, monkeypatch):
     monkeypatch.setattr(compilation, "jit", functools.partial(compilation.jit, quick=True))
-    codec = Codec.load()
+    codec = Codec.load("bundled:photo-1")
     data = codec.compress(photo)
     payloads = np.cumsum([8 * len(chunk) for chunk in container.parse(data).levels])
     np.testing.assert_allclose(payloads, codec.scheme.estimate_bits(codec.decode(data).latents), rtol=0.01)
