@@ -22,6 +22,9 @@ def jit(function: Callable[..., Any], *, quick: bool = False, platform: str = ""
         flags["xla_cpu_experimental_ynn_fusion_type"] = "LIBRARY_FUSION_TYPE_DOT"
         if quick:
             flags["xla_backend_optimization_level"] = 0
+            # XLA's older code generator compiles sooner. jaxlib 0.12 no longer has it.
+            if jax.__version_info__ < (0, 11):
+                flags["xla_cpu_use_fusion_emitters"] = False
     return jax.jit(function, compiler_options=flags, **options)
 
 
