@@ -1,3 +1,4 @@
+import functools
 import os
 import shutil
 import tempfile
@@ -22,7 +23,7 @@ hypothesis.settings.register_profile(
 )
 hypothesis.settings.load_profile("seeded")
 
-from sic_jax import Codec  # noqa: E402
+from sic_jax import Codec, compilation  # noqa: E402
 from sic_jax.cli import app  # noqa: E402
 from sic_jax.data.sources import open_source  # noqa: E402
 from tests import runs  # noqa: E402
@@ -71,6 +72,11 @@ def model_file(trained):
 @pytest.fixture(scope="session")
 def codec(model_file):
     return Codec.load(model_file)
+
+
+@pytest.fixture
+def quick_compilation(monkeypatch):
+    monkeypatch.setattr(compilation, "jit", functools.partial(compilation.jit, quick=True))
 
 
 @pytest.fixture

@@ -1,7 +1,6 @@
 """Graphs against the Flax code that they are derived from."""
 
 import dataclasses
-import functools
 
 import jax
 import jax.numpy as jnp
@@ -21,11 +20,7 @@ from tests.networks import BASELINES, DEEP, LABEL, PLAIN, SEGMENTATION, random_p
 RNG = np.random.default_rng(0)
 # In `PLAIN`, LayerNorm over two channels would magnify rounding errors.
 WIDE = dataclasses.replace(PLAIN, groups=(16, 16), widths=(32,), depths=(1,))
-
-
-@pytest.fixture(autouse=True)
-def quick_compilation(monkeypatch):
-    monkeypatch.setattr(compilation, "jit", functools.partial(compilation.jit, quick=True))
+pytestmark = pytest.mark.usefixtures("quick_compilation")
 
 
 def close(ours, theirs):

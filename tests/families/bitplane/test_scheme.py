@@ -1,10 +1,9 @@
 import dataclasses
-import functools
 
 import numpy as np
 import pytest
 
-from sic_jax import Codec, SicError, compilation
+from sic_jax import Codec, SicError
 from sic_jax.bitstream import container
 from sic_jax.codec import families, model_file
 from sic_jax.exact.details import uniform_noise
@@ -66,8 +65,7 @@ def test_a_model_without_refinement_sends_each_channel_once(photo):
         dataclasses.replace(arch, num_levels=4)
 
 
-def test_files_are_as_long_as_the_float_model_estimates(photo, monkeypatch):
-    monkeypatch.setattr(compilation, "jit", functools.partial(compilation.jit, quick=True))
+def test_files_are_as_long_as_the_float_model_estimates(photo, quick_compilation):
     codec = Codec.load("bundled:photo-1")
     data = codec.compress(photo)
     payloads = np.cumsum([8 * len(chunk) for chunk in container.parse(data).levels])

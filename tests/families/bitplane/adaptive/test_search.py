@@ -15,6 +15,7 @@ from sic_jax.pictures import images
 from tests import networks
 from tests.networks import ADAPTIVE as ARCH
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
 # Every picture here pads to one size, so the gradient compiles once.
 HEIGHT, WIDTH = 96, 128
 
