@@ -39,7 +39,7 @@ def test_dropped_metadata_is_named_once(sic):
 
 def test_kept_metadata_is_listed_and_written(sic):
     assert sic("compress", "in/a.png", "a.sic", "--keep-metadata") == (0, "", "")
-    assert sic("compress", "in/c.png", "c.sic")[0] == 0
+    assert sic("compress", "in/c.png", "c.sic", "--model", "bundled:photo-1")[0] == 0
     facts = json.loads(sic("info", "a.sic", "--json")[1])
     assert (facts["format_version"], facts["colour"], facts["dpi"], facts["alpha"]) == (
         2,

@@ -48,8 +48,9 @@ def check_programs(model):
     for name, texts in programs.items():
         inputs = [np.asarray(drawn(text, 4, 6)) for text in texts]
         if name == "analyse" and inputs[0].ndim == 3:
-            inputs[0] *= np.linspace(0, 1, len(inputs[0]), dtype=np.float32)[:, None, None]  # From calm to busy.
-        jax.tree.map(close, ours(name, *inputs), xla(name, *inputs))
+            calm_to_busy = np.linspace(0, 1, len(inputs[0]))[:, None, None]
+            inputs[0] = (inputs[0] * calm_to_busy).astype(inputs[0].dtype)
+        jax.tree.map(close, *(jax.tree.leaves(run(name, *inputs)) for run in (ours, xla)))
     return set(programs)
 
 
