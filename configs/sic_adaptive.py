@@ -23,8 +23,8 @@ _STAGES = (
     (4_700, 1.2e-3, 1.2e-3, 0.3),
     (9_539, 1.2e-3, 9.1e-4, 0.3),
     (10_750, 9.1e-4, 5e-4, 0.3),
-    (11_000, 5e-4, 2.2e-4, 0.3),
-    (7_500, 2.2e-4, 0.0, 0.3),
+    (2_000, 5e-4, 4.5e-4, 0.3),
+    (16_500, 4.5e-4, 0.0, 0.3),
 )
 _STAGE_NAMES = tuple(f"stage_{number}" for number in range(1, len(_STAGES) + 1))
 _HELD_OUT = {"hold_out": 19, "eval": "auto", "eval_images": 8, "cache_mb": 2_048}
