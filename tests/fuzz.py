@@ -20,7 +20,10 @@ if __name__ == "__main__":
 
     with atheris.instrument_imports(include=["sic_jax"]):
         import sic_jax.codec.codec
-        import sic_jax.codec.size_limit  # noqa: F401
+        import sic_jax.codec.size_limit
+
+        # The readers of levels load on first use, and only what loads here guides the search.
+        sic_jax.codec.families.kinds()
 
 import numpy as np
 import safetensors.numpy
@@ -127,5 +130,6 @@ if __name__ == "__main__":
         target(seed.read_bytes())  # The first run of some models compiles, which would count as a hang.
     for number, seed in enumerate(part_seeds() if suffix == "sic" else ()):
         (corpus / f"part-{number}").write_bytes(seed)
-    atheris.Setup([sys.argv[0], f"-artifact_prefix={corpus}-", *sys.argv[2:]], target)
+    # Under atheris the process grows by about 4 kB a run, and would reach the usual limit in half an hour.
+    atheris.Setup([sys.argv[0], f"-artifact_prefix={corpus}-", "-rss_limit_mb=6000", *sys.argv[2:]], target)
     atheris.Fuzz()
