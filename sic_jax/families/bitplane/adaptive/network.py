@@ -75,8 +75,8 @@ class AdaptiveNetworks(Networks):
             **search_programs.of(arch),
         }
         if arch.has_generator:
-            maps = ["float32[16*h, 16*w, 3]", f"float32[8*h, 8*w, {NOISE_CHANNELS}]", *known]
-            programs["texture"] = Program(functools.partial(_texture, arch), maps)
+            inputs = ["float32[]", f"float32[8*h, 8*w, {NOISE_CHANNELS}]", grid("float32", CHANNELS), *known]
+            programs["paint_textured"] = Program(functools.partial(_paint_textured, arch), inputs)
         for channels in sorted(set(arch.channels)):
             inputs = [grid("uint8", GIVEN + channels, " + 2"), number]
             programs[f"policy_{channels}"] = Program(functools.partial(_policy, arch), inputs, exact=True)
@@ -117,8 +117,11 @@ def _paint(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: ja
     return Parts(arch, params).paint(_batch(inputs[0]), _known(*inputs[1:]))[0]
 
 
-def _texture(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> jax.Array:
-    return Parts(arch, params).texture(_batch(inputs[0]), _batch(inputs[1]), _known(*inputs[2:]))[0]
+def _paint_textured(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> jax.Array:
+    """Both decoders in one program, because each program keeps its working memory between tiles."""
+    (realism, noise, values), parts, known = inputs[:3], Parts(arch, params), _known(*inputs[3:])
+    picture = parts.paint(_batch(values), known)
+    return (picture + realism * parts.texture(picture, _batch(noise), known))[0]
 
 
 def _policy(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> list[jax.Array]:

@@ -113,11 +113,11 @@ class AdaptiveScheme(Scheme):
             values, lengths = centroids(integers, shifts)
             values[..., :MEANS] = means
             known = lengths, shifts, grains, np.array(number, np.int32)
-            picture = self.run("paint", values, *known)
-            if wanted.realism:
-                noise = uniform_noise(wanted.seed, places[:, 0, 0], places[0, :, 1], BLOCK**2)
-                picture += wanted.realism * self.run("texture", picture, depth_to_space(noise, BLOCK // 2), *known)
-            return images.to_uint8(picture)
+            if not wanted.realism:
+                return images.to_uint8(self.run("paint", values, *known))
+            noise = uniform_noise(wanted.seed, places[:, 0, 0], places[0, :, 1], BLOCK**2)
+            texture = np.array(wanted.realism, np.float32), depth_to_space(noise, BLOCK // 2)
+            return images.to_uint8(self.run("paint_textured", *texture, values, *known))
 
         # The wavelet is cheap and reaches far, so it runs before tiles are cut.
         maps = latents.y, shifts
