@@ -1,10 +1,10 @@
-"""Bit-plane SIC: the bundled model's network and recipe.
+"""Bit-plane SIC: the network and the recipe of photo-1.
 
     python -m sic_jax.main --config=configs/sic_bitplane.py[:PRESET] --config.data.train=FOLDER
 
 small    The default: a usable model from scratch, in minutes on a CPU. It downloads nothing.
 tune     Adapts the bundled model to your pictures, in minutes on a CPU. Like that model, it trains on LPIPS.
-stage_1  The bundled model's recipe: run stage_1, stage_2 and stage_3 in turn, in one folder.
+stage_1  The recipe of photo-1: run stage_1, stage_2 and stage_3 in turn, in one folder.
          docs/model.md has its data, time and scores.
 tiny     For tests: seconds, with no useful quality.
 

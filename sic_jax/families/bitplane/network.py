@@ -1,4 +1,4 @@
-"""Bit-plane SIC, the bundled model's network: later levels refine the latents of earlier ones."""
+"""Bit-plane SIC, the network of photo-1: later levels refine the latents of earlier ones."""
 
 import flax.linen as nn
 import jax
