@@ -24,8 +24,8 @@ _STAGES = (
     (9_539, 1.2e-3, 9.1e-4, 0.3),
     (10_750, 9.1e-4, 5e-4, 0.3),
     (2_000, 5e-4, 4.5e-4, 0.3),
-    (13_000, 4.5e-4, 1.5e-4, 0.3),
-    (6_500, 1.5e-4, 0.0, 0.3),
+    (4_500, 4.5e-4, 3.5e-4, 0.3),
+    (10_500, 3.5e-4, 0.0, 0.3),
 )
 _STAGE_NAMES = tuple(f"stage_{number}" for number in range(1, len(_STAGES) + 1))
 _HELD_OUT = {"hold_out": 19, "eval": "auto", "eval_images": 8, "cache_mb": 2_048}
