@@ -29,8 +29,8 @@ def add_commands(commands: arguments.Commands) -> None:
     arguments.add_model(parser)
     limit = parser.add_mutually_exclusive_group()
     limit.add_argument("--level", type=positive_int, metavar="L", help="send L levels (default: the model's choice)")
-    limit.add_argument("--bpp", type=positive_float, metavar="X", help="send the levels within X bits a pixel")
-    limit.add_argument("--bytes", type=positive_int, metavar="N", help="send the levels within N bytes")
+    limit.add_argument("--bpp", type=positive_float, metavar="X", help="send what fits in X bits a pixel")
+    limit.add_argument("--bytes", type=positive_int, metavar="N", help="send what fits in N bytes")
     limit.add_argument(
         "--quality",
         type=_quality,
@@ -67,8 +67,13 @@ def add_commands(commands: arguments.Commands) -> None:
         metavar="M",
         help="write M members of the synset, OUT_1.png to OUT_M.png, with seeds S, S + 1, ...",
     )
+    parser.add_argument(
+        "--realism",
+        type=float,
+        metavar="T",
+        help="for a model with two decoders: from 0, least error, to 1, most texture (default: the model's choice)",
+    )
     side = parser.add_argument_group("conditional models")
-    side.add_argument("--realism", type=float, metavar="T", help="from 0, least error, to 1, realistic (default: 1)")
     side.add_argument("--side", metavar="FILE", help="also write the label as text, or the map as a PNG")
     arguments.add_force(parser)
     arguments.add_skip_existing(parser)
