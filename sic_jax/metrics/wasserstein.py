@@ -30,6 +30,17 @@ def of_bands(original: jax.Array, decoded: jax.Array) -> jax.Array:
     return total
 
 
+def of_halos(original: jax.Array, decoded: jax.Array) -> jax.Array:
+    """For pixels [B, H, W, 3]: how much rougher squares of 4 have become, relatively. Smoother ones cost nothing.
+
+    The other losses pool over wider squares, so they let an edge's texture spill into the sky beside it.
+    """
+    x = jnp.concatenate([original, decoded]) @ jnp.array([[0.3], [0.6], [0.1]])
+    laplacian = 4 * x[:, 1:-1, 1:-1] - x[:, 2:, 1:-1] - x[:, :-2, 1:-1] - x[:, 1:-1, 2:] - x[:, 1:-1, :-2]
+    first, second = jnp.split(jnp.log(_pooled(jnp.square(laplacian), _CELL) + (3 * _FAINT) ** 2), 2)
+    return jnp.mean(jnp.square(jax.nn.relu(second - first)))
+
+
 def of_features(original: Sequence[jax.Array], decoded: Sequence[jax.Array]) -> jax.Array:
     """For a network's maps [B, h, w, C]: how each channel's mean and deviation differ in each quarter, relatively."""
     total = jnp.zeros(())

@@ -34,6 +34,7 @@ class TextureLoss:
 
     lpips_weight: float = 1.0
     band_weight: float = 1.0
+    halo_weight: float = 0.5
     resnet_weight: float = 2.0
     mse_weight: float = 0.3
     ssimulacra2_weight: float = 0.0

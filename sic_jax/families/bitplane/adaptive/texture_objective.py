@@ -75,6 +75,8 @@ class TextureObjective:
         pair = off_the_grid(grid_key, pixels, pictures)
         if settings.band_weight:
             terms["bands"] = settings.band_weight, wasserstein.of_bands(*pair)
+        if settings.halo_weight:
+            terms["halos"] = settings.halo_weight, wasserstein.of_halos(*pair) + 0.05
         if "lpips" in inputs.constants:
             features = [lpips_features(inputs.constants["lpips"], each) for each in pair]
             terms["lpips"] = settings.lpips_weight, jnp.mean(lpips_distance(inputs.constants["lpips"], *features))
