@@ -27,7 +27,7 @@ _STAGES = (
     (4_500, 4.5e-4, 3.5e-4, 0.3),
     (1_586, 3.5e-4, 3.1e-4, 0.3),
     (1_500, 3.1e-4, 2.7e-4, 0.3),
-    (9_000, 2.7e-4, 0.0, 0.3),
+    (11_000, 2.7e-4, 0.0, 0.3),
 )
 _STAGE_NAMES = tuple(f"stage_{number}" for number in range(1, len(_STAGES) + 1))
 _HELD_OUT = {"hold_out": 19, "eval": "auto", "eval_images": 8, "cache_mb": 2_048}
