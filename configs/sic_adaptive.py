@@ -4,8 +4,8 @@
 
 small         The default: a usable model from scratch, in a quarter of an hour on a CPU. It downloads nothing.
 texture       Adds a texture decoder to the model of `small`, in minutes. It downloads AlexNet and ResNet-18.
-stage_1       A long recipe in place of `small`: run stage_1 to stage_11 in turn, in one folder, for 15 hours.
-long_texture  Adds a texture decoder to the model of stage_11, in under an hour.
+stage_1       The recipe of photo-2: run stage_1 to stage_12 in turn, in one folder, for 15 hours.
+long_texture  Adds a texture decoder to the model of stage_12, in under an hour.
 tiny          For tests: seconds, with no useful quality.
 
 docs/training.md describes every key.
@@ -27,7 +27,8 @@ _STAGES = (
     (4_500, 4.5e-4, 3.5e-4, 0.3),
     (1_586, 3.5e-4, 3.1e-4, 0.3),
     (1_500, 3.1e-4, 2.7e-4, 0.3),
-    (11_000, 2.7e-4, 0.0, 0.3),
+    (4_500, 2.7e-4, 1.6e-4, 0.3),
+    (2_400, 1.6e-4, 0.0, 0.3),
 )
 _STAGE_NAMES = tuple(f"stage_{number}" for number in range(1, len(_STAGES) + 1))
 _HELD_OUT = {"hold_out": 19, "eval": "auto", "eval_images": 8, "cache_mb": 2_048}
