@@ -3,9 +3,9 @@
     python -m sic_jax.main --config=configs/sic_bitplane.py[:PRESET] --config.data.train=FOLDER
 
 small    The default: a usable model from scratch, in minutes on a CPU. It downloads nothing.
-tune     Adapts the bundled model to your pictures, in minutes on a CPU. Like that model, it trains on LPIPS.
+tune     Adapts the bundled model to your pictures, in minutes on a CPU. From photo-1, it downloads AlexNet.
 stage_1  The recipe of photo-1: run stage_1, stage_2 and stage_3 in turn, in one folder.
-         docs/model.md has its data, time and scores.
+         docs/photo-1.md has its data, time and scores.
 tiny     For tests: seconds, with no useful quality.
 
 docs/training.md describes every key.

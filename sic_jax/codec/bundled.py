@@ -13,7 +13,7 @@ from sic_jax.runtime import graph_file
 PREFIX = "bundled"
 _FOLDER = Path(__file__).parent / "weights"
 # Each model's fingerprint by its name. The last one compresses.
-FINGERPRINTS = {"photo-1": "b0d304237e0fa08c"}
+FINGERPRINTS = {"photo-1": "b0d304237e0fa08c", "photo-2": "e0a760c31f9c69ec"}
 # For those whose files do not say.
 _LOSS_METRICS = {"photo-1": ("lpips", "psnr")}
 
