@@ -49,7 +49,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The picture reader has its own, stated limit on size.
         warnings.filterwarnings("ignore", message=".*decompression bomb")
         try:
-            return args.run(args) or 0
+            status = args.run(args) or 0
+            text.flush()
+            return status
+        except BrokenPipeError:
+            # The reader has had enough, as `head` has after its lines. A shell reports SIGPIPE by this status.
+            text.discard_output()
+            return 141
         except (SicError, OSError) as error:
             text.report("error", error)
             return 1

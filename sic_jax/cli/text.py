@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import io
+import os
 import sys
 from collections.abc import Iterator, Sequence
 
@@ -33,6 +34,18 @@ def any_encoding() -> Iterator[None]:
 def _set_errors(stream: io.TextIOWrapper, errors: str | None) -> None:
     with contextlib.suppress(OSError, ValueError):  # It flushes, and the reader of a pipe may have gone.
         stream.reconfigure(errors=errors)
+
+
+def flush() -> None:
+    """A failure to write would otherwise come only as Python exits, where nothing can catch it."""
+    if sys.stdout:
+        sys.stdout.flush()
+
+
+def discard_output() -> None:
+    """Keeps Python from trying a closed pipe again as it exits."""
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), sys.stdout.fileno())
 
 
 def printable(message: object) -> str:

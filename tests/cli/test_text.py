@@ -1,9 +1,12 @@
 import io
+import os
+import subprocess
 import sys
 
 import pytest
 
 from sic_jax.cli import app, container, text
+from tests import golden
 
 
 @pytest.mark.parametrize(
@@ -27,3 +30,20 @@ def test_any_command_can_print_anything_and_the_streams_are_left_as_they_were(en
 def test_a_table_stays_aligned(monkeypatch):
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
     assert text.table([["α", "1"], ["b", "2"]], left=1) == "alpha  1\nb      2"
+
+
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+@pytest.mark.parametrize("command", [["info", "-"], ["truncate", "-", "-", "--level=1"]])
+def test_a_pipe_whose_reader_has_gone_ends_the_command_silently(command, unbuffered):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "wb") as pipe:
+        done = subprocess.run(
+            [sys.executable, "-c", "import sys; from sic_jax.cli import app; sys.exit(app.main())", *command],
+            input=golden.data("photo-2"),
+            stdout=pipe,
+            stderr=subprocess.PIPE,
+            env=os.environ | {"PYTHONUNBUFFERED": unbuffered},
+            check=False,
+        )
+    assert (done.returncode, done.stderr) == (141, b"")
