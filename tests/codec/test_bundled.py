@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from sic_jax import Codec, SicError
+from benchmarks import graphics
+from sic_jax import Codec, SicError, metrics
 from sic_jax.bitstream import container
 from sic_jax.codec import bundled, model_file
 from sic_jax.evaluation.scoring import Scorer
@@ -45,6 +46,18 @@ def test_every_level_improves(name, photo):
     assert (np.diff([each["psnr"] for each in scores]) > 0).all()
     assert (np.diff([each["lpips"] for each in scores]) < 0).all()
     assert scores[-1]["psnr"] > 33
+
+
+def test_the_top_level_keeps_text_and_pixel_art(default):
+    for name, pixels in graphics.pictures().items():
+        assert metrics.psnr(pixels, default.decompress(default.compress(pixels))) > 36, name
+
+
+def test_the_seed_matters_more_with_more_realism_and_not_at_all_with_none(default, photo):
+    data = default.compress(photo, 4)
+    pairs = [[default.decompress(data, seed=seed, realism=each) for seed in (0, 1)] for each in (0, 0.6, 1)]
+    none, usual, most = (np.abs(one.astype(int) - other).mean() for one, other in pairs)
+    assert 0 == none < usual < most
 
 
 def test_only_the_top_level_of_photo_1_ignores_the_seed():
