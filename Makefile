@@ -118,4 +118,4 @@ compressai-fixtures: .venv-compressai/.installed
 # The same comparison at the sizes of CompressAI's quality 3, which are too large to commit.
 compressai-check: .venv-compressai/.installed $(VENV)/.dev-installed
 	.venv-compressai/bin/python tests/references/make_compressai_fixtures.py build/compressai --full
-	SIC_COMPRESSAI_FIXTURES=build/compressai $(BIN)/python -m pytest -s tests/families/one_rate/test_importer.py
+	SIC_COMPRESSAI_FIXTURES=build/compressai $(BIN)/python -m pytest -s tests/models/fixed_rate/test_importer.py

@@ -19,8 +19,8 @@ from benchmarks.training_speed import SIDE, make_trainer, training_step
 from sic_jax import Codec, compilation
 from sic_jax.codec import families
 from sic_jax.contracts.scheme import Latents, Rendering
-from sic_jax.families.sic.architecture import SicArchitecture
-from sic_jax.families.sic.network import Sic
+from sic_jax.models.sic.architecture import SicArchitecture
+from sic_jax.models.sic.network import Sic
 from sic_jax.training.step import Clock
 
 MATRIX_SIDE = 3072

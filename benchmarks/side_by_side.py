@@ -13,7 +13,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 import sic_jax.data
 from sic_jax import Codec
-from sic_jax.bitstream import container
+from sic_jax.coding.bitstream import container
 from sic_jax.evaluation.classical import CODECS
 from sic_jax.pictures import images
 

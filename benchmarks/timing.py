@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from sic_jax.coding.runtime import sessions
 from sic_jax.data.sources import open_source
-from sic_jax.runtime import sessions
 
 # Returns the seconds that it took.
 Timed = Callable[[], float]

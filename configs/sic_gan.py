@@ -7,7 +7,7 @@ The presets go with those of configs/sic.py. The network itself comes from `init
 
 from ml_collections import ConfigDict
 
-from sic_jax.families.sic.settings import GanSettings
+from sic_jax.models.sic.settings import GanSettings
 from sic_jax.training import config as configs
 
 PRESETS = ("small", "paper", "mini", "tiny")

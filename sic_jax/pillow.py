@@ -10,8 +10,8 @@ from typing import IO, TYPE_CHECKING
 from PIL import Image, ImageFile
 
 import sic_jax
-from sic_jax.bitstream import container
 from sic_jax.codec import contents
+from sic_jax.coding.bitstream import container
 from sic_jax.errors import SicError
 from sic_jax.pictures import exif, icc, reading, spaces
 from sic_jax.pictures.picture import Picture

@@ -29,8 +29,8 @@ import numpy as np
 import safetensors.numpy
 
 from sic_jax import Codec, SicError, SicWarning
-from sic_jax.bitstream import container, parts
 from sic_jax.codec import contents, model_file, size_limit
+from sic_jax.coding.bitstream import container, parts
 from sic_jax.pictures import writing
 from tests import golden, picture_files
 

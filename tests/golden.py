@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from sic_jax import Codec
-from sic_jax.bitstream import alpha, container, parts
 from sic_jax.codec import bundled, contents, families, model_file
+from sic_jax.coding.bitstream import alpha, container, parts
 from sic_jax.data.sources import open_source
 from sic_jax.pictures import exif, spaces
 from sic_jax.pictures.metadata import NONE, Metadata

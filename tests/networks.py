@@ -7,11 +7,11 @@ import jax
 import numpy as np
 
 from sic_jax.codec import families
-from sic_jax.families.bitplane.adaptive.architecture import AdaptiveArchitecture
-from sic_jax.families.bitplane.architecture import BitplaneArchitecture
-from sic_jax.families.conditional.architecture import LabelArchitecture, SegmentationArchitecture
-from sic_jax.families.one_rate.architecture import BaselineArchitecture
-from sic_jax.families.sic.architecture import AUTHORS_CONVENTIONS, SicArchitecture
+from sic_jax.models.conditional.architecture import LabelArchitecture, SegmentationArchitecture
+from sic_jax.models.fixed_rate.architecture import BaselineArchitecture
+from sic_jax.models.photo.architecture import AdaptiveArchitecture
+from sic_jax.models.photo_1.architecture import BitplaneArchitecture
+from sic_jax.models.sic.architecture import AUTHORS_CONVENTIONS, SicArchitecture
 
 # The paper's layout, without the linear path, at toy widths.
 PLAIN = SicArchitecture(

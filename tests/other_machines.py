@@ -11,7 +11,7 @@ import sys
 
 from sic_jax import Codec
 from sic_jax.codec import runners
-from sic_jax.runtime import sessions
+from sic_jax.coding.runtime import sessions
 from tests import golden
 
 # SSE 4.2, AVX, and AVX2 with FMA.

@@ -6,7 +6,7 @@ from PIL import Image
 
 import sic_jax.pillow
 from sic_jax import Codec, SicError, SicWarning
-from sic_jax.bitstream import container
+from sic_jax.coding.bitstream import container
 from sic_jax.pictures import images
 from tests import golden
 from tests import picture_files as draw

@@ -4,7 +4,7 @@ import onnx.parser
 
 from sic_jax import files
 from sic_jax.codec import bundled, model_file, runners
-from sic_jax.runtime import graph_file, products
+from sic_jax.coding.runtime import graph_file, products
 
 PRODUCT = """
 <ir_version: 9, opset_import: ["": 20]>

@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.claims.findings import Findings, Row, by_seed, curves, exceeds, reaches, sheet
 from benchmarks.claims.study import Scores, Study
 from sic_jax import Codec, SicError
-from sic_jax.bitstream import container
+from sic_jax.coding.bitstream import container
 from sic_jax.data.sources import open_source
 from sic_jax.evaluation.bjontegaard import bd_metric
 

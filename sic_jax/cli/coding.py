@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sic_jax import files
-from sic_jax.bitstream import container
 from sic_jax.cli import arguments, folders, progress, text
 from sic_jax.cli.arguments import positive_float, positive_int
+from sic_jax.coding.bitstream import container
 from sic_jax.errors import SicError, SicWarning
 
 if TYPE_CHECKING:

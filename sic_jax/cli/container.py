@@ -4,9 +4,9 @@ import argparse
 import json
 from typing import Any
 
-from sic_jax.bitstream import container
 from sic_jax.cli import arguments, text
 from sic_jax.cli.arguments import positive_int
+from sic_jax.coding.bitstream import container
 
 
 def add_commands(commands: arguments.Commands) -> None:
@@ -45,8 +45,8 @@ def _info(args: argparse.Namespace) -> None:
 
 
 def _facts(parsed: container.Container, size: int) -> dict[str, Any]:
-    from sic_jax.bitstream import alpha
     from sic_jax.codec import contents
+    from sic_jax.coding.bitstream import alpha
     from sic_jax.pictures import exif
 
     header = parsed.header

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from sic_jax import files
 from sic_jax.codec import model_file
+from sic_jax.coding.runtime import graph_file
 from sic_jax.contracts.model import Model
 from sic_jax.errors import SicError
-from sic_jax.runtime import graph_file
 
 PREFIX = "bundled"
 _FOLDER = Path(__file__).parent / "weights"

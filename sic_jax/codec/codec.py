@@ -11,10 +11,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from sic_jax import files
-from sic_jax.bitstream import alpha as alpha_plane
-from sic_jax.bitstream import container
 from sic_jax.codec import bundled, contents, families, model_file, runners
 from sic_jax.codec.side import checked_side
+from sic_jax.coding.bitstream import alpha as alpha_plane
+from sic_jax.coding.bitstream import container
 from sic_jax.contracts.model import Model
 from sic_jax.contracts.scheme import Latents, Rendering, Scheme, Side
 from sic_jax.errors import SicError, SicWarning

@@ -4,7 +4,7 @@ import struct
 import zlib
 from collections.abc import Mapping
 
-from sic_jax.bitstream import alpha, container, parts
+from sic_jax.coding.bitstream import alpha, container, parts
 from sic_jax.errors import SicError
 from sic_jax.pictures import exif, picture, spaces
 from sic_jax.pictures.metadata import Metadata, valid_dpi

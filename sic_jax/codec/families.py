@@ -15,10 +15,11 @@ if TYPE_CHECKING:
 
 # Each package has a `FAMILY`.
 FAMILIES = [
-    "sic_jax.families.sic",
-    "sic_jax.families.bitplane",
-    "sic_jax.families.one_rate",
-    "sic_jax.families.conditional",
+    "sic_jax.models.sic",
+    "sic_jax.models.photo",
+    "sic_jax.models.photo_1",
+    "sic_jax.models.fixed_rate",
+    "sic_jax.models.conditional",
 ]
 
 

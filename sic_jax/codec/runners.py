@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sic_jax.codec import families
+from sic_jax.coding.runtime.graph_file import Graph
+from sic_jax.coding.runtime.sessions import Sessions
 from sic_jax.contracts.architecture import Architecture
 from sic_jax.contracts.model import Model
 from sic_jax.errors import SicError
-from sic_jax.runtime.graph_file import Graph
-from sic_jax.runtime.sessions import Sessions
 
 if TYPE_CHECKING:
     from sic_jax.contracts.networks import Program

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sic_jax.bitstream import alpha, container, parts
 from sic_jax.codec import contents
+from sic_jax.coding.bitstream import alpha, container, parts
 from sic_jax.errors import SicError, SicWarning
 
 _VALUES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 64, 128, 256)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from sic_jax.coding.runtime.graph_file import Graph
 from sic_jax.contracts.architecture import Params
-from sic_jax.runtime.graph_file import Graph
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from sic_jax import compilation
 from sic_jax.contracts.architecture import Params
 from sic_jax.contracts.model import Model
 from sic_jax.errors import SicError
-from sic_jax.layers import targets
+from sic_jax.layers.kernels import targets
 
 
 class Program(NamedTuple):

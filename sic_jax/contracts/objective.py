@@ -104,3 +104,8 @@ def loss_metrics(parent: Model | None, **weights: float | Sequence[float]) -> tu
     """The metrics whose weights are not all zero, and those that `parent` was trained on."""
     used = {name for name, weight in weights.items() if np.any(weight)}
     return tuple(sorted(used.union((parent and parent.loss_metrics) or ())))
+
+
+def check_compute(settings: RunSettings) -> None:
+    if settings.compute.dtype != "float32" or settings.compute.remat:
+        raise SicError("this network is small, and offers neither compute.dtype=bfloat16 nor compute.remat")

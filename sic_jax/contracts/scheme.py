@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from sic_jax.exact.fixed_point import Tensors
+from sic_jax.coding.exact.fixed_point import Tensors
 
 # Side information: a label, a map of classes at an eighth of the picture's size, or none.
 Side = int | np.ndarray | None

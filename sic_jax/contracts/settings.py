@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 import numpy as np
 
-from sic_jax.exact.layout import STRIDE
+from sic_jax.coding.exact.layout import STRIDE
 
 
 class Rule(NamedTuple):

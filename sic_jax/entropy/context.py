@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sic_jax.exact.layout import WINDOW
+from sic_jax.coding.exact.layout import WINDOW
 from sic_jax.layers.activations import LEAKY_SLOPE
 from sic_jax.layers.convolution import convolve
 from sic_jax.layers.dense import Dense

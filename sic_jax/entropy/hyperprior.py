@@ -4,7 +4,7 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from sic_jax.exact.layout import HYPER_STRIDE, EntropyLayout
+from sic_jax.coding.exact.layout import HYPER_STRIDE, EntropyLayout
 from sic_jax.layers.activations import LEAKY_SLOPE
 from sic_jax.layers.convolution import Conv, UpConv
 

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from sic_jax import compilation
-from sic_jax.bitstream import tables
+from sic_jax.coding.bitstream import tables
+from sic_jax.coding.exact.fixed_point import ONE, quantise
+from sic_jax.coding.exact.layout import EntropyLayout
 from sic_jax.entropy.context import context_mask
 from sic_jax.entropy.factorized import FactorizedPrior
-from sic_jax.exact.fixed_point import ONE, quantise
-from sic_jax.exact.layout import EntropyLayout
 from sic_jax.layers.resampling import subpixel_kernel
 
 Params = dict[str, Any]

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from sic_jax.bitstream import container
 from sic_jax.codec.codec import Codec
+from sic_jax.coding.bitstream import container
 from sic_jax.pictures import images
 
 _LARGEST_PANEL = 768

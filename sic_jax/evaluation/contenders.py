@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from sic_jax.bitstream import container
 from sic_jax.codec import model_file
 from sic_jax.codec.codec import Codec, Decoded
+from sic_jax.coding.bitstream import container
 from sic_jax.evaluation.classical import Classical
 from sic_jax.evaluation.scoring import Scorer, at_hand
 

@@ -6,8 +6,8 @@ import warnings
 import numpy as np
 
 from sic_jax import compilation
-from sic_jax.bitstream import container
 from sic_jax.codec.codec import Codec
+from sic_jax.coding.bitstream import container
 from sic_jax.errors import SicWarning
 from sic_jax.evaluation.scoring import SMALLEST_SIDES, Scorer
 from sic_jax.pictures import images

@@ -8,8 +8,8 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from sic_jax.bitstream import container
 from sic_jax.codec.codec import Codec
+from sic_jax.coding.bitstream import container
 from sic_jax.evaluation import plots
 from sic_jax.evaluation.classical import Classical
 from sic_jax.evaluation.comparison import Comparison

@@ -9,9 +9,9 @@ import jax
 import numpy as np
 
 from sic_jax import compilation
+from sic_jax.coding.runtime import sessions
 from sic_jax.metrics import backbones, butteraugli, pretrained
 from sic_jax.metrics.catalogue import METRICS
-from sic_jax.runtime import sessions
 
 # Every metric that compares two pictures, and the smallest side that it can score.
 SMALLEST_SIDES = {name: metric.smallest_side for name, metric in METRICS.items()}

@@ -6,7 +6,7 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from sic_jax.layers.targets import operator, target
+from sic_jax.layers.kernels.targets import operator, target
 
 LEAKY_SLOPE = 0.01
 NORM_EPSILON = 1e-5

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sic_jax.layers.targets import target
+from sic_jax.layers.kernels.targets import target
 
 
 def over_members(network: Callable[[jax.Array], Any], x: jax.Array) -> Any:

@@ -12,12 +12,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from sic_jax.grids import depth_to_space, space_to_depth
-from sic_jax.layers import accelerated, winograd
 from sic_jax.layers.activations import rectify
 from sic_jax.layers.batching import over_rows
 from sic_jax.layers.initializers import fan_in
+from sic_jax.layers.kernels import accelerated, winograd
+from sic_jax.layers.kernels.targets import GRAPH, operator, target
 from sic_jax.layers.resampling import block_kernel, pad, subpixel_kernel
-from sic_jax.layers.targets import GRAPH, operator, target
 
 _PHASES = tuple(itertools.product(range(2), repeat=2))
 # With fewer channels, one convolution with some zero taps is faster than four exact ones.

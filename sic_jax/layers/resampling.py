@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-from sic_jax.layers.targets import operator
+from sic_jax.layers.kernels.targets import operator
 
 
 def subpixel_kernel(kernel: jax.Array) -> jax.Array:
@@ -51,3 +52,10 @@ def scaled(x: jax.Array, gains: jax.Array) -> jax.Array:
     """x times gains on a coarser grid."""
     (batch, height, width, _), factor = gains.shape, x.shape[1] // gains.shape[1]
     return (x.reshape(batch, height, factor, width, factor, -1) * gains[:, :, None, :, None]).reshape(x.shape)
+
+
+def fine_detail() -> jax.Array:
+    """[4, 4, 3, 12]: at a stride of 2, each pixel less the mean of its 3×3 square, in 2×2 cells."""
+    square = np.pad([[1]], 1) - 1 / 9
+    taps = np.stack([np.pad(square, [(row, 1 - row), (column, 1 - column)]) for row, column in np.ndindex(2, 2)], -1)
+    return jnp.asarray(np.einsum("rcp,io->rcipo", taps, np.eye(3)).reshape(4, 4, 3, 12), jnp.float32)

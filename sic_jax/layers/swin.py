@@ -12,8 +12,8 @@ from sic_jax.grids import depth_to_space, space_to_depth
 from sic_jax.layers.activations import LayerNorm, gelu, softmax
 from sic_jax.layers.dense import Dense
 from sic_jax.layers.initializers import normal
-from sic_jax.layers.packed_attention import MASKED, PackedHeads, attend, packed_bias, packed_length
-from sic_jax.layers.targets import as_factor, target
+from sic_jax.layers.kernels.packed_attention import MASKED, PackedHeads, attend, packed_bias, packed_length
+from sic_jax.layers.kernels.targets import as_factor, target
 
 _MLP_RATIO = 4
 

@@ -9,10 +9,10 @@ from jax.extend import core
 from jax.interpreters import partial_eval
 from onnx import TensorProto, helper
 
+from sic_jax.coding.runtime.graph_file import Graph
 from sic_jax.contracts.model import flatten, split_tensors
 from sic_jax.contracts.networks import Program
-from sic_jax.layers import targets
-from sic_jax.runtime.graph_file import Graph
+from sic_jax.layers.kernels import targets
 from sic_jax.tracing import rules
 from sic_jax.tracing.builder import Builder, Value, is_number
 

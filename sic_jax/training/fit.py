@@ -12,7 +12,7 @@ import numpy as np
 from sic_jax.codec import families
 from sic_jax.contracts.model import Model
 from sic_jax.errors import SicError
-from sic_jax.layers.targets import tracing_for
+from sic_jax.layers.kernels.targets import tracing_for
 from sic_jax.training import parents, run
 from sic_jax.training.inputs import batch_shapes
 from sic_jax.training.settings import Settings

@@ -6,8 +6,8 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from sic_jax.bitstream import container
 from sic_jax.codec.codec import Codec
+from sic_jax.coding.bitstream import container
 from sic_jax.contracts.model import Model
 from sic_jax.data.labelled import LabelledSource
 from sic_jax.data.sources import Source

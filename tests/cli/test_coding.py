@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sic_jax import Codec, metrics
-from sic_jax.bitstream import container
+from sic_jax.coding.bitstream import container
 from sic_jax.pictures import images
 
 

@@ -3,8 +3,8 @@ import pytest
 
 from benchmarks import graphics
 from sic_jax import Codec, SicError, metrics
-from sic_jax.bitstream import container
 from sic_jax.codec import bundled, model_file
+from sic_jax.coding.bitstream import container
 from sic_jax.evaluation.scoring import Scorer
 from sic_jax.pictures import images
 from tests import golden

@@ -6,9 +6,9 @@ import pytest
 from PIL import Image
 
 from sic_jax import Codec, SicError, SicWarning, metrics
-from sic_jax.bitstream import container
 from sic_jax.codec import families
 from sic_jax.codec.model_file import from_bytes
+from sic_jax.coding.bitstream import container
 from sic_jax.pictures import images
 from tests.networks import PLAIN, random_params
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sic_jax import SicError
-from sic_jax.bitstream import container
+from sic_jax.coding.bitstream import container
 from tests import fuzz, golden
 
 names = st.sampled_from(golden.NAMES)

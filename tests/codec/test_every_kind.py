@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from sic_jax import SicError
-from sic_jax.bitstream import container
+from sic_jax.coding.bitstream import container
 from sic_jax.pictures import images
 from tests import golden, other_machines
 from tests.second_decoder import SecondDecoder

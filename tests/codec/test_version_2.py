@@ -9,8 +9,8 @@ import pytest
 from PIL import Image, ImageFilter
 
 from sic_jax import Codec, SicError, SicWarning
-from sic_jax.bitstream import alpha, container, parts
 from sic_jax.codec import contents, size_limit
+from sic_jax.coding.bitstream import alpha, container, parts
 from sic_jax.pictures import images, spaces
 from sic_jax.pictures.metadata import NONE
 from tests import golden, second_decoder

@@ -4,8 +4,8 @@ import pytest
 from scipy.special import softmax
 
 from sic_jax import compilation
+from sic_jax.layers.kernels.targets import tracing_for
 from sic_jax.layers.swin import SwinBlock
-from sic_jax.layers.targets import tracing_for
 
 
 def attention_by_definition(params, x, heads, window, shift):

@@ -10,10 +10,10 @@ import pytest
 from sic_jax import compilation
 from sic_jax.codec import bundled, families, runners
 from sic_jax.codec.compiled import Compiled
+from sic_jax.coding.runtime.sessions import Sessions
 from sic_jax.contracts.model import Model, flatten
 from sic_jax.contracts.networks import Program, method
 from sic_jax.layers.convolution import Conv, UpConv
-from sic_jax.runtime.sessions import Sessions
 from sic_jax.tracing import translator
 from tests.networks import BASELINES, DEEP, LABEL, PLAIN, SEGMENTATION, random_params
 

@@ -8,7 +8,7 @@ import jax
 import pytest
 
 from sic_jax import SicError
-from sic_jax.layers.targets import tracing_for
+from sic_jax.layers.kernels.targets import tracing_for
 from sic_jax.training import config, fit, run
 from sic_jax.training.inputs import batch_shapes, open_data
 from sic_jax.training.pods import Pod

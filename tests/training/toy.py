@@ -6,9 +6,9 @@ from sic_jax.cli import app
 from sic_jax.codec import families
 from tests.runs import ROOT, STEPS
 
-WITH_TOY = [*families.FAMILIES, "tests.families.toy"]
+WITH_TOY = [*families.FAMILIES, "tests.models.toy"]
 _KEYS = f"num_steps={STEPS}", "log_every=1", "data.eval=", "model.channels=40", "compute.quick_compile=true"
-TOY = (f"--config={ROOT}/tests/families/toy/config.py", *(f"--config.{key}" for key in _KEYS))
+TOY = (f"--config={ROOT}/tests/models/toy/config.py", *(f"--config.{key}" for key in _KEYS))
 TRAIN_TOY = (sys.executable, "-m", __spec__.name)
 
 if __name__ == "__main__":

@@ -1,0 +1,163 @@
+"""Range coding of any 32-bit integers under integer tables, with constriction (docs/format.md)."""
+
+import functools
+
+import constriction
+import numpy as np
+
+from sic_jax.coding.bitstream.tables import ALPHABET, ESCAPE, PRECISION, RADIUS, Coding
+from sic_jax.errors import SicError
+
+_CATEGORICAL = constriction.stream.model.Categorical(perfect=False)
+_UNIFORM = constriction.stream.model.Uniform()
+_WORD = np.dtype("<u4")
+# An escaped distance is sent as its length in bits, then its other bits in pieces that the coder can take.
+_LENGTH_BITS = 5
+_PIECE_BITS = 16
+
+
+class Tables:
+    """Frequency tables [N, S] in the form that makes constriction use them unchanged.
+
+    It scales its weights to total 2²⁴ − S, then adds one to each. These already have that total, and every
+    partial sum is an integer that float32 holds exactly, so nothing is rounded.
+    """
+
+    def __init__(self, frequencies: np.ndarray) -> None:
+        self._frequencies, self.weights = frequencies, (frequencies - 1).astype(np.float32)
+
+    @functools.cached_property
+    def abridged(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each of the N·S symbols, a table of three and the one of them that has the same interval.
+
+        The encoder's output depends only on the interval, and it sums a whole table for each symbol.
+        """
+        size = self._frequencies.astype(np.int64)
+        before = np.cumsum(size, axis=1) - size
+        after = (1 << PRECISION) - before - size
+        # No frequency may be zero, so the first and the last symbol split the rest in two.
+        three, place = np.stack([before, size, after], axis=-1), np.ones(size.shape, np.int32)
+        three[:, 0] = np.stack([size[:, 0], after[:, 0] - 1, place[:, 0]], axis=-1)
+        three[:, -1] = np.stack([place[:, 0], before[:, -1] - 1, size[:, -1]], axis=-1)
+        place[:, 0], place[:, -1] = 0, 2
+        return (three - 1).reshape(-1, 3).astype(np.float32), place.ravel()
+
+
+class Encoder:
+    """Writes batches of integers into one chunk."""
+
+    def __init__(self, tables: Tables) -> None:
+        self._tables = tables
+        self._coder = constriction.stream.queue.RangeEncoder()
+
+    def write(self, values: np.ndarray, coding: Coding) -> None:
+        """Appends int64 values [N]."""
+        distance = (values >> coding.low_bits) - coding.centre
+        escaped = np.abs(distance) > RADIUS
+        symbols = ALPHABET * coding.row + np.where(escaped, ESCAPE, distance + RADIUS)
+        weights, places = self._tables.abridged
+        self._coder.encode(places.take(symbols), _CATEGORICAL, weights.take(symbols, axis=0))
+        if escaped.any():
+            far = distance[escaped]
+            excess = np.abs(far) - RADIUS
+            length = np.frexp(excess)[1].astype(np.int64) - 1
+            self._write_bits(2 * length + (far < 0), np.full_like(length, _LENGTH_BITS + 1))
+            self._write_bits(excess, np.minimum(length, _PIECE_BITS))
+            self._write_bits(excess >> _PIECE_BITS, length - _PIECE_BITS)
+        self._write_bits(values, coding.low_bits)
+
+    def write_flags(self, flags: np.ndarray, rows: np.ndarray) -> None:
+        """Appends booleans or other small symbols [N], each under its row of the tables."""
+        if len(flags):
+            self._coder.encode(flags.astype(np.int32), _CATEGORICAL, self._tables.weights.take(rows, axis=0))
+
+    def finish(self) -> bytes:
+        return self._coder.get_compressed().astype(_WORD).tobytes()
+
+    def _write_bits(self, values: np.ndarray, bits: np.ndarray) -> None:
+        used = bits > 0
+        if used.any():
+            sizes = 1 << bits[used]
+            self._coder.encode((values[used] & sizes - 1).astype(np.int32), _UNIFORM, sizes.astype(np.int32))
+
+
+class Decoder:
+    """Reads the batches that an `Encoder` wrote, given the same codings."""
+
+    def __init__(self, tables: Tables, chunk: bytes) -> None:
+        if not chunk or len(chunk) % _WORD.itemsize:
+            raise _invalid()
+        self._weights = tables.weights
+        self._coder = constriction.stream.queue.RangeDecoder(np.frombuffer(chunk, _WORD).astype(np.uint32))
+
+    def read(self, coding: Coding) -> np.ndarray:
+        """Returns int64 values [N]."""
+        distance = self._decode(_CATEGORICAL, self._weights.take(coding.row, axis=0)).astype(np.int64) - RADIUS
+        escaped = distance > RADIUS
+        if escaped.any():
+            length, negative = np.divmod(self._read_bits(np.full(escaped.sum(), _LENGTH_BITS + 1)), 2)
+            excess = 1 << length | self._read_bits(np.minimum(length, _PIECE_BITS))
+            excess |= self._read_bits(length - _PIECE_BITS) << _PIECE_BITS
+            distance[escaped] = (excess + RADIUS) * (1 - 2 * negative)
+        return (distance + coding.centre) << coding.low_bits | self._read_bits(coding.low_bits)
+
+    def read_flags(self, rows: np.ndarray) -> np.ndarray:
+        """Returns booleans [N]."""
+        return self.read_symbols(rows) > 0
+
+    def read_symbols(self, rows: np.ndarray) -> np.ndarray:
+        """Returns int32 [N]."""
+        return self._decode(_CATEGORICAL, self._weights.take(rows, axis=0)) if len(rows) else np.zeros(0, np.int32)
+
+    def finish(self) -> None:
+        """Refuses a chunk that holds more than was read."""
+        if not self._coder.maybe_exhausted():
+            raise _invalid()
+
+    def _read_bits(self, bits: np.ndarray) -> np.ndarray:
+        values, used = np.zeros(len(bits), np.int64), bits > 0
+        if used.any():
+            values[used] = self._decode(_UNIFORM, (1 << bits[used]).astype(np.int32))
+        return values
+
+    def _decode(self, family: object, parameters: np.ndarray) -> np.ndarray:
+        try:
+            return self._coder.decode(family, parameters)
+        except AssertionError as error:  # How constriction reports data that no encoder could have written.
+            raise _invalid() from error
+
+
+class StartDecoder:
+    """Reads what `Encoder.write_flags` wrote, from any start of a chunk.
+
+    It gives the symbols that are the same whatever follows: with all missing bits 0, and with all 1.
+    """
+
+    def __init__(self, tables: Tables, start: bytes) -> None:
+        words = np.frombuffer(start, _WORD, len(start) // _WORD.itemsize).astype(np.uint32)
+        # A decoder looks two words ahead, so the two disagree before they need a fifth.
+        endings = [np.append(words, np.full(4, fill, np.uint32)) for fill in (0, 2**32 - 1)]
+        self._coders = [constriction.stream.queue.RangeDecoder(each) for each in endings]
+        self._weights, self.ended = tables.weights, False
+
+    def read_symbols(self, rows: np.ndarray) -> np.ndarray:
+        """Returns int32 [N], or as many as there are."""
+        return self._agreed(self._weights.take(rows, axis=0)) if len(rows) and not self.ended else np.zeros(0, np.int32)
+
+    def _agreed(self, weights: np.ndarray) -> np.ndarray:
+        """Past the end a decoder may fail, and then gives nothing, so a batch that fails is tried in halves."""
+        coders = [coder.clone() for coder in self._coders]
+        try:
+            low, high = (coder.decode(_CATEGORICAL, weights) for coder in coders)
+        except AssertionError:
+            if len(weights) == 1:
+                self.ended = True
+                return np.zeros(0, np.int32)
+            first = self._agreed(weights[: len(weights) // 2])
+            return first if self.ended else np.append(first, self._agreed(weights[len(first) :]))
+        self._coders, self.ended = coders, not np.array_equal(low, high)
+        return low[: np.argmax(low != high)] if self.ended else low
+
+
+def _invalid() -> SicError:
+    return SicError("the file is damaged: its checksums match, but a chunk is not valid range-coded data")

@@ -1,1 +1,0 @@
-"""Adaptive bit-plane SIC: an invertible transform, and a network that chooses which bits each level sends."""

@@ -1,0 +1,1 @@
+"""Terms of a codec's loss."""

@@ -1,0 +1,142 @@
+"""Writes and reads the answers to one batch of questions (docs/format.md).
+
+Integers are int32 [h, w, 192]. In the decoder's, the bits that are not known yet are zero.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sic_jax.coding.bitstream import tables
+from sic_jax.coding.bitstream.range_coding import Decoder, Encoder, StartDecoder, Tables
+from sic_jax.coding.exact.fixed_point import bit_lengths
+from sic_jax.errors import SicError
+from sic_jax.models.photo import answers
+from sic_jax.models.photo.bands import CHANNELS
+from sic_jax.models.photo.passes import Batch, Knowledge
+
+_TOTAL = 1 << tables.PRECISION
+# A question is quiet if a yes is rarer than the first. After a surprise, it is about as likely as the second.
+_QUIET, _RAISED = _TOTAL >> 10, _TOTAL >> 5
+
+
+class _Questions(NamedTuple):
+    """Each array has an entry for each coefficient that has a symbol."""
+
+    where: np.ndarray  # Its flat place.
+    before: np.ndarray
+    after: np.ndarray
+    scales: np.ndarray
+
+
+class BatchCoder:
+    """Four questions in five are quiet. One flag for each block says whether any of those has a yes: a surprise."""
+
+    def __init__(self, frequencies: np.ndarray) -> None:
+        if frequencies.min() < 2 or frequencies.max() > _TOTAL - 2:
+            raise SicError("the model's tables for flags are not probability distributions")
+        # The symbols are no, yes, and yes with a negative sign. Where there is no sign, the third means yes.
+        yes = np.append(frequencies.astype(np.int64), [_TOTAL // 2, _QUIET])
+        negative = np.where(np.arange(len(yes)) // answers.SCALES == answers.BORN, yes // 2, 1)
+        self.tables = Tables(np.stack([_TOTAL - yes, yes - negative, negative], axis=1))
+        self._quiet, self._raised = (int(np.sum(frequencies[answers.BORN] < each)) for each in (_QUIET, _RAISED))
+
+    def write(
+        self, encoder: Encoder, known: Knowledge, integers: np.ndarray, lengths: np.ndarray, batch: Batch
+    ) -> None:
+        """`lengths` are the integers' numbers of bits."""
+        quiet = self._find_quiet(known, batch)
+        reached = lengths.reshape(-1, CHANNELS)[batch.blocks, : quiet.shape[1]] > batch.after
+        encoder.write_flags(surprised := (quiet & reached).any(axis=1), np.full(len(quiet), answers.SURPRISE))
+        _write(encoder, known, integers, self._questions(known, batch, quiet, surprised))
+
+    def read(self, decoder: Decoder | StartDecoder, known: Knowledge, integers: np.ndarray, batch: Batch) -> None:
+        """If the symbols run out, each coefficient keeps what they have said about it."""
+        surprised = decoder.read_symbols(np.full(len(batch.blocks), answers.SURPRISE)) > 0
+        if len(surprised) == len(batch.blocks):
+            _read(decoder, known, integers, self._questions(known, batch, self._find_quiet(known, batch), surprised))
+
+    def _find_quiet(self, known: Knowledge, batch: Batch) -> np.ndarray:
+        zero = known.may_be_zero(batch.blocks, batch.after.shape[1])
+        return (batch.after < batch.before) & (batch.scales < self._quiet) & zero
+
+    def _questions(self, known: Knowledge, batch: Batch, quiet: np.ndarray, surprised: np.ndarray) -> _Questions:
+        """Notes a no for the quiet questions of the blocks that are not surprised, and lists all others."""
+        (blocks, before, after, scales), channels, chosen = batch, quiet.shape[1], np.flatnonzero(surprised)
+        scales[chosen] = np.where(quiet[chosen], self._raised, scales[chosen])
+        quiet[chosen] = False
+        before += (after - before) * quiet.view(np.int8)
+        known.shifts.reshape(-1, CHANNELS)[blocks, :channels] = before
+        among = np.flatnonzero(after < before)
+        where = among + (CHANNELS * blocks - channels * np.arange(len(blocks))).take(among // channels)
+        return _Questions(where, before.take(among), after.take(among), scales.take(among).clip(0, answers.SCALES - 1))
+
+
+def _write(encoder: Encoder, known: Knowledge, integers: np.ndarray, questions: _Questions) -> None:
+    where, before, after, scales = questions
+    values = integers.ravel().take(where)
+    magnitudes = np.abs(values)
+    symbols, rows = (magnitudes >> after > 0).view(np.int8), scales.copy()
+    old = np.flatnonzero(magnitudes >> before)
+    symbols[old] = 0
+    born = np.flatnonzero(symbols)
+    symbols[born] += values[born] < 0
+    symbols[old] = magnitudes[old] >> before[old] - 1 & 1
+    rows[old] += _refining(magnitudes[old] >> before[old])
+    encoder.write_flags(symbols, rows)
+
+    lengths, shifts = bit_lengths(magnitudes[born]), after.copy()
+    growing, reached = born, after[born] + 1
+    while (room := reached < before[growing]).any():
+        growing, reached = growing[room], reached[room]
+        encoder.write_flags(longer := magnitudes[growing] >> reached > 0, _longer(scales[growing]))
+        growing, reached = growing[longer], reached[longer] + 1
+    shifts[born], shifts[old] = lengths - 1, before[old] - 1
+    coarse = np.flatnonzero(shifts > after)
+    while len(coarse):
+        shifts[coarse] -= 1
+        encoder.write_flags(magnitudes[coarse] >> shifts[coarse] & 1, np.full(len(coarse), answers.PLAIN))
+        coarse = coarse[shifts[coarse] > after[coarse]]
+    known.shifts.ravel()[where] = after
+    known.note_lengths(where[born], lengths)
+
+
+def _read(decoder: Decoder | StartDecoder, known: Knowledge, integers: np.ndarray, questions: _Questions) -> None:
+    where, before, after, scales = questions
+    flat = integers.reshape(-1)
+    values, rows = flat.take(where), scales.copy()
+    old = np.flatnonzero(values)
+    rows[old] += _refining(np.abs(values[old]) >> before[old])
+    symbols = decoder.read_symbols(rows)
+    shifts, old = after.copy(), old[old < len(symbols)]
+    shifts[len(symbols) :] = before[len(symbols) :]
+    shifts[old] = before[old] - 1
+    values[old] += np.sign(values[old]) * (symbols[old] > 0) << shifts[old]
+    symbols[old] = 0
+
+    growing = born = np.flatnonzero(symbols)
+    while len(growing := growing[shifts[growing] + 1 < before[growing]]):
+        longer = decoder.read_symbols(_longer(scales[growing]))
+        unfinished = growing[len(longer) :]
+        shifts[unfinished], symbols[unfinished] = before[unfinished], 0
+        growing = growing[np.flatnonzero(longer)]
+        shifts[growing] += 1
+    born = born[symbols[born] > 0]
+    values[born] = (3 - 2 * symbols[born]) << shifts[born]
+    known.note_lengths(where[born], shifts[born] + 1)
+
+    coarse = changed = np.sort(np.concatenate([old, born]))
+    while len(coarse := coarse[shifts[coarse] > after[coarse]]):
+        bits = decoder.read_symbols(np.full(len(coarse), answers.PLAIN))
+        coarse = coarse[: len(bits)]
+        shifts[coarse] -= 1
+        values[coarse] += np.sign(values[coarse]) * (bits > 0) << shifts[coarse]
+    flat[where[changed]], known.shifts.ravel()[where] = values[changed], shifts
+
+
+def _refining(known_bits: np.ndarray) -> np.ndarray:
+    return np.where(known_bits == 1, answers.SECOND, answers.LATER).astype(np.int16) * answers.SCALES
+
+
+def _longer(scales: np.ndarray) -> np.ndarray:
+    return scales + answers.LONGER * answers.SCALES

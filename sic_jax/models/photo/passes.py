@@ -1,0 +1,153 @@
+"""What a file has said so far about each coefficient, and the questions that the next passes ask (docs/format.md)."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sic_jax.coding.runtime.background import Start
+from sic_jax.contracts.scheme import Run
+from sic_jax.models.photo import answers, bands, grain
+from sic_jax.models.photo.architecture import AdaptiveArchitecture
+from sic_jax.models.photo.bands import CHANNELS, GIVEN, LONGEST, OCTAVE
+
+# The rows of blocks in a batch.
+_STRIP = 16
+# The columns that are predicted at once, so that the networks' maps stay in the cache.
+_COLUMNS = 128
+_SLOPE = int(answers.SLOPE * answers.ONE)
+
+
+class Knowledge:
+    """For each coefficient [h, w, 192]: how many of its last bits are unknown, and its length unless it may be zero."""
+
+    def __init__(self, size: tuple[int, int], grain_map: np.ndarray) -> None:
+        height, width = size
+        self.shifts = np.full((height, width, CHANNELS), LONGEST, np.int8)
+        # With a border: each block's place, half its grain, and its lengths, all times 16.
+        self._read = np.zeros((height + 2, width + 2, GIVEN + CHANNELS), np.uint8)
+        given = OCTAVE * bands.places(height, width), OCTAVE // 2 * grain.repeated(grain_map, height, width)
+        self._read[1:-1, 1:-1, :GIVEN] = np.dstack(given)
+
+    def note_lengths(self, where: np.ndarray, lengths: np.ndarray) -> None:
+        """`where` are flat places."""
+        blocks, channels = np.divmod(where, CHANNELS)
+        self._read.reshape(-1, GIVEN + CHANNELS)[self._bordered(blocks), GIVEN + channels] = _as_read(lengths)
+
+    def note_strip(self, rows: slice, lengths: np.ndarray) -> None:
+        self._read[1:-1, 1:-1][rows, :, GIVEN:] = _as_read(lengths)
+
+    def may_be_zero(self, blocks: np.ndarray, channels: int) -> np.ndarray:
+        """[N, channels], for the flat places of blocks."""
+        return self._read.reshape(-1, GIVEN + CHANNELS)[self._bordered(blocks), GIVEN : GIVEN + channels] == 0
+
+    def window(self, rows: slice, channels: int) -> list[np.ndarray]:
+        """Copies of what the networks read for some rows, from left to right."""
+        strip = self._read[rows.start : rows.stop + 2, :, : GIVEN + channels]
+        return [strip[:, left : left + _COLUMNS + 2].copy() for left in range(0, self.shifts.shape[1], _COLUMNS)]
+
+    def _bordered(self, blocks: np.ndarray) -> np.ndarray:
+        width = self.shifts.shape[1]
+        return blocks + 2 * (blocks // width) + width + 3
+
+
+class Batch(NamedTuple):
+    """The blocks of one colour in a strip. The arrays after the first are [N, C]."""
+
+    blocks: np.ndarray  # Their flat places.
+    before: np.ndarray  # Each coefficient's shift.
+    after: np.ndarray  # The pass asks about it if this is lower.
+    scales: np.ndarray  # Its row among the tables of one kind, not yet limited to them.
+
+
+def batches(arch: AdaptiveArchitecture, run: Run, start: Start, known: Knowledge, passes: int) -> Iterator[Batch]:
+    """Yields each batch of the first passes. The caller notes the answers in `known` before it takes the next.
+
+    A strip's prediction for the next half-pass starts on another thread once the strip below it is answered.
+    """
+    height, width, _ = known.shifts.shape
+    strips = _strips(height)
+    waiting: dict[tuple[int, int], Callable[[], tuple[np.ndarray, np.ndarray]]] = {}
+    targets: dict[int, np.ndarray] = {}
+    halves = [np.flatnonzero(np.indices((_STRIP, width)).sum(axis=0) % 2 == half) for half in range(2)]
+
+    def predict(number: int, half: int, index: int, window: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        channels, inputs = arch.channels[number], _inputs(arch, number, window)
+        if not half:
+            targets[index] = _targets(arch, run, number, window, inputs)
+        scales = _joined([run(f"scales_{channels}", x, _int(number), _int(half)) for x in inputs]).reshape(-1, channels)
+        after = targets[index].reshape(-1, channels).take(halves[half][: len(scales)], axis=0)
+        usual = (_SLOPE * _usual_shifts(arch, number).astype(np.int16)) + (answers.MIDDLE - answers.ZERO)
+        return after, after * np.int16(-_SLOPE) + scales + usual
+
+    def begin(turn: int, index: int) -> None:
+        if turn < 2 * passes:
+            window = known.window(strips[index], arch.channels[turn // 2])
+            waiting[turn, index] = start(predict, *divmod(turn, 2), index, window)
+
+    for index in range(len(strips)):
+        begin(0, index)
+    for turn, (index, rows) in itertools.product(range(2 * passes), enumerate(strips)):
+        after, scales = waiting.pop((turn, index))()
+        blocks = rows.start * width + halves[turn % 2][: len(after)]
+        yield Batch(blocks, known.shifts.reshape(-1, CHANNELS)[blocks, : after.shape[1]], after, scales)
+        for ready in range(max(index - 1, 0), index + (index == len(strips) - 1)):
+            begin(turn + 1, ready)
+
+
+def count(arch: AdaptiveArchitecture, level: int, height: int) -> int:
+    """How many batches a level has."""
+    return 2 * len(arch.passes_of(level)) * len(_strips(height))
+
+
+def replay(arch: AdaptiveArchitecture, run: Run, lengths: np.ndarray, grain_map: np.ndarray, passes: int) -> np.ndarray:
+    """The shifts after the first passes, from the lengths of integers that are known at least that well."""
+    known, strips = Knowledge(lengths.shape[:2], grain_map), _strips(len(lengths))
+    for number, channels in enumerate(arch.channels[:passes]):
+        for rows in strips:
+            shifts, window = known.shifts[rows, :, :channels], known.window(rows, channels)
+            np.minimum(shifts, _targets(arch, run, number, window, _inputs(arch, number, window)), out=shifts)
+        for rows in strips:
+            known.note_strip(rows, lengths[rows] * (lengths[rows] > known.shifts[rows]))
+    return known.shifts
+
+
+def _as_read(lengths: np.ndarray) -> np.ndarray:
+    return np.minimum(lengths, bands.LONGEST_READ).astype(np.uint8) * OCTAVE
+
+
+def _inputs(arch: AdaptiveArchitecture, number: int, window: list[np.ndarray]) -> list[np.ndarray]:
+    """Places, grain and sizes, in sixteenths. Where a floor is negative, the subtraction wraps to the right byte."""
+    floors = np.pad(arch.steps[number] - bands.HEADROOM[: arch.channels[number]], (GIVEN, 0))
+    return [
+        np.maximum(x, floors.clip(0, 255).astype(np.uint8)) - floors.clip(None, 255).astype(np.uint8) for x in window
+    ]
+
+
+def _targets(
+    arch: AdaptiveArchitecture, run: Run, number: int, window: list[np.ndarray], inputs: list[np.ndarray]
+) -> np.ndarray:
+    """int8 [rows, w, C]: the shifts that the policy wants."""
+    parts = []
+    for read, x in zip(window, inputs, strict=True):
+        if_zero, if_known = run(f"policy_{arch.channels[number]}", x, _int(number))
+        parts.append(if_zero + (if_known - if_zero) * (read[1:-1, 1:-1, GIVEN:] > 0).view(np.uint8))
+    octaves = np.minimum(_joined(parts), bands.FINER + bands.COARSER).view(np.int8)
+    return np.maximum(octaves + (_usual_shifts(arch, number) - bands.FINER), 0)
+
+
+def _usual_shifts(arch: AdaptiveArchitecture, number: int) -> np.ndarray:
+    return np.ceil(arch.usual_shifts[number, : arch.channels[number]]).astype(np.int8)
+
+
+def _strips(height: int) -> list[slice]:
+    return [slice(top, min(top + _STRIP, height)) for top in range(0, height, _STRIP)]
+
+
+def _joined(parts: list[np.ndarray]) -> np.ndarray:
+    return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+
+def _int(value: int) -> np.ndarray:
+    return np.array(value, np.int32)

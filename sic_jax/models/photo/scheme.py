@@ -1,0 +1,155 @@
+"""Adaptive bit-plane SIC, from pixels to chunks and back."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from sic_jax import progress
+from sic_jax.coding.bases import BLOCK, MEANS
+from sic_jax.coding.bitstream import map_coding
+from sic_jax.coding.bitstream.range_coding import Decoder, Encoder, StartDecoder
+from sic_jax.coding.exact import byte_layers
+from sic_jax.coding.exact.details import uniform_noise
+from sic_jax.coding.exact.fixed_point import Tensors
+from sic_jax.coding.exact.layout import latent_size
+from sic_jax.coding.runtime.background import background
+from sic_jax.coding.runtime.tiling import padded, tiled
+from sic_jax.contracts.scheme import Latents, Rendering, Run, Scheme, Side
+from sic_jax.errors import SicError
+from sic_jax.grids import depth_to_space, space_to_depth, spans
+from sic_jax.models.photo import bands, grain, passes
+from sic_jax.models.photo.architecture import AdaptiveArchitecture
+from sic_jax.models.photo.batch_coding import BatchCoder
+from sic_jax.models.photo.coefficients import centroids, lengths_of, split_means
+from sic_jax.models.photo.passes import Knowledge
+from sic_jax.models.photo.search import Search
+from sic_jax.pictures import images
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class AdaptiveLatents(Latents):
+    """`y` and `y_hat` are the int32 coefficients [2h, 2w, 192], with zeros for the bits that are unknown."""
+
+    shifts: np.ndarray  # How many those are, as int8.
+    level: int  # The last whole one.
+    grain_map: np.ndarray  # uint8, as `grain.measure` gives it.
+
+    def stored(self) -> np.ndarray:
+        return space_to_depth(self.y, 2)
+
+
+class AdaptiveScheme(Scheme):
+    divisible = searches = True
+
+    def __init__(self, arch: AdaptiveArchitecture, tensors: Tensors, run: Run) -> None:
+        super().__init__(arch, tensors, run)
+        if (tuple(tensors["steps"]), tuple(tensors["channels"])) != (arch.steps, arch.channels):
+            raise SicError("the model's integer tensors are for other passes than its architecture lists")
+        for name in tensors:
+            if name.endswith("/weight"):
+                byte_layers.check(tensors, name.removesuffix("/weight"))
+        self._coder = BatchCoder(tensors["frequencies"])
+
+    def encode(self, rgb: np.ndarray, side: Side) -> Iterator[bytes]:
+        lengths = lengths_of(integers := self.integers(rgb))
+        return self._chunks(integers, lengths, grain.measure(lengths).astype(np.uint8))
+
+    def search(self, rgb: np.ndarray, level: int, effort: int) -> Iterator[bytes]:
+        grain_map = grain.measure(lengths_of(integers := self.integers(rgb))).astype(np.uint8)
+        frequencies = self.tensors["frequencies"]
+        integers = Search(self.arch, self.run, frequencies, padded(rgb), integers, grain_map, level).best(effort)
+        return self._chunks(integers, lengths_of(integers), grain_map)
+
+    def _chunks(self, integers: np.ndarray, lengths: np.ndarray, grain_map: np.ndarray) -> Iterator[bytes]:
+        known = Knowledge(integers.shape[:2], grain_map)
+        yield map_coding.pack(grain_map[..., 0], grain.CLASSES)
+        with background() as start:
+            batches = passes.batches(self.arch, self.run, start, known, self.arch.passes)
+            for level in progress.track(range(1, self.arch.levels + 1), "Writing levels"):
+                encoder = Encoder(self._coder.tables)
+                for batch in itertools.islice(batches, passes.count(self.arch, level, len(integers))):
+                    self._coder.write(encoder, known, integers, lengths, batch)
+                yield encoder.finish()
+
+    def integers(self, rgb: np.ndarray) -> np.ndarray:
+        """The coefficients, cut to whole numbers of their finest steps."""
+        size, largest = latent_size(*rgb.shape[:2]), 2**bands.LONGEST - 1
+        coefficients = tiled(lambda part: self.run("analyse", part), self.arch.analysis_footprint, size, padded(rgb))
+        split_means(self.arch, self.run, coefficients)
+        return np.clip(coefficients, -largest, largest, out=coefficients).astype(np.int32)
+
+    def decode(self, base: bytes, chunks: Sequence[bytes], height: int, width: int) -> Latents:
+        return self.decode_start(base, chunks, b"", height, width)
+
+    def decode_start(self, base: bytes, chunks: Sequence[bytes], start: bytes, height: int, width: int) -> Latents:
+        rows, columns = (2 * side for side in latent_size(height, width))
+        classes, rest = map_coding.unpack(base, grain.cells(rows), grain.cells(columns), grain.CLASSES)
+        if rest:
+            raise SicError("the file is damaged: its checksums match, but no encoder writes such a base chunk")
+        known = Knowledge((rows, columns), grain_map := classes[..., None])
+        integers, every = np.zeros(known.shifts.shape, np.int32), [*chunks, *filter(None, [start])]
+        with background() as begin:
+            batches = passes.batches(self.arch, self.run, begin, known, self.arch.passes_of(len(every)).stop)
+            for level, chunk in enumerate(progress.track(every, "Reading levels"), 1):
+                decoder = (Decoder if level <= len(chunks) else StartDecoder)(self._coder.tables, chunk)
+                for batch in itertools.islice(batches, passes.count(self.arch, level, len(integers))):
+                    self._coder.read(decoder, known, integers, batch)
+                    if isinstance(decoder, StartDecoder) and decoder.ended:
+                        break
+                if isinstance(decoder, Decoder):
+                    decoder.finish()
+        bits = 8 * sum(map(len, (base, *every)))
+        return AdaptiveLatents(integers, integers, bits, shifts=known.shifts, level=len(chunks), grain_map=grain_map)
+
+    def render(self, latents: Latents, wanted: Rendering) -> np.ndarray:
+        assert isinstance(latents, AdaptiveLatents)
+        shifts, number = self._shifts_at(latents, wanted.level), self.arch.passes_of(wanted.level)[-1]
+
+        def transform(*maps: np.ndarray) -> np.ndarray:
+            means, places, grains, integers, shifts = maps
+            values, lengths = centroids(integers, shifts)
+            values[..., :MEANS] = means
+            known = lengths, shifts, grains, np.array(number, np.int32)
+            if not wanted.realism:
+                return images.to_uint8(self.run("paint", values, *known))
+            noise = uniform_noise(wanted.seed, places[:, 0, 0], places[0, :, 1], BLOCK**2)
+            texture = np.array(wanted.realism, np.float32), depth_to_space(noise, BLOCK // 2)
+            return images.to_uint8(self.run("paint_textured", *texture, values, *known))
+
+        # The wavelet is cheap and reaches far, so it runs before tiles are cut.
+        maps = latents.y, shifts
+        split_means(self.arch, self.run, means := centroids(*(each[..., :MEANS] for each in maps))[0], inverse=True)
+        places = np.indices(shifts.shape[:2], np.int32).transpose(1, 2, 0)
+        size = latent_size(wanted.height, wanted.width)
+        grains = grain.interpolated(latents.grain_map, *shifts.shape[:2])
+        return tiled(transform, self.arch.footprint, size, means, places, grains, *maps)[
+            : wanted.height, : wanted.width
+        ]
+
+    def is_random(self, level: int, realism: float) -> bool:
+        return realism > 0
+
+    def estimate_bits(self, latents: Latents) -> np.ndarray:
+        assert isinstance(latents, AdaptiveLatents)
+        map_bits = 8 * len(map_coding.pack(latents.grain_map[..., 0], grain.CLASSES))
+        return map_bits + self.run("level_bits", latents.grain_map, np.abs(latents.y).astype(np.float32))
+
+    def idempotence(self, rgb: np.ndarray, latents: Latents, level: int) -> float:
+        """Among the coefficients that either encoding finds nonzero, at the first one's steps."""
+        assert isinstance(latents, AdaptiveLatents)
+        shifts, again, same, counted = self._shifts_at(latents, level), self.integers(rgb), 0, 0
+        for rows in spans(len(shifts), 64):
+            first, second = (np.sign(x[rows]) * (np.abs(x[rows]) >> shifts[rows]) for x in (latents.y, again))
+            same += int(np.sum((first == second) & (first != 0)))
+            counted += int(np.count_nonzero(first | second))
+        return same / counted if counted else 1.0
+
+    def _shifts_at(self, latents: AdaptiveLatents, level: int) -> np.ndarray:
+        """At the file's last whole level, that includes what it has of the next."""
+        if level == latents.level:
+            return latents.shifts
+        return passes.replay(
+            self.arch, self.run, lengths_of(latents.y), latents.grain_map, self.arch.passes_of(level).stop
+        )

@@ -1,0 +1,46 @@
+"""SIC's per-level conditional discriminator (Appendix D.1)."""
+
+from typing import Any
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+
+from sic_jax.coding.exact.layout import STRIDE
+from sic_jax.grids import enlarge
+from sic_jax.layers.batching import over_members
+from sic_jax.layers.convolution import convolve
+from sic_jax.layers.dense import Dense
+from sic_jax.layers.initializers import fan_in
+from sic_jax.layers.spectral import SpectralConv
+
+_LEAKY_SLOPE = 0.2
+
+
+class Discriminator(nn.Module):
+    """Logits [B, N, H/16, W/16] that pictures [B, N, H, W, 3] are real, given latents [B, H/16, W/16, C].
+
+    Each level has its own condition branch. The caller zeroes the channels past the level.
+    """
+
+    levels: int
+    widths: tuple[int, ...] = (64, 128, 256, 512)
+    condition_channels: int = 12
+    dtype: Any = jnp.float32
+
+    @nn.compact
+    def __call__(self, pictures: jax.Array, latents: jax.Array, level: jax.Array | int) -> jax.Array:
+        shape = (self.levels, 3, 3, latents.shape[-1], self.condition_channels)
+        kernels = self.param("condition_kernel", fan_in(self.levels), shape)
+        biases = self.param("condition_bias", nn.initializers.zeros, (self.levels, self.condition_channels))
+        condition = nn.leaky_relu(convolve(latents, kernels[level - 1]) + biases[level - 1], _LEAKY_SLOPE)
+        condition = enlarge(condition, STRIDE)
+
+        condition = jnp.broadcast_to(condition[:, None], (*pictures.shape[:-1], self.condition_channels))
+
+        def trunk(x: jax.Array) -> jax.Array:
+            for index, width in enumerate(self.widths):
+                x = nn.leaky_relu(SpectralConv(width, 4, 2, name=f"trunk_{index}")(x), _LEAKY_SLOPE)
+            return Dense(1, name="logit")(x.astype(jnp.float32))[..., 0]
+
+        return over_members(trunk, jnp.concatenate([2 * pictures - 1, condition], axis=-1).astype(self.dtype))

@@ -1,0 +1,84 @@
+"""SIC's first stage: the whole codec, trained on one loss."""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+
+from sic_jax.coding.exact.layout import STRIDE
+from sic_jax.contracts.architecture import Params
+from sic_jax.contracts.model import Model
+from sic_jax.contracts.objective import (
+    Inputs,
+    Outcome,
+    PresetChange,
+    Recipe,
+    Update,
+    Weights,
+    check_parent,
+    loss_metrics,
+)
+from sic_jax.contracts.settings import RunSettings
+from sic_jax.data.crops import Crops
+from sic_jax.losses.regularizer import settings as regularizer_settings
+from sic_jax.losses.regularizer.term import Regularizer
+from sic_jax.models.sic.architecture import AUTHORS_CONVENTIONS, SicArchitecture
+from sic_jax.models.sic.linear_path import principal_start
+from sic_jax.models.sic.loss import lpips_network, sic_loss
+from sic_jax.models.sic.network import Sic, SicNetworks
+from sic_jax.models.sic.settings import LOSS_CHANGES, LossSettings
+
+# Blocks from which the linear path's principal components are found.
+_SAMPLE_BLOCKS = 32_768
+_MOST_SAMPLE_CROPS = 512
+
+
+class SicObjective:
+    """Starts from `parent` if there is one, and from random weights otherwise."""
+
+    def __init__(self, settings: RunSettings, parent: Model | None) -> None:
+        self._arch: SicArchitecture = settings.model
+        self._settings, self._parent = settings, parent
+        check_parent(parent, self._arch, free=["sampler", *AUTHORS_CONVENTIONS])  # The sampler has no weights.
+        if parent is not None:  # The conventions come with the weights.
+            self._arch = dataclasses.replace(parent.arch, sampler=self._arch.sampler)
+        dtype = jnp.dtype(settings.compute.dtype)
+        self._model = Sic(self._arch, dtype, settings.compute.remat)
+        self._regularizer = Regularizer(settings.regularizer, settings.regularizer_optimizer, True, dtype)
+        self.constants = {"lpips": lpips_network(settings.loss), "regularizer": self._regularizer.weight}
+        self.loss_metrics = loss_metrics(parent, **settings.loss.metric_weights)
+        self.updates = [Update("codec", self._loss, settings.optimizer), *self._regularizer.updates]
+
+    def shapes(self) -> dict[str, Weights]:
+        return {"codec": Weights(SicNetworks(self._arch).param_shapes())} | self._regularizer.shapes()
+
+    def initial_weights(self, data: Crops) -> dict[str, Weights]:
+        params = self._new_params(data) if self._parent is None else self._parent.params
+        return {"codec": Weights(params)} | self._regularizer.initial_weights(self._settings.seed)
+
+    def export(self, weights: dict[str, Weights], step: int) -> Model:
+        return SicNetworks(self._arch).export(weights["codec"].params)
+
+    def _new_params(self, data: Crops) -> Params:
+        params = SicNetworks(self._arch).new_params(self._settings.seed)
+        if self._arch.linear_path:
+            crops = -(-_SAMPLE_BLOCKS // (self._settings.data.crop_size // STRIDE) ** 2)
+            params["linear"] |= principal_start(data.sample(min(crops, _MOST_SAMPLE_CROPS)), self._arch.channels)
+        return params
+
+    def _loss(self, weights: Weights, inputs: Inputs) -> tuple[jax.Array, Outcome]:
+        settings, pixels = self._settings.loss, inputs.batch["pixels"]
+        loss, terms, out = sic_loss(
+            self._model, settings, weights.params, inputs.constants["lpips"], pixels, inputs.step, inputs.key
+        )
+        # The regulariser's theory needs a deterministic decoder, and only the top level has one.
+        share = jnp.where(terms["level"] == self._arch.levels, 1, 1 - settings.alpha)
+        top_mse_weight = share * settings.weights(self._arch.levels)[1, -1]
+        return self._regularizer.apply(loss, terms, inputs, out.pictures[:, -1], top_mse_weight)
+
+
+RECIPE = Recipe(
+    SicObjective,
+    {"model": SicArchitecture(), "loss": LossSettings(), **regularizer_settings.SECTIONS},
+    [*LOSS_CHANGES, *(PresetChange(f"model.{key}", False, True) for key in AUTHORS_CONVENTIONS)],
+)

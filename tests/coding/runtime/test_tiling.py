@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+
+from sic_jax import Codec
+from sic_jax.codec import families
+from sic_jax.coding.runtime import tiling
+from tests.networks import BASELINES, BITPLANE, DEEP, PLAIN, SEGMENTATION, random_params
+
+
+@pytest.mark.parametrize(
+    "arch",
+    [PLAIN, DEEP, BITPLANE, SEGMENTATION, BASELINES["hyperprior"], BASELINES["attention"]],
+    ids=lambda arch: arch.kind,
+)
+def test_tiles_give_the_result_of_the_whole_picture(arch, photo, monkeypatch):
+    codec, pixels = Codec(families.networks(arch).export(random_params(arch))), np.tile(photo, (2, 1, 1))[:530, :450]
+    side = {"segmentation": pixels[..., 0] // 64} if arch.side else {}
+    whole = codec.decode(codec.compress(pixels, **side))
+    expected = codec.render(whole, 1).astype(int)
+    assert expected.std() > 5
+
+    monkeypatch.setattr(tiling, "LARGEST_TILE", 9)
+    assert (
+        len(whole.latents.y) > 9 + 2 * -(-arch.footprint.reach // arch.footprint.alignment) * arch.footprint.alignment
+    )
+    assert np.mean(codec.decode_latents(codec.compress(pixels, **side)) != whole.latents.stored()) < 1e-4
+    difference = np.abs(codec.render(whole, 1) - expected)
+    assert difference.max() <= 1
+    assert difference.mean() < 1e-3
+
+    # Without the overlap there is a seam, so the comparison above can fail.
+    monkeypatch.setattr(type(arch), "footprint", arch.footprint._replace(reach=0))
+    assert np.abs(Codec(codec.model).render(whole, 1) - expected).max() > 1

@@ -1,0 +1,61 @@
+"""Eqs. 14 to 16, with a discriminator whose logits can be worked out by hand."""
+
+import types
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from sic_jax.contracts.model import Model
+from sic_jax.contracts.objective import Inputs, Weights
+from sic_jax.layers.spectral import STATISTICS
+from sic_jax.models.sic import gan_objective
+from sic_jax.training import config, run
+from tests.networks import PLAIN, random_params
+
+# The original is 0.9 throughout, two samples are 0.1 and 0.2, and the full reconstruction is 0.6.
+REAL = np.full((1, 2, 2, 3), 0.9, np.float32)
+FAKES = np.float32([0.1, 0.2, 0.6]).reshape(1, 3, 1, 1, 1) + 0 * REAL[:, None]
+LATENTS = np.ones((1, 3, 1, 1, 8), np.float32)
+LEVEL, STEP = 1, 2
+
+
+def probability(pixel, level):
+    """D's belief that a picture is real. Levels 1 and 3 have 2 and 8 channels."""
+    return 1 / (1 + np.exp(-(4 * pixel - 0.25 * {1: 2, 3: 8}[level] + 0.1 * level)))
+
+
+@pytest.fixture
+def objective():
+    def apply(variables, pictures, latents, level, mutable):
+        return 4 * jnp.mean(pictures, axis=-1) - 0.25 * jnp.sum(latents) + 0.1 * level, {STATISTICS: {}}
+
+    flags = ["loss.alpha=0.3", "gan.weight=0.5", "loss.lpips_weights=0", "loss.ssimulacra2_weights=2,3,5"]
+    settings = config.override(config.load("sic_gan:tiny").config, [f"--config.{flag}" for flag in flags])
+    objective = run.make_objective(settings, Model(PLAIN, random_params(PLAIN), {}))
+    objective._discriminator = types.SimpleNamespace(apply=apply)
+    return objective
+
+
+def test_the_discriminator_calls_originals_real_and_reconstructions_fake(objective):
+    batch = {"pixels": REAL, "fakes": FAKES, "condition": LATENTS[:, -1]}
+    loss, _ = objective.updates[1].loss(Weights({}), Inputs({}, None, batch, STEP, None))
+    at_level = -np.log(probability(0.9, LEVEL)) - np.log(1 - probability(np.array([0.1, 0.2]), LEVEL)).mean()
+    at_top = -np.log(probability(0.9, 3)) - np.log(1 - probability(0.6, 3))
+    assert loss == pytest.approx(0.3 * at_level + 0.7 * at_top, rel=1e-5)
+
+
+def test_the_generator_gains_by_being_called_real(objective, monkeypatch):
+    def first_stage(model, settings, params, *others):
+        return 11.0, {"level": LEVEL}, types.SimpleNamespace(pictures=FAKES + params["g_s"], latents=LATENTS)
+
+    def loss(shift):
+        inputs = Inputs({"discriminator": Weights({})}, objective.constants, {"pixels": REAL}, STEP, None)
+        return objective.updates[0].loss(Weights(shift), inputs)[0]
+
+    monkeypatch.setattr(gan_objective, "sic_loss", first_stage)
+    value, slope = jax.value_and_grad(loss)(0.0)
+    at_level, at_top = -np.log(probability(np.array([0.1, 0.2]), LEVEL)).mean(), -np.log(probability(0.6, 3))
+    assert value == pytest.approx(11 + 0.5 * (0.3 * 2 * at_level + 0.7 * 5 * at_top), rel=1e-5)
+    assert slope < 0
