@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sic_jax import files
-from sic_jax.cli import arguments, folders, progress, text
+from sic_jax.cli import arguments, folders, paths, progress, text
 from sic_jax.cli.arguments import positive_float, positive_int
 from sic_jax.coding.bitstream import container
 from sic_jax.errors import SicError, SicWarning
@@ -137,12 +137,12 @@ def _compress_file(
 
     if args.skip_existing and folders.is_done(source, [output]) and _is_intact(output):
         return None
-    arguments.check_output(output, args.force, [source, args.model, labels])
-    original = arguments.read_input(source)
+    paths.check_output(output, args.force, [source, args.model, labels])
+    original = paths.read_input(source)
     picture, before = reading.read(original, str(source)), len(original)
     del original
     data = _coded(args, codec(), picture, labels)
-    arguments.write_output(output, data)
+    paths.write_output(output, data)
     if not args.keep_metadata and (names := [*picture.metadata.names(), *picture.metadata.others]):
         dropped.append(names)
     if len(data) > before:
@@ -229,15 +229,15 @@ def _decompress_file(
     if args.skip_existing and folders.is_done(source, every_output):
         return None
     for name in every_output:
-        arguments.check_output(name, args.force, [source, args.model])
-    data = arguments.read_input(source)
-    with arguments.naming(source):
+        paths.check_output(name, args.force, [source, args.model])
+    data = paths.read_input(source)
+    with paths.naming(source):
         container.parse(data, args.level)
     codec = load()
     codec.check_realism(args.realism)
     if args.side and not codec.model.arch.side:
         raise SicError("this model's files hold no label or map for --side")
-    with arguments.naming(source):
+    with paths.naming(source):
         decoded = codec.decode(data, args.level)
         realism = codec.check_realism(args.realism, decoded)
     if args.samples > 1 and not codec.is_random(decoded, realism):
@@ -246,10 +246,10 @@ def _decompress_file(
     written = 0
     for seed, name in enumerate(outputs, args.seed):
         content = writing.encode(codec.picture(decoded, seed=seed, realism=realism), suffix)
-        arguments.write_output(name, content)
+        paths.write_output(name, content)
         written += len(content)
     if args.side and (side := decoded.latents.side) is not None:
-        arguments.write_output(args.side, f"{side}\n".encode() if isinstance(side, int) else label_maps.encode(side))
+        paths.write_output(args.side, f"{side}\n".encode() if isinstance(side, int) else label_maps.encode(side))
     return folders.Sizes(len(data), written)
 
 
@@ -261,11 +261,11 @@ def _levels(args: argparse.Namespace) -> None:
     from sic_jax.evaluation import contact_sheet
     from sic_jax.pictures import images
 
-    arguments.check_output(args.output, args.force, [args.input, args.model])
-    data, codec = arguments.read_input(args.input), arguments.load_codec(args.model)
-    with arguments.naming(args.input), progress.of_one_picture():
+    paths.check_output(args.output, args.force, [args.input, args.model])
+    data, codec = paths.read_input(args.input), arguments.load_codec(args.model)
+    with paths.naming(args.input), progress.of_one_picture():
         sheet = contact_sheet.draw(codec, data)
-    arguments.write_output(args.output, images.encode(sheet, Path(args.output).suffix or ".png"))
+    paths.write_output(args.output, images.encode(sheet, Path(args.output).suffix or ".png"))
 
 
 def _sample_names(output: Name, count: int) -> list[Name]:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sic_jax import files
-from sic_jax.cli import arguments, text
+from sic_jax.cli import arguments, paths, text
 from sic_jax.cli.evaluate import CLASSICAL
 from sic_jax.errors import SicError
 
@@ -49,7 +49,7 @@ def _add_comparison(parser: argparse.ArgumentParser, output: str, kind: str) -> 
 def _comparison(args: argparse.Namespace, *other_inputs: str | None) -> "Comparison":
     from sic_jax.evaluation.comparison import Comparison
 
-    arguments.check_output(Path(args.output), args.force, [*args.results, *other_inputs])
+    paths.check_output(Path(args.output), args.force, [*args.results, *other_inputs])
     return Comparison.read(args.results, args.only, args.metrics, args.anchor, args.join, args.rate)
 
 

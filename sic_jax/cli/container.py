@@ -4,7 +4,7 @@ import argparse
 import json
 from typing import Any
 
-from sic_jax.cli import arguments, text
+from sic_jax.cli import arguments, paths, text
 from sic_jax.cli.arguments import positive_int
 from sic_jax.coding.bitstream import container
 
@@ -28,16 +28,16 @@ def add_commands(commands: arguments.Commands) -> None:
 def _truncate(args: argparse.Namespace) -> None:
     from sic_jax.codec import size_limit
 
-    arguments.check_output(args.output, args.force, [args.input])
-    data = arguments.read_input(args.input)
-    with arguments.naming(args.input):
+    paths.check_output(args.output, args.force, [args.input])
+    data = paths.read_input(args.input)
+    with paths.naming(args.input):
         data = container.truncate(data, args.level) if args.level else size_limit.fit(data, args.bytes)
-    arguments.write_output(args.output, data)
+    paths.write_output(args.output, data)
 
 
 def _info(args: argparse.Namespace) -> None:
-    data = arguments.read_input(args.input)
-    with arguments.naming(args.input):
+    data = paths.read_input(args.input)
+    with paths.naming(args.input):
         parsed = container.parse(data)
         facts = _facts(parsed, len(data))
     container.warn_if_cut(parsed)

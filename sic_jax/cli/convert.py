@@ -4,7 +4,7 @@ import argparse
 import sys
 
 from sic_jax import files
-from sic_jax.cli import arguments, text
+from sic_jax.cli import arguments, paths, text
 
 
 def add_commands(commands: arguments.Commands) -> None:
@@ -18,12 +18,12 @@ def add_commands(commands: arguments.Commands) -> None:
 
 
 def _import(args: argparse.Namespace) -> None:
-    arguments.check_output(args.output, args.force, [args.checkpoint])
+    paths.check_output(args.output, args.force, [args.checkpoint])
     data = files.read_bytes(args.checkpoint)
     from sic_jax.codec import importing, model_file
 
     model = importing.convert(importing.read_checkpoint(data, args.checkpoint), args.checkpoint)
-    arguments.write_output(args.output, model_file.to_bytes(model))
+    paths.write_output(args.output, model_file.to_bytes(model))
     print(
         f"Wrote {text.printable(args.output)}: {model.arch.summary}; its fingerprint is {model.fingerprint.hex()}.",
         file=sys.stderr if args.output == "-" else sys.stdout,
