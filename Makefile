@@ -5,10 +5,11 @@ FUZZ_SECONDS ?= 300
 NEW_PYTHON ?= python3.13
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint $(CONSTRAINTS)
+PYTEST := $(BIN)/python -m pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder --durations=15
 MODEL := demo/run/model.safetensors
 PHOTO := sic_jax/data/photos/eval/chelsea.png
 
-.PHONY: demo test pytest lint golden other-machines graphs coding-install test-newest tpu survival fuzz
+.PHONY: demo test pytest test-slow lint golden other-machines graphs coding-install test-newest tpu survival fuzz
 .PHONY: tfc-fixtures inception-fixtures metric-fixtures compressai-fixtures compressai-check
 
 # Trains briefly on the bundled photos, then codes one that the model has not seen.
@@ -25,7 +26,10 @@ test: $(VENV)/.dev-installed
 	$(MAKE) --jobs=2 lint pytest
 
 pytest: $(VENV)/.dev-installed
-	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder --durations=15
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.dev-installed
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .

@@ -55,6 +55,7 @@ def test_a_failed_command_raises(arguments):
         sic_jax.run(*arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "colabs").glob("*.ipynb")))
 def test_a_notebook_is_stripped_and_runs_in_a_kernel(name, monkeypatch):
     notebook, (settings, sliders, check) = nbformat.read(ROOT / f"colabs/{name}.ipynb", 4), NOTEBOOKS[name]

@@ -10,6 +10,7 @@ from tests import golden
 from tests.runs import ROOT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_training_and_the_codec_work_outside_the_checkout(source, photo, tmp_path):
     """Only this package is installed afresh; its dependencies are the test environment's."""
