@@ -19,12 +19,16 @@ from sic_jax.pictures.picture import ImageLike, Picture, check_size
 _GAIN_MAP = re.compile(rb"hdrgm:Version|aux:hdrgainmap|HDRGainMapVersion|urn:iso:std:iso:ts:21496|^....ftyp.{8,40}tmap")
 
 
-def read(source: ImageLike, name: str = "the picture", *, plain: bool = False) -> Picture:
-    """`name` is for messages, unless `source` is a path. `plain` converts to sRGB, and leaves out the metadata."""
+def read(source: ImageLike, name: str = "the picture", *, frame: int | None = None, plain: bool = False) -> Picture:
+    """`name` is for messages, unless `source` is a path. `plain` converts to sRGB, and leaves out the metadata.
+
+    A file of several frames or pages needs a `frame`, counted from 1. Of a PIL image, the current one is read.
+    """
     if isinstance(source, str | os.PathLike):
-        return read(files.read_bytes(source), os.fspath(source), plain=plain)
+        return read(files.read_bytes(source), os.fspath(source), frame=frame, plain=plain)
     if isinstance(source, bytes | bytearray | memoryview):
         with opening.open_picture(data := bytes(source), name) as picture:
+            _seek(picture, frame, name)
             return _from_pillow(picture, data, name, plain)
     if isinstance(source, Image.Image):
         return _from_pillow(source, opening.file_of(source), name, plain)
@@ -41,6 +45,16 @@ def read_with(image: Image.Image, given: Mapping[str, Any], *, own_metadata: boo
     own = picture.metadata if own_metadata else metadata.NONE
     merged = metadata.Metadata(new.exif or own.exif, new.xmp or own.xmp, new.dpi or own.dpi, new.others + own.others)
     return dataclasses.replace(picture, metadata=merged)
+
+
+def _seek(picture: Image.Image, frame: int | None, name: str) -> None:
+    count = 1 if picture.format == "MPO" else getattr(picture, "n_frames", 1)
+    if frame is None and count > 1:
+        raise SicError(f"{name} has {count} frames or pages, and a .sic file holds one: choose it with --frame")
+    if frame is not None and not 1 <= frame <= count:
+        raise SicError(f"{name} has no frame {frame}: it has {count}, counted from 1")
+    if count > 1 and frame:
+        picture.seek(frame - 1)
 
 
 def _from_array(source: object) -> np.ndarray:
@@ -65,8 +79,6 @@ def _from_pillow(picture: Image.Image, data: bytes, name: str, plain: bool, tags
         mode = "L" if grey else "CMYK" if picture.mode == "CMYK" else "RGB"
         profile = colour_tags.profile_of(tags if tags and "icc_profile" in tags.info else picture, data, mode, name)
     try:
-        if getattr(picture, "is_animated", False):
-            _warn(f"{name} has several frames; the first is used")
         if stored and data and picture.format == "JPEG" and (whole := jpeg_end.mended(data)):
             _warn(f"{name} lacks its end marker, but no pixel is missing")
             picture = opening.open_picture(whole, name)

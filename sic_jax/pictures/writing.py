@@ -45,8 +45,22 @@ def check_suffix(suffix: str) -> str:
     return suffix.lower()
 
 
-def encode(picture: Picture, suffix: str) -> bytes:
-    """Returns the content of a picture file of the type that `suffix` names."""
+def check_quality(suffix: str, quality: int | None) -> None:
+    """Refuses a quality that is out of range, or that the type has no use for."""
+    if quality is None:
+        return
+    if (kind := _TYPES[check_suffix(suffix)]).name not in ("JPEG", "WEBP", "AVIF"):
+        raise SicError(f"{kind.name} has no quality to choose: only .jpg, .webp and .avif do")
+    if not isinstance(quality, int) or not 1 <= quality <= 100:
+        raise SicError(f"the quality of {kind.name} must be a whole number from 1 to 100, got {quality!r}")
+
+
+def encode(picture: Picture, suffix: str, quality: int | None = None) -> bytes:
+    """Returns the content of a picture file of the type that `suffix` names.
+
+    `quality` is on that type's own scale. Without it, JPEG and AVIF get 95, and WebP is lossless.
+    """
+    check_quality(suffix, quality)
     kind = _TYPES[check_suffix(suffix)]
     pixels = picture.pixels if kind.tags else picture.srgb()
     if not kind.alpha and pixels.shape[2:] in ((2,), (4,)):
@@ -59,6 +73,8 @@ def encode(picture: Picture, suffix: str) -> bytes:
     if lost := [name for name in picture.metadata.names() if name not in kept.names()]:
         _warn(f"{kind.name} cannot carry this picture's {' and '.join(lost)}; a .png can")
     options = kind.options | _metadata_options(kept, kind)
+    if quality is not None:
+        options |= {"quality": quality, "lossless": False}
     # Without a profile, a camera's mark for Adobe RGB would speak for pixels that are no longer in it.
     marked = kept.exif and pixels.shape[2:] in ((3,), (4,)) and exif.says_adobe_rgb(_parsed(kept.exif))
     if kind.tags and (picture.space != spaces.SRGB or marked):

@@ -9,7 +9,7 @@ import pytest
 from PIL import Image, ImageCms
 
 from sic_jax import SicError, SicWarning
-from sic_jax.pictures import images
+from sic_jax.pictures import images, reading
 from tests.picture_files import linear_to_srgb, saved
 
 
@@ -116,11 +116,13 @@ def test_heic_names_its_extra(monkeypatch):
 
 
 @pytest.mark.parametrize("kind", ["GIF", "PNG", "TIFF", "WEBP"])
-def test_the_first_of_several_frames_is_used(kind):
+def test_several_frames_are_refused_unless_one_is_chosen(kind):
     first, second = (Image.new("RGB", (8, 8), colour) for colour in ("red", "blue"))
-    with pytest.warns(SicWarning, match="several frames"):
-        pixels = images.decode(saved(first, kind, save_all=True, append_images=[second]), "film")
-    np.testing.assert_allclose(pixels[4, 4, :3], (255, 0, 0), atol=3)
+    data = saved(first, kind, save_all=True, append_images=[second])
+    with pytest.raises(SicError, match=r"has 2 .*--frame"):
+        images.read(data)
+    for frame, colour in ((1, (255, 0, 0)), (2, (0, 0, 255))):
+        np.testing.assert_allclose(reading.read(data, frame=frame).pixels[4, 4, :3], colour, atol=3)
 
 
 def test_sloppy_exif_does_not_spoil_a_picture():

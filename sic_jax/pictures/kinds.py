@@ -1,0 +1,102 @@
+"""Tells pictures that can be read from those that cannot, from videos and from other files."""
+
+import contextlib
+import enum
+import io
+import re
+from pathlib import Path
+from typing import IO, NamedTuple
+
+from PIL import ExifTags, Image
+
+
+class Kind(enum.Enum):
+    PICTURE = "picture"  # Of a format that is read. The file may still be damaged, or need an extra.
+    UNREADABLE = "unreadable picture"
+    VIDEO = "video"
+    OTHER = "other file"
+
+
+class Format(NamedTuple):
+    name: str
+    kind: Kind
+    suffixes: str = ""
+    signature: bytes = b""  # A pattern for the first bytes.
+
+
+RAW = Format(
+    "camera raw",
+    Kind.UNREADABLE,
+    "3fr arw cr2 cr3 crw dcr dng erf fff gpr iiq k25 kdc mef mos mrw nef nrw orf pef raf raw rw2 rwl sr2 srf srw x3f",
+    rb"II\*\0....CR\x02|IIR[OS]|MMOR|IIU\0|FUJIFILMCCD-RAW|....ftypcrx |II....HEAPCCDR|\0MRM|FOVb|II\*\0....IIII",
+)
+TIFF = Format("TIFF", Kind.PICTURE, "tif tiff", rb"II[*+]\0|MM\0[*+]")
+UNKNOWN = Format("other", Kind.OTHER)
+# The first signature that matches counts. AVIF shares HEIC's general brands, and lists its own soon after.
+FORMATS = (
+    RAW,
+    Format("PNG", Kind.PICTURE, "png apng", rb"\x89PNG"),
+    Format("JPEG", Kind.PICTURE, "jpg jpeg jpe jfif mpo", rb"\xff\xd8\xff"),
+    Format("WebP", Kind.PICTURE, "webp", rb"RIFF....WEBP"),
+    Format("AVIF", Kind.PICTURE, "avif", rb"....ftyp(?:m[is]f1.{4,24})?avi[fs]"),
+    Format("HEIC", Kind.PICTURE, "heic heif hif", rb"....ftyp(?:he[iv][cxms]|m[is]f1)"),
+    TIFF,
+    Format("BMP", Kind.PICTURE, "bmp", rb"BM....\0\0\0\0"),
+    Format("GIF", Kind.PICTURE, "gif", rb"GIF8[79]a"),
+    Format("PPM", Kind.PICTURE, "pbm pgm ppm pnm", rb"P[1-6]\s+[#\d]"),
+    Format("JPEG 2000", Kind.PICTURE, "jp2 j2k j2c jpf jpx", rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51"),
+    Format("JPEG XL", Kind.PICTURE, "jxl", rb"\xff\x0a|\0\0\0\x0cJXL "),
+    Format("Photoshop", Kind.UNREADABLE, "psd psb", rb"8BPS\0"),
+    Format("GIMP", Kind.UNREADABLE, "xcf", rb"gimp xcf "),
+    Format("OpenEXR", Kind.UNREADABLE, "exr", rb"v/1\x01"),
+    Format("Radiance HDR", Kind.UNREADABLE, "hdr", rb"#\?(?:RADIANCE|RGBE)"),
+    Format("JPEG XR", Kind.UNREADABLE, "jxr wdp hdp", rb"II\xbc\x01"),
+    Format("PAM or PFM", Kind.UNREADABLE, "pam pfm", rb"P7\nWIDTH|P[Ff]\n\d"),
+    Format("QOI", Kind.UNREADABLE, "qoi", rb"qoif"),
+    Format("DICOM", Kind.UNREADABLE, "dcm"),
+    Format("FITS", Kind.UNREADABLE, "fits", rb"SIMPLE  ="),
+    Format("DDS", Kind.UNREADABLE, "dds", rb"DDS \x7c"),
+    Format("Targa", Kind.UNREADABLE, "tga"),
+    Format("PCX", Kind.UNREADABLE, "pcx"),
+    Format("icon", Kind.UNREADABLE, "ico icns cur"),
+    Format("vector", Kind.UNREADABLE, "svg svgz eps wmf emf"),
+    Format(
+        "video",
+        Kind.VIDEO,
+        "3g2 3gp avi flv lrv m2ts m4v mkv mov mp4 mpeg mpg mts mxf ogv vob webm wmv y4m",
+        rb"....ftyp(?:iso.|mp4.|qt  |M4V |3g|avc1|XAVC|MSNV)|RIFF....AVI |\x1a\x45\xdf\xa3",
+    ),
+)
+_START = 64
+# The mosaic of a sensor, and its values once they are interpolated.
+_RAW_PHOTOMETRICS = (32803, 34892)
+
+
+def of_path(path: Path) -> Format:
+    """By a file's content, or else by its suffix. It reads little, and never fails."""
+    suffix, found = path.suffix.lower().removeprefix("."), UNKNOWN
+    with contextlib.suppress(OSError):
+        if path.is_file():  # Reading a pipe could wait.
+            with path.open("rb") as file:
+                found = _of_file(file)
+    named = next((each for each in FORMATS if suffix in each.suffixes.split()), UNKNOWN)
+    return named if found is UNKNOWN or (found, named) == (TIFF, RAW) else found
+
+
+def of_data(data: bytes) -> Format:
+    return _of_file(io.BytesIO(data))
+
+
+def _of_file(file: IO[bytes]) -> Format:
+    start = file.read(_START)
+    found = next((each for each in FORMATS if each.signature and re.match(each.signature, start, re.DOTALL)), UNKNOWN)
+    return RAW if found is TIFF and _holds_sensor_data(file) else found
+
+
+def _holds_sensor_data(file: IO[bytes]) -> bool:
+    """Most raw files are TIFFs whose first picture is a preview."""
+    with contextlib.suppress(Exception):  # Reading the file reports its damage.
+        file.seek(0)
+        (tags := Image.Exif()).load_from_fp(file)
+        return ExifTags.Base.DNGVersion in tags or tags[ExifTags.Base.PhotometricInterpretation] in _RAW_PHOTOMETRICS
+    return False
