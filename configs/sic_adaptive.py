@@ -3,6 +3,7 @@
     python -m sic_jax.main --config=configs/sic_adaptive.py[:PRESET] --config.data.train=FOLDER
 
 small         The default: a usable model from scratch, in a quarter of an hour on a CPU. It downloads nothing.
+tune          Adapts photo-2, or the model of init_from, to your pictures, in minutes on a CPU.
 texture       Adds a texture decoder to the model of `small`, in minutes. It downloads AlexNet and ResNet-18.
 stage_1       The recipe of photo-2: run stage_1 to stage_12 in turn, in one folder, for 15 hours.
 long_texture  Adds a texture decoder to the model of stage_12, in under an hour.
@@ -32,7 +33,7 @@ _STAGES = (
 )
 _STAGE_NAMES = tuple(f"stage_{number}" for number in range(1, len(_STAGES) + 1))
 _HELD_OUT = {"hold_out": 19, "eval": "auto", "eval_images": 8, "cache_mb": 2_048}
-PRESETS = ("small", "texture", *_STAGE_NAMES, "long_texture", "tiny")
+PRESETS = ("small", "tune", "texture", *_STAGE_NAMES, "long_texture", "tiny")
 
 _SHARED = {
     "num_steps": 1_000,
@@ -76,6 +77,14 @@ def _stage(number: int) -> dict:
 
 _CHANGES = {
     "small": {},
+    "tune": {
+        "init_from": "bundled",
+        "num_steps": 300,
+        "checkpoint_every": 250,
+        "log_every": 25,
+        "loss": {"learn_basis": False},
+        "optimizer": {"learning_rate": 5e-4},
+    },
     **{name: _stage(number) for number, name in enumerate(_STAGE_NAMES, 1)},
     "texture": {"init_from": "runs/sic_adaptive-small", "num_steps": 1_000, "batch_size": 4},
     "long_texture": {

@@ -6,10 +6,9 @@ import tarfile
 
 import pytest
 
-from sic_jax.codec import families
-from sic_jax.contracts.objective import PresetChange
-from sic_jax.training import config
+from sic_jax.training import config, resuming
 from sic_jax.training.settings import Settings
+from sic_jax.training.workdir import Workdir
 from tests import runs
 from tests.references.make_release_fixtures import digest
 
@@ -19,12 +18,17 @@ RUNS, PRESETS = (json.loads((RELEASE / name).read_text()) for name in ("runs.jso
 UNCHANGED = {"sic": "bpp_estimate", "sic_gan": "bpp_estimate"}
 
 
-@pytest.mark.parametrize("objective", RUNS)
-def test_the_same_command_resumes_an_interrupted_run(objective, sic, tmp_path):
-    run, workdir = RUNS[objective], tmp_path / "run"
+def unpacked(objective, workdir):
     with tarfile.open(RELEASE / f"{objective}.tar.xz") as archive:
         archive.extraction_filter = getattr(tarfile, "data_filter", None)  # Python has it from 3.11.4 on.
         archive.extractall(workdir)
+    return workdir
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("objective", [name for name in RUNS if name != "bitplane"])
+def test_the_same_command_resumes_an_interrupted_run(objective, sic, tmp_path):
+    run, workdir = RUNS[objective], unpacked(objective, tmp_path / "run")
     before, settings = runs.logged(workdir), json.loads((workdir / "config.json").read_text())
     assert sic("export", workdir, tmp_path / "model")[0] == 0
     assert digest(tmp_path / "model") == run["weights_sha256"]
@@ -41,31 +45,26 @@ def test_the_same_command_resumes_an_interrupted_run(objective, sic, tmp_path):
     assert digest(workdir / "model.safetensors") != run["weights_sha256"]
 
 
-@pytest.mark.parametrize("spec", PRESETS)
+def test_a_run_of_photo_1s_network_exports_and_is_not_trained_further(sic, refused, tmp_path):
+    run, workdir = RUNS["bitplane"], unpacked("bitplane", tmp_path / "run")
+    for flags in (run["flags"], []):
+        refused("`sic export WORKDIR", "train", *flags, f"--workdir={workdir}")
+    refused("no longer trained", "train", f"--config={RELEASE}/configs/sic_bitplane.py", f"--workdir={tmp_path}/new")
+    assert sic("export", workdir, tmp_path / "model")[0] == 0
+    assert digest(tmp_path / "model") == run["weights_sha256"]
+
+
+@pytest.mark.parametrize("spec", [spec for spec in PRESETS if not spec.startswith(("sic_bitplane", "sic_gan"))])
 def test_a_copy_of_a_config_loads_with_every_key_that_it_had(spec):
     name, _, preset = spec.partition(":")
-    released = Settings.from_dict(PRESETS[spec])
     copied = config.override(config.load(f"{RELEASE}/configs/{name}.py:{preset}").config, [])
-    assert copied.objective == released.objective
-    if name != "sic_gan":  # It starts from the shipped presets of `sic`, whatever they now are.
-        assert copied == released
+    assert copied == Settings.from_dict(PRESETS[spec])
 
 
-@pytest.mark.parametrize("spec", PRESETS)
-def test_a_run_keeps_its_values_whatever_has_become_of_its_preset(spec):
-    """If this fails after a change to a preset, add a `PresetChange` to the objective's `Recipe`."""
-    name, _, preset = spec.partition(":")
-    released = Settings.from_dict(PRESETS[spec])
-    for file in (spec, f"{RELEASE}/configs/{name}.py:{preset}"):
-        assert config.override(config.load(file).config, [], released).flat() == released.flat()
-
-
-def test_only_a_listed_change_is_undone_and_a_flag_still_wins(monkeypatch):
-    released, changed = Settings.from_dict(PRESETS["regularizer:tiny"]), config.load("regularizer:tiny").config
-    changed.model.width, changed.seed = 16, 5
-    recipe = families.recipe("baseline")._replace(preset_changes=[PresetChange("model.width", 8, 16)])
-    monkeypatch.setattr(families, "recipe", lambda objective: recipe)
-    resumed = config.override(changed, [], released)
-    assert (resumed.model.width, resumed.seed) == (8, 5)
-    assert config.override(changed, ["--config.model.width=16"], released).model.width == 16
-    assert config.override(changed, []).model.width == 16
+@pytest.mark.parametrize("spec", [spec for spec in PRESETS if not spec.startswith("sic_bitplane")])
+def test_a_run_keeps_its_values_whatever_has_become_of_its_preset(spec, tmp_path, monkeypatch):
+    (tmp_path / "config.json").write_text(json.dumps(PRESETS[spec]))
+    monkeypatch.setattr(Workdir, "latest_step", lambda self: 1)
+    settings = resuming.start(config.load(spec), [], Workdir(tmp_path)).settings
+    assert settings == Settings.from_dict(PRESETS[spec])
+    assert Workdir(tmp_path).changes(settings) == []

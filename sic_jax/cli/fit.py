@@ -39,9 +39,9 @@ def _fit(args: argparse.Namespace) -> int:
         print(done.stderr.decode(), end="", file=sys.stderr)
         return done.returncode
     os.environ.update(pod.environment())
-    from sic_jax.training import config, fit, parents
+    from sic_jax.training import config, fit
 
-    settings = parents.settle(config.load(args.config), args.overrides)
+    settings = config.override(config.load(args.config).config, args.overrides)
     parent = fit.blank_model(config.override(config.load(args.after).config, [])) if args.after else None
     devices = pod.devices()
     plan, limit, needed = fit.Plan(settings, devices, parent), devices[0].device_memory_bytes_limit, 0.0

@@ -9,6 +9,11 @@ from sic_jax.cli.arguments import positive_float, positive_int
 from sic_jax.errors import SicError
 
 _PAPER_LAMBDAS = (0.0018, 0.0035, 0.0067, 0.0130)
+# The keys in which an experiment's runs differ from its config, so that no run's config.json tells them.
+_VARIED = (
+    *("seed", "num_steps", "init_from", "model", "loss.lmbda"),
+    *("regularizer.alpha", "regularizer.monitor", "optimizer.learning_rate"),
+)
 
 
 def add_commands(commands: arguments.Commands) -> None:
@@ -39,7 +44,7 @@ def add_commands(commands: arguments.Commands) -> None:
 def _paired(args: argparse.Namespace) -> int:
     from sic_jax import compilation
     from sic_jax.data.sources import open_source
-    from sic_jax.training import config
+    from sic_jax.training import config, resuming
     from sic_jax.training.paired import Experiment, begun
 
     if "://" in args.workdir:
@@ -47,7 +52,11 @@ def _paired(args: argparse.Namespace) -> int:
     compilation.keep_freed_memory()
     train.quieten_libraries()
     folder = Path(args.workdir).expanduser()
-    settings = config.override(config.load(args.config).config, args.overrides, begun(folder))
+    settings = config.override(config.load(args.config).config, args.overrides)
+    if (earlier := begun(folder)) and earlier.objective == settings.objective:
+        settings, _, note = resuming.resumed(earlier, settings, args.overrides, _VARIED)
+        if note:
+            print(note)
     seeds = range(settings.seed, settings.seed + args.seeds)
     experiment = Experiment(settings, args.lambdas, seeds, folder, args.shared_steps, args.alphas, args.points)
     sources = {name: open_source(name, "test") for name in args.data}

@@ -24,10 +24,9 @@ def add_commands(commands: arguments.Commands) -> None:
     )
     parser.add_argument(
         "--config",
-        default="sic",
         metavar="CONFIG[:PRESET]",
-        help="a .py file, or sic (default), sic_gan, sic_bitplane, sic_adaptive, regularizer, "
-        "conditional_mnist or conditional_segmentation",
+        help="a .py file, or sic, sic_gan, sic_adaptive, regularizer, conditional_mnist or conditional_segmentation "
+        "(default: the workdir's own, or else sic)",
     )
     parser.add_argument("--workdir", metavar="DIR", help="a folder or gs:// path (default: runs/CONFIG-PRESET)")
     parser.add_argument(
@@ -78,28 +77,34 @@ def _joined() -> bool:
 
 def _run(args: argparse.Namespace, on_progress: Callable[[], None]) -> int:
     from sic_jax import compilation
-    from sic_jax.training import config, parents, run
+    from sic_jax.training import config, resuming, run
     from sic_jax.training.progress import say
     from sic_jax.training.workdir import Workdir
 
     compilation.keep_freed_memory()
-    choice = config.load(args.config)
-    config.override(choice.config, args.overrides)  # A mistake is reported before waiting for other processes.
-    workdir = args.workdir or f"runs/{choice.name}-{choice.preset}"
+    # Mistakes are reported before waiting for other processes.
+    spec, choice, workdir = args.config or "sic", None, args.workdir
+    if workdir and not args.config and (stored := Workdir(workdir).read_settings()):
+        start = resuming.Start(config.override(stored.to_dict(), args.overrides))
+    else:
+        choice = config.load(spec)
+        start = resuming.Start(config.override(choice.config, args.overrides))
+        workdir = workdir or f"runs/{choice.name}-{choice.preset}"
     quieten_libraries()
     _join_processes(args)
     compilation.enable_cache()
-    settings = parents.settle(choice, args.overrides, Workdir(workdir).begun())
 
-    others = " or ".join(preset for preset in choice.presets if preset != choice.preset)
-    base = args.config.removesuffix(f":{choice.preset}")
-    say(f"Preset:  {choice.preset}" + (f"  (choose {others} with --config={base}:PRESET)" if others else ""))
-    if choice.second_network:
-        say(f"Network: {settings.model.kind}  (that of init_from, unless a key of model or loss is set)")
-    photos = _BUNDLED.get(settings.data.train, "")
-    say(f"Data:    {settings.data.train}{photos}  (choose with --config.data.train=FOLDER or tfds:NAME)")
+    if choice:
+        start = resuming.start(choice, args.overrides, Workdir(workdir))
+        others = " or ".join(preset for preset in choice.presets if preset != choice.preset)
+        base = spec.removesuffix(f":{choice.preset}")
+        say(f"Preset:  {choice.preset}" + (f"  (choose {others} with --config={base}:PRESET)" if others else ""))
+    data = start.settings.data.train
+    say(f"Data:    {data}{_BUNDLED.get(data, '')}  (choose with --config.data.train=FOLDER or tfds:NAME)")
     say(f"Workdir: {workdir}  (choose with --workdir=DIR)")
-    return run.train(settings, workdir, on_progress)
+    if start.note:
+        say(start.note)
+    return run.train(start.settings, workdir, on_progress, preset=start.preset)
 
 
 def _export(args: argparse.Namespace) -> None:

@@ -71,22 +71,14 @@ class Objective(Protocol):
         """The model after `step` steps, from each network's weights as NumPy arrays."""
 
 
-class PresetChange(NamedTuple):
-    """A value that a shipped preset once had. A run that began with it keeps it, unless a flag sets the key."""
-
-    key: str
-    former: Any
-    present: Any
-
-
 class Recipe(NamedTuple):
     """One value of the config key `objective`."""
 
     objective: Callable[[RunSettings, Model | None], Objective]  # From the settings, and the model of `init_from`.
     sections: Mapping[str, Any]  # Its own sections of the config, as frozen dataclasses that hold the defaults.
-    preset_changes: Sequence[PresetChange] = ()
     # The settings to go on with, from those asked for, the workdir's, and the workdir's step.
     continued: Callable[[Any, Any, int], Any] = lambda settings, earlier, step: settings
+    retired: str = ""  # If its workdirs only export, the message for those who would train it.
 
 
 def check_parent(parent: Model | None, arch: Architecture, free: Collection[str] = ()) -> None:

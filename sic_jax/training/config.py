@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 from ml_collections import ConfigDict
 
-from sic_jax.codec import families
 from sic_jax.errors import SicError
 from sic_jax.training.settings import Settings
 
@@ -26,7 +25,10 @@ class Choice(NamedTuple):
     name: str
     preset: str
     presets: tuple[str, ...]
-    second_network: Mapping[str, Any] | None = None  # The preset's entry in the file's `SECOND_NETWORKS`.
+
+    @property
+    def spec(self) -> str:
+        return f"{self.name}:{self.preset}"
 
 
 def load(spec: str) -> Choice:
@@ -45,29 +47,18 @@ def load(spec: str) -> Choice:
             raise SicError(f"{name} has no preset {preset!r}: choose from {', '.join(presets)}")
         config = module["get_config"](preset) if preset else module["get_config"]()
         preset = preset or next(iter(presets), "default")
-        return Choice(ConfigDict(config), path.stem, preset, presets, module.get("SECOND_NETWORKS", {}).get(preset))
+        return Choice(ConfigDict(config), path.stem, preset, presets)
     except SicError:
         raise
     except Exception as error:  # A config is the user's code.
         raise SicError(f"the config {path} failed: {type(error).__name__}: {error}") from error
 
 
-def override(config: ConfigDict, flags: Sequence[str], earlier: Settings | None = None) -> Settings:
-    """Applies flags of the form `--config.KEY=VALUE` or `--config.KEY VALUE`, and checks the result.
-
-    `earlier` is the run that is to be resumed. Where a preset has changed since it began, it keeps its own values.
-    """
-    base = Settings.from_dict(config.to_dict())
+def override(config: ConfigDict | Mapping[str, Any], flags: Sequence[str]) -> Settings:
+    """Applies flags of the form `--config.KEY=VALUE` or `--config.KEY VALUE`, and checks the result."""
+    base = Settings.from_dict(config.to_dict() if isinstance(config, ConfigDict) else config)
+    base.require_trainable()
     known, values, rest = base.flat(), base.to_dict(), iter(flags)
-
-    def put(key: str, value: Any) -> None:
-        section, _, name = key.rpartition(".")
-        (values[section] if section else values)[name] = value
-
-    if earlier is not None and earlier.objective == base.objective:
-        for key, former, present in families.recipe(base.objective).preset_changes:
-            if (earlier.flat()[key], known[key]) == (former, present):
-                put(key, former)
     for flag in rest:
         if not flag.startswith(FLAG):
             raise SicError(f"unknown argument {flag}; config keys are set as {FLAG}KEY=VALUE")
@@ -78,8 +69,14 @@ def override(config: ConfigDict, flags: Sequence[str], earlier: Settings | None 
         given = text if equals else next(rest, None)
         if given is None or (not equals and given.startswith("--")):
             raise SicError(f"{flag} needs a value")
-        put(key, given if isinstance(known[key], str) else _literal(given))
+        put(values, key, given if isinstance(known[key], str) else _literal(given))
     return Settings.from_dict(values)
+
+
+def put(values: dict[str, Any], key: str, value: Any) -> None:
+    """Sets a dotted key in a nested config."""
+    section, _, name = key.rpartition(".")
+    (values[section] if section else values)[name] = value
 
 
 def _literal(text: str) -> Any:

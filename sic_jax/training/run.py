@@ -28,8 +28,13 @@ def train(
     on_progress: Callable[[], None] = lambda: None,
     *,
     snapshots: Collection[int] = (),
+    preset: str = "",
 ) -> int:
-    """Trains, or resumes, in a workdir. Returns 0, or the number of the signal that stopped the run early."""
+    """Trains, or resumes, in a workdir. Returns 0, or the number of the signal that stopped the run early.
+
+    `preset` is the CONFIG:PRESET that `settings` were made from, for the workdir to record.
+    """
+    settings.require_trainable()
     workdir, layout = Workdir(path), Layout(settings.compute.fsdp)
     layout.check_batch(settings.batch_size, settings.compute.accumulate)
     settings = workdir.continued(settings)
@@ -55,6 +60,8 @@ def train(
         step = workdir.latest_step()
         if step < settings.num_steps:
             workdir.write_settings(settings)
+            if preset:
+                workdir.write(workdir.preset, f"{preset}\n".encode())
             overview = parameter_overview.get_parameter_overview(params, include_stats=False)
             workdir.write(workdir.parameters, f"{overview}\n".encode())
         if parent is not None and not step:

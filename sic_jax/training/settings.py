@@ -30,15 +30,9 @@ class Settings(RunSettings):
                 _require(all(map(rule.holds, values)), key.name, key.value, rule.wanted)
         return settings
 
-
-def __getattr__(name: str) -> type:
-    """Users' copies of the configs import the types of sections from here, such as `GanSettings`."""
-    if name[:1].isupper():
-        for objective in families.objectives():
-            for section in families.recipe(objective).sections.values():
-                if type(section).__name__ == name:
-                    return type(section)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def require_trainable(self) -> None:
+        if retired := families.recipe(self.objective).retired:
+            raise SicError(retired)
 
 
 @functools.cache

@@ -38,6 +38,7 @@ class Workdir:
         self.remote = "://" in os.fspath(path)
         self.path = locate(path)
         self.config = self.path / "config.json"
+        self.preset = self.path / "preset.txt"
         self.metrics = self.path / "metrics.jsonl"
         self.model = self.path / "model.safetensors"
         self.parent_model = self.path / "init_from.safetensors"
@@ -94,6 +95,10 @@ class Workdir:
     def begun(self) -> Settings | None:
         """The settings of the run that is here, if it has a checkpoint."""
         return self.read_settings() if self.latest_step() else None
+
+    def read_preset(self) -> str | None:
+        """The CONFIG:PRESET that the run was made from, if it says."""
+        return self.preset.read_text().strip() if self.preset.exists() else None
 
     def write_settings(self, settings: Settings) -> None:
         self.write(self.config, (json.dumps(settings.to_dict(), indent=2) + "\n").encode())

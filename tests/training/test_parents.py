@@ -1,57 +1,39 @@
-"""`sic_bitplane:tune` follows the newest bundled model, and all that asks for photo-1's network still gets photo-1."""
+"""`sic_bitplane` always trains photo-2's network, and `tune` starts from the newest bundled model of that kind."""
 
 import pytest
 
 from sic_jax.codec import bundled
 from sic_jax.training import config, parents, run
-from tests import golden, runs
-
-TUNE = "sic_bitplane:tune"
-RELEASED = f"{runs.ROOT}/tests/fixtures/release-1/configs/sic_bitplane.py:tune"
+from tests import golden
 
 
-@pytest.fixture(autouse=True)
-def newer(monkeypatch):
-    model, load = golden.codec("adaptive").model, bundled._load
-    monkeypatch.setattr(bundled, "FINGERPRINTS", bundled.FINGERPRINTS | {"newer": model.fingerprint.hex()})
-    monkeypatch.setattr(bundled, "_load", lambda name: model if name == "newer" else load(name))
-    return model
+def settings_of(preset, *flags):
+    return config.override(config.load(f"sic_bitplane:{preset}").config, flags)
 
 
-def start_of(settings):
+@pytest.mark.parametrize("preset", config.load("sic_bitplane").presets)
+def test_every_preset_trains_the_network_of_photo_2(preset):
+    assert settings_of(preset).model.kind == bundled.load("bundled:photo-2").arch.kind
+
+
+@pytest.mark.parametrize("flags", [[], ["--config.loss.peak_weight=0.5"], ["--config.model.filter_depth", "2"]])
+def test_no_flag_moves_tune_to_another_parent(flags):
+    settings = settings_of("tune", *flags)
     parent = parents.read_parent(settings)
     run.make_objective(settings, parent)
-    return parent.fingerprint.hex()
+    assert parent.fingerprint.hex() == bundled.FINGERPRINTS["photo-2"]
+    assert not settings.loss.learn_basis
 
 
-def test_tune_takes_the_network_of_its_parent_and_keeps_the_other_keys(newer):
-    settings = parents.settle(config.load(TUNE), ["--config.seed", "7", "--config.data.crop_size=64"])
-    assert (settings.objective, settings.model, settings.loss.learn_basis) == ("adaptive", newer.arch, False)
-    assert (settings.seed, settings.data.crop_size) == (7, 64)
-    assert settings.optimizer == config.override(config.load(TUNE).config, []).optimizer
-    assert start_of(settings) == newer.fingerprint.hex()
+def test_tune_takes_the_sizes_of_its_parent():
+    parent = golden.codec("adaptive").model
+    objective = run.make_objective(settings_of("tune"), parent)
+    assert objective.export(objective.initial_weights(None), 0).arch == parent.arch
 
 
 @pytest.mark.parametrize(
-    ("spec", "flags"),
-    [
-        (RELEASED, []),
-        (TUNE, ["--config.init_from=bundled:photo-1"]),
-        (TUNE, ["--config.loss.lpips_weights=1.25,18"]),
-        (TUNE, ["--config.model.filter_depth", "7"]),
-    ],
+    ("flag", "cause"),
+    [("init_from=bundled:photo-1", "of the kind bitplane"), ("loss.lpips_weights=1", "unknown config key")],
 )
-def test_what_names_the_first_network_starts_from_its_model(spec, flags):
-    assert start_of(parents.settle(config.load(spec), flags)) == bundled.FINGERPRINTS["photo-1"]
-
-
-def test_an_edited_config_keeps_its_network():
-    choice = config.load(TUNE)
-    choice.config.loss.cast_weight = 2.0
-    assert parents.settle(choice, []).loss.cast_weight == 2
-
-
-def test_a_begun_run_keeps_its_network_without_reading_init_from():
-    flags, choice = ["--config.init_from=gone"], config.load(TUNE)
-    for earlier in (config.override(choice.config, []), parents.settle(choice, [])):
-        assert parents.settle(choice, flags, earlier) == earlier.replace(init_from="gone")
+def test_what_belongs_to_photo_1_is_refused(refused, tmp_path, flag, cause):
+    refused(cause, "train", "--config=sic_bitplane:tune", f"--config.{flag}", f"--workdir={tmp_path}")

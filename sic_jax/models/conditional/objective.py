@@ -33,8 +33,6 @@ from sic_jax.models.conditional.architecture import (
 from sic_jax.models.conditional.label_codec import LabelNetworks
 from sic_jax.models.conditional.segmentation_codec import SegmentationNetworks
 from sic_jax.models.conditional.settings import (
-    LABEL_CHANGES,
-    SEGMENTATION_CHANGES,
     AdversarySettings,
     ConditionalLoss,
     continued,
@@ -207,7 +205,5 @@ _SECTIONS = {
     "generator_optimizer": PLAIN_ADAM,
     "discriminator_optimizer": PLAIN_ADAM,
 }
-LABEL = Recipe(ConditionalObjective, {"model": LabelArchitecture(), **_SECTIONS}, LABEL_CHANGES, continued)
-SEGMENTATION = Recipe(
-    ConditionalObjective, {"model": SegmentationArchitecture(), **_SECTIONS}, SEGMENTATION_CHANGES, continued
-)
+LABEL = Recipe(ConditionalObjective, {"model": LabelArchitecture(), **_SECTIONS}, continued)
+SEGMENTATION = Recipe(ConditionalObjective, {"model": SegmentationArchitecture(), **_SECTIONS}, continued)

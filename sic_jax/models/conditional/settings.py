@@ -3,7 +3,6 @@
 import dataclasses
 from typing import Annotated
 
-from sic_jax.contracts.objective import PresetChange
 from sic_jax.contracts.settings import (
     FIXED,
     FRACTION,
@@ -11,21 +10,6 @@ from sic_jax.contracts.settings import (
     SWITCH,
     RunSettings,
 )
-
-# What the presets `small` once had.
-LABEL_CHANGES = (
-    PresetChange("num_steps", 5_000, 7_000),
-    PresetChange("batch_size", 64, 32),
-    PresetChange("model.noise", 99, 16),
-    PresetChange("gan.penalty", 10.0, 2.0),
-    PresetChange("gan.drift", 0.0, 0.01),
-    PresetChange("gan.codec_share", 0.12, 0.1),
-    PresetChange("gan.matching_share", 0.05, 0.015),
-    PresetChange("gan.mismatch_share", 0.0, 0.15),
-    PresetChange("generator_optimizer.learning_rate", 2e-3, 1e-3),
-    PresetChange("discriminator_optimizer.learning_rate", 2e-3, 3e-3),
-)
-SEGMENTATION_CHANGES = (PresetChange("model.pixel_noise", False, True),)
 
 
 @dataclasses.dataclass(frozen=True)

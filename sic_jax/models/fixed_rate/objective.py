@@ -8,7 +8,6 @@ from sic_jax.contracts.model import Model
 from sic_jax.contracts.objective import (
     Inputs,
     Outcome,
-    PresetChange,
     Recipe,
     Update,
     Weights,
@@ -60,5 +59,4 @@ class BaselineObjective:
 RECIPE = Recipe(
     BaselineObjective,
     {"model": BaselineArchitecture(), "loss": RateDistortion(), **regularizer_settings.SECTIONS},
-    [PresetChange("loss.wide_from", 0.0, 0.013), PresetChange("regularizer.block", 1, 2)],
 )

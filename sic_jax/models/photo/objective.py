@@ -49,6 +49,10 @@ class AdaptiveObjective:
     def __init__(self, settings: RunSettings, parent: Model | None) -> None:
         self._arch: AdaptiveArchitecture = settings.model
         self._settings, self._parent = settings, parent
+        if parent is not None and parent.arch.kind == self._arch.kind and self._arch == AdaptiveArchitecture():
+            # A config that sets no size, such as `tune`, takes those of its parent.
+            same_passes = parent.arch.passes == self._arch.passes
+            self._arch = dataclasses.replace(parent.arch, channels=self._arch.channels) if same_passes else parent.arch
         check_parent(parent, self._arch, free=(*_TEXTURE_KEYS, "channels"))
         check_compute(settings)
         if parent is not None:  # Its texture decoder is kept as it is.

@@ -18,7 +18,7 @@ from sic_jax.layers.spectral import STATISTICS
 from sic_jax.models.sic.discriminator import Discriminator
 from sic_jax.models.sic.loss import level_at, lpips_network, sic_loss
 from sic_jax.models.sic.network import Sic, SicNetworks
-from sic_jax.models.sic.settings import LOSS_CHANGES, GanSettings, LossSettings
+from sic_jax.models.sic.settings import GanSettings, LossSettings
 
 
 class GanObjective:
@@ -114,5 +114,4 @@ class GanObjective:
 RECIPE = Recipe(
     GanObjective,
     {"loss": LossSettings(), "gan": GanSettings(), "discriminator_optimizer": OptimizerSettings()},
-    LOSS_CHANGES,
 )

@@ -11,7 +11,6 @@ from sic_jax.contracts.model import Model
 from sic_jax.contracts.objective import (
     Inputs,
     Outcome,
-    PresetChange,
     Recipe,
     Update,
     Weights,
@@ -26,7 +25,7 @@ from sic_jax.models.sic.architecture import AUTHORS_CONVENTIONS, SicArchitecture
 from sic_jax.models.sic.linear_path import principal_start
 from sic_jax.models.sic.loss import lpips_network, sic_loss
 from sic_jax.models.sic.network import Sic, SicNetworks
-from sic_jax.models.sic.settings import LOSS_CHANGES, LossSettings
+from sic_jax.models.sic.settings import LossSettings
 
 # Blocks from which the linear path's principal components are found.
 _SAMPLE_BLOCKS = 32_768
@@ -80,5 +79,4 @@ class SicObjective:
 RECIPE = Recipe(
     SicObjective,
     {"model": SicArchitecture(), "loss": LossSettings(), **regularizer_settings.SECTIONS},
-    [*LOSS_CHANGES, *(PresetChange(f"model.{key}", False, True) for key in AUTHORS_CONVENTIONS)],
 )

@@ -5,14 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
-from sic_jax.contracts.objective import PresetChange
 from sic_jax.contracts.settings import FIXED, FRACTION, POSITIVE, stretched
-
-# `small` and `tiny` once trained on LPIPS.
-LOSS_CHANGES = (
-    PresetChange("loss.lpips_weights", (0.5, 1.0), (0.0,)),
-    PresetChange("loss.ssimulacra2_weights", (0.0,), (0.5, 1.0)),
-)
 
 
 @dataclasses.dataclass(frozen=True)

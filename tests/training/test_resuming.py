@@ -1,0 +1,55 @@
+"""A run goes on from its own config.json, and nothing that the user asks for is passed over in silence."""
+
+import json
+import shutil
+
+import pytest
+
+from tests import runs
+from tests.training.toy import TOY
+
+LONGER = f"--config.num_steps={runs.STEPS + 1}"
+
+
+@pytest.fixture
+def workdir(toy, tmp_path):
+    return shutil.copytree(toy, tmp_path / "run")
+
+
+def stored(workdir):
+    return json.loads((workdir / "config.json").read_text())
+
+
+def config_file(path, workdir, **changes):
+    path.write_text(f"def get_config():\n    return {stored(workdir) | changes!r}\n")
+    return f"--config={path}"
+
+
+def test_the_workdir_alone_resumes_with_the_flags_on_top(workdir, sic):
+    before = stored(workdir)
+    status, output, _ = sic("train", f"--workdir={workdir}", LONGER)
+    assert (status, f"Resuming from step {runs.STEPS}." in output) == (0, True)
+    assert stored(workdir) == before | {"num_steps": runs.STEPS + 1}
+
+
+def test_earlier_flags_need_not_be_given_again(workdir, sic):
+    status, output, _ = sic("train", TOY[0], f"--workdir={workdir}", LONGER)
+    assert (status, stored(workdir)["model"]["channels"]) == (0, 40)
+    assert "model.channels stays 40" in output
+
+
+def test_an_edit_to_the_runs_config_file_is_named_and_a_flag_applies_it(workdir, sic, tmp_path):
+    name = (workdir / "preset.txt").read_text().partition(":")[0]
+    command = "train", config_file(tmp_path / f"{name}.py", workdir, seed=5), f"--workdir={workdir}"
+    assert "seed stays 0; the config has 5" in sic(*command)[1]
+    output = sic(*command, LONGER, "--config.seed=5")[1]
+    assert ("seed 0 -> 5" in output, "stays" in output, stored(workdir)["seed"]) == (True, False, 5)
+
+
+def test_another_config_takes_effect_or_is_refused(workdir, sic, refused, tmp_path):
+    wider = config_file(tmp_path / "wider.py", workdir, model={"channels": 48})
+    refused("model.channels is 40, not 48", "train", wider, f"--workdir={workdir}")
+    refused("its objective is", "train", "--config=sic:tiny", f"--workdir={workdir}")
+    other = config_file(tmp_path / "other.py", workdir, seed=5)
+    assert "seed 0 -> 5" in sic("train", other, f"--workdir={workdir}", LONGER)[1]
+    assert (workdir / "preset.txt").read_text() == "other:default\n"
