@@ -28,16 +28,27 @@ def jit(function: Callable[..., Any], *, quick: bool = False, platform: str = ""
     return jax.jit(function, compiler_options=flags, **options)
 
 
-def enable_cache() -> None:
-    """Keeps compiled programs between runs, in the user's cache folder unless JAX was given another."""
+def enable_cache(workdir: str = "") -> None:
+    """Keeps compiled programs between runs, in the user's cache folder unless JAX was given another.
+
+    Only the first of several processes writes them. So once those have joined, the programs go in the run's `workdir`,
+    which is the one place that every host reads.
+    """
+    # Across devices, cuDNN's attention would put an address in memory into each program's key.
+    jax.config.update("jax_remove_custom_partitioning_ptr_from_cache_key", True)
     if jax.config.values["jax_compilation_cache_dir"] is not None:
         return
-    try:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sic_jax"
-        folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return  # Without a home folder everything still works, only with a slower start.
-    jax.config.update("jax_compilation_cache_dir", str(folder))
+    if workdir and jax.distributed.is_initialized():
+        folder = f"{workdir.rstrip('/')}/compiled"
+        # XLA's own caches cannot be in a bucket, and their paths would be part of the key.
+        jax.config.update("jax_persistent_cache_enable_xla_caches", "none")
+    else:
+        try:
+            folder = str(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sic_jax")
+            os.makedirs(folder, exist_ok=True)
+        except (OSError, RuntimeError):
+            return  # Without a home folder everything still works, only with a slower start.
+    jax.config.update("jax_compilation_cache_dir", folder)
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 
 

@@ -54,12 +54,13 @@ class DataSettings:
     eval_size: Annotated[int, _SIDE] = 256
     cache_mb: int = 0
     threads: Annotated[int, POSITIVE] = 16
+    processes: int = 0  # 0 chooses by the device and the cores.
 
 
 @dataclasses.dataclass(frozen=True)
 class ComputeSettings:
     fsdp: Annotated[int, POSITIVE] = 1
-    dtype: Annotated[str, one_of("float32", "bfloat16")] = "float32"
+    dtype: Annotated[str, one_of("float32", "bfloat16", "auto")] = "float32"
     remat: bool = False
     accumulate: Annotated[int, POSITIVE] = 1
     quick_compile: bool = False

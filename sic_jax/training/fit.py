@@ -13,7 +13,7 @@ from sic_jax.codec import families
 from sic_jax.contracts.model import Model
 from sic_jax.errors import SicError
 from sic_jax.layers.kernels.targets import tracing_for
-from sic_jax.training import parents, run
+from sic_jax.training import hardware, parents, run
 from sic_jax.training.inputs import batch_shapes
 from sic_jax.training.settings import Settings
 from sic_jax.training.sharding import Layout
@@ -52,6 +52,7 @@ class Plan:
     """A config on devices that need not exist. No data is opened, and nothing is run."""
 
     def __init__(self, settings: Settings, devices: Sequence[Any], parent: Model | None = None) -> None:
+        settings = hardware.suited(settings, devices[0])
         self._settings, self._devices, self._layout = settings, devices, Layout(settings.compute.fsdp, devices)
         self._layout.check_batch(settings.batch_size, settings.compute.accumulate)
         self._parent = parent or parents.read_parent(settings)

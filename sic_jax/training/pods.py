@@ -39,6 +39,7 @@ class Pod:
         family = self.generation.replace("v5e", "v5litepod")
         return {
             "JAX_PLATFORMS": "cpu",
+            "SIC_PRESETS_FOR": "tpu",
             "JAX_ENABLE_COMPILATION_CACHE": "false",  # Without chips, what it keeps cannot be read again.
             "TPU_SKIP_MDS_QUERY": "1",  # It would otherwise ask the network for a cloud's metadata server.
             "TPU_ACCELERATOR_TYPE": f"{family}-{_GENERATIONS[self.generation][0] * math.prod(self.grid)}",
