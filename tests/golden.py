@@ -1,5 +1,5 @@
 """The golden files: a file, and what it decodes to, for each bundled model and for a tiny model of each kind.
-Those of `VERSION_2` hold every part of the container between them.
+Those of `VERSION_2` hold every part of the container between them, and those of `LOSSLESS` need no model.
 
 python -m tests.golden           checks them in this interpreter
 python -m tests.golden --write   adds those that are missing. A released one must never be written again
@@ -19,11 +19,14 @@ from sic_jax.coding.bitstream import alpha, container, parts
 from sic_jax.data.sources import open_source
 from sic_jax.pictures import exif, spaces
 from sic_jax.pictures.metadata import NONE, Metadata
+from sic_jax.pictures.picture import Picture
 
 FOLDER = Path(__file__).parent / "fixtures" / "golden"
 NAMES = ("sic", "bitplane", "hyperprior", "autoregressive", "attention", "label", "segmentation", "adaptive")
 BUNDLED = tuple(bundled.FINGERPRINTS)
 VERSION_2 = ("v2-metadata", "v2-coarse", "v2-divisible")
+LOSSLESS = ("v3-lossless", "v3-tiles")
+EVERY = NAMES + BUNDLED + VERSION_2 + LOSSLESS
 HEIGHT, WIDTH = 70, 100
 
 
@@ -61,7 +64,21 @@ def decoded_version_2(name):
     return described | {"alpha": found.alpha, "colorants": found.space.colorants, "pixels": pixels}
 
 
+def lossless_picture(name):
+    """One with alpha and a colour space, and a grey one of two tiles."""
+    if name == "v3-tiles":
+        return Picture((np.add.outer(range(3), range(4100)) % 251).astype(np.uint8))
+    rows, columns = np.indices((HEIGHT, WIDTH))
+    planes = rows * 3, columns * 2, rows // 8 * 20 ^ columns // 8 * 16, 1 + rows + columns
+    return Picture(np.dstack(planes).astype(np.uint8), spaces.ADOBE_RGB)
+
+
 def check(name):
+    if name in LOSSLESS:
+        found, expected = (model := codec("photo-2")).picture(model.decode(data(name))), lossless_picture(name)
+        np.testing.assert_array_equal(found.pixels, expected.pixels, strict=True)
+        assert found.space == expected.space
+        return
     expected, found = np.load(FOLDER / f"{name}.npz"), (decoded_version_2 if name in VERSION_2 else decoded)(name)
     assert sorted(found) == sorted(expected)
     for key, value in found.items():
@@ -104,6 +121,9 @@ def version_2_file(name):
 
 
 def write(name):
+    if name in LOSSLESS:
+        (FOLDER / f"{name}.sic").write_bytes(codec("photo-2").compress(lossless_picture(name), lossless=True))
+        return
     if name in VERSION_2:
         (FOLDER / f"{name}.sic").write_bytes(version_2_file(name))
         np.savez_compressed(FOLDER / f"{name}.npz", **decoded_version_2(name))
@@ -116,8 +136,8 @@ def write(name):
 
 
 if __name__ == "__main__":
-    for each in NAMES + BUNDLED + VERSION_2:
+    for each in EVERY:
         if "--write" in sys.argv and not (FOLDER / f"{each}.sic").exists():
             write(each)
         check(each)
-    print(f"All {len(NAMES + BUNDLED + VERSION_2)} golden files decode as they must.")
+    print(f"All {len(EVERY)} golden files decode as they must.")

@@ -162,6 +162,12 @@ def doubled(rows):
     )
 
 
+def webp(stream, height, width):
+    stream = b"\x2f" + struct.pack("<I", width - 1 + 2**14 * (height - 1)) + stream
+    content = b"WEBPVP8L" + struct.pack("<I", len(stream)) + stream + bytes(len(stream) % 2)
+    return np.array(Image.open(io.BytesIO(b"RIFF" + struct.pack("<I", len(content)) + content)), int)[..., :3]
+
+
 class File:
     """The container and its parts."""
 
@@ -169,8 +175,8 @@ class File:
         magic, version, self.planes, _, self.flags, self.width, self.height, self.fingerprint = struct.unpack_from(
             "<4sBBBBII8s", data
         )
-        assert (magic, version) == (b"\x89SIC", 2 if self.flags else 1)
-        assert self.flags < 8
+        assert (magic, version) == (b"\x89SIC", 3 if self.flags & 8 else 2 if self.flags else 1)
+        assert self.flags < 16
         (self.base, *self.levels), self.partial = self.chunks(data)
         self.parts = self.take_parts() if self.flags & 1 else {}
         self.alpha = self.take_alpha() if self.planes in (2, 4) else None
@@ -211,13 +217,17 @@ class File:
             self.base = stream.unused_data
             return np.cumsum(np.reshape(list(differences), (self.height, self.width)), axis=1) % 256
         k = max(self.parts[1][0] - 1, 0)
-        size = math.ceil(self.width / 2**k) - 1 + 2**14 * (math.ceil(self.height / 2**k) - 1)
-        stream = b"\x2f" + struct.pack("<I", size) + self.parts[1][1:]
-        content = b"WEBPVP8L" + struct.pack("<I", len(stream)) + stream + bytes(len(stream) % 2)
-        plane = np.array(Image.open(io.BytesIO(b"RIFF" + struct.pack("<I", len(content)) + content)), int)[..., 1]
+        plane = webp(self.parts[1][1:], math.ceil(self.height / 2**k), math.ceil(self.width / 2**k))[..., 1]
         for _ in range(k):
             plane = doubled(doubled(plane).T).T
         return plane[: self.height, : self.width]
+
+    def lossless_colours(self):
+        stream, colours = io.BytesIO(self.levels[0]), np.zeros((self.height, self.width, 3), int)
+        for top, left in itertools.product(range(0, self.height, 4096), range(0, self.width, 4096)):
+            tile = colours[top : top + 4096, left : left + 4096]
+            tile[:] = webp(stream.read(struct.unpack("<I", stream.read(4))[0]), *tile.shape[:2])
+        return colours
 
     def srgb(self, pixels):
         """The synthesis transform's pixels, converted from the file's colour space."""

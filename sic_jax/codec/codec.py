@@ -1,24 +1,26 @@
 """`Codec`: pictures to `.sic` bytes and back."""
 
+import contextlib
 import dataclasses
 import functools
-import itertools
 import numbers
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from sic_jax import files
-from sic_jax.codec import bundled, contents, families, model_file, runners
+from sic_jax.codec import bundled, contents, families, lossless, model_file, options, runners, size_limit
 from sic_jax.codec.side import checked_side
+from sic_jax.codec.source import Source
 from sic_jax.coding.bitstream import alpha as alpha_plane
 from sic_jax.coding.bitstream import container
 from sic_jax.contracts.model import Model
 from sic_jax.contracts.scheme import Latents, Rendering, Scheme, Side
-from sic_jax.errors import SicError, SicWarning
-from sic_jax.pictures import images, invisible, metadata, spaces, writing
+from sic_jax.errors import SicError, SicWarning, missing_package
+from sic_jax.pictures import images, metadata, spaces, writing
 from sic_jax.pictures.picture import Picture
 
 _MOST_EFFORT = 20
@@ -41,6 +43,7 @@ class Decoded:
     alpha: np.ndarray | None
     space: spaces.Space
     metadata: metadata.Metadata
+    scheme: Scheme  # The one that read it.
 
 
 class Codec:
@@ -82,6 +85,10 @@ class Codec:
         image: images.ImageLike | Picture,
         level: int | None = None,
         *,
+        bpp: float | None = None,
+        max_bytes: int | None = None,
+        quality: float | None = None,
+        lossless: options.Lossless = False,
         label: int | None = None,
         segmentation: images.ImageLike | None = None,
         keep_metadata: bool = False,
@@ -89,43 +96,73 @@ class Codec:
     ) -> bytes:
         """Codes a uint8 array, a PIL image, a path or a picture file's bytes up to `level`; every level by default.
 
-        The result for a level is a prefix of the result for the next. A conditional model needs the picture's
-        `label`, or its `segmentation`: a map of class numbers, at the picture's size or an eighth of it.
-        The colour space is always kept. EXIF, XMP and the resolution are kept only with `keep_metadata`.
+        The result for a level is a prefix of the result for the next. In place of a level, give one of these:
+
+        - `bpp` or `max_bytes`: the file holds what fits in that many bits a pixel, or bytes.
+        - `quality`: it ends where SSIMULACRA2 reaches that score. 50 is fair, 70 high, and 90 visually lossless.
+          This needs the full install.
+        - `lossless=True`: it holds the 8-bit pixels exactly, except for colours under an alpha of 0.
+
+        `lossless="auto"` goes with any size, and gives the lossless file if that is no larger.
+
+        A conditional model needs the picture's `label`, or its `segmentation`: a map of class numbers, at the
+        picture's size or an eighth of it. The colour space is always kept. EXIF, XMP and the resolution are kept
+        only with `keep_metadata`.
 
         An `effort` from 1 to 20 searches for that many rounds for a file that suits its last level better. Such a file
         is no prefix of another level's, and needs the full install.
         """
         from sic_jax.pictures import reading  # Decompressing starts sooner without it.
 
+        options.check_sizes(level, bpp, max_bytes, quality, lossless)
         if level is not None:
             container.check_level(level, self.levels)
-        rounds, aim = effort if isinstance(effort, Effort) else (effort, level or self.levels)
-        self.check_effort(rounds)
+        effort, aim = effort if isinstance(effort, Effort) else (effort, level or self.levels)
+        self.check_effort(effort)
+        only_lossless = lossless and lossless != "auto"
+        if only_lossless and (effort or label is not None or segmentation is not None):
+            raise SicError("a lossless file uses no model, so it takes no effort, label or segmentation")
         picture = image if isinstance(image, Picture) else reading.read(image)
-        kept = picture.metadata if keep_metadata else metadata.NONE
-        parts = contents.to_parts(picture.space, kept)
-        if kept.others:
-            warnings.warn(f"a .sic file does not keep {' or '.join(kept.others)}", SicWarning, stacklevel=2)
-        rgb, alpha = images.split_alpha(picture.pixels)
-        if alpha is not None:
-            rgb = invisible.filled(rgb, alpha > 0)
-        height, width, planes = np.atleast_3d(picture.pixels).shape
-        header = container.Header(width, height, planes, self.levels, self.model.fingerprint, self.scheme.divisible)
+        source = Source(picture, keep_metadata)
+        if only_lossless:
+            return source.lossless_file()
+        height, width = picture.pixels.shape[:2]
         side = checked_side(self.model.arch, label, segmentation, height, width)
-        chunks = self.scheme.search(rgb, aim, rounds) if rounds else self.scheme.encode(rgb, side)
-        file = container.Container(header, next(chunks), tuple(itertools.islice(chunks, level)), parts=parts)
-        return (file if alpha is None else alpha_plane.attach(file, alpha)).to_bytes()
+        rgb = source.filled()
+
+        def coded(effort: int, aim: int) -> bytes:
+            chunks = self.scheme.search(rgb, aim, effort) if effort else self.scheme.encode(rgb, side)
+            return source.file(chunks, level, self.levels, self.model.fingerprint, divisible=self.scheme.divisible)
+
+        if bpp is not None:
+            max_bytes = int(min(float(bpp) * height * width / 8, 2**62))
+        if quality is not None:
+            data = _cut_file(coded, self._quality_cut(picture, quality), effort, aim)
+        elif max_bytes is not None:
+            data = _cut_file(coded, functools.partial(size_limit.fit, max_bytes=int(max_bytes)), effort, aim)
+        else:
+            data = coded(effort, aim)
+        # A lossless file could not hold the side information.
+        return source.lossless_if_no_larger(data) if lossless and side is None else data
 
     def decompress(
-        self, data: bytes, level: int | None = None, seed: int = 0, *, realism: float | None = None
+        self,
+        data: bytes,
+        level: int | None = None,
+        seed: int = 0,
+        *,
+        realism: float | None = None,
+        max_pixels: int | None = None,
     ) -> np.ndarray:
         """Returns sRGB as uint8 [H, W] or [H, W, C], from the first `level` levels or from all whole ones.
 
         `seed` picks the details that stand in for the levels that are not used, or a generative decoder's noise.
         `realism` blends a faithful decoder, at 0, with a generative one, at 1. Its default is the model's own.
+        A lossless file gives the same picture whatever these three are.
+
+        A picture of more than `max_pixels` is refused before any work is done. The default is 120 million.
         """
-        return self.render(self.decode(data, level), seed=seed, realism=realism)
+        return self.render(self.decode(data, level, max_pixels=max_pixels), seed=seed, realism=realism)
 
     def decompress_to(
         self,
@@ -135,31 +172,35 @@ class Codec:
         seed: int = 0,
         *,
         realism: float | None = None,
+        max_pixels: int | None = None,
     ) -> None:
         """Like `decompress`, and writes a picture file with the colour space and the metadata that `data` holds."""
         suffix = writing.check_suffix(Path(path).suffix or ".png")
-        picture = self.picture(self.decode(data, level), seed=seed, realism=realism)
+        picture = self.picture(self.decode(data, level, max_pixels=max_pixels), seed=seed, realism=realism)
         files.write_bytes(path, writing.encode(picture, suffix))
 
-    def decode_latents(self, data: bytes) -> np.ndarray:
+    def decode_latents(self, data: bytes, *, max_pixels: int | None = None) -> np.ndarray:
         """Returns the int32 latents y that the file holds: [⌈H/16⌉, ⌈W/16⌉, channels], or a digit's code of ±1."""
-        return self.decode(data).latents.stored()
+        if (decoded := self.decode(data, max_pixels=max_pixels)).header.lossless:
+            raise SicError("the file is lossless, so it holds pixels and no latents")
+        return decoded.latents.stored()
 
-    def decode_side(self, data: bytes) -> Side:
+    def decode_side(self, data: bytes, *, max_pixels: int | None = None) -> Side:
         """Returns the file's label, its map as uint8 [⌈H/8⌉, ⌈W/8⌉], or None if the model sends neither."""
-        return self.decode(data).latents.side
+        return self.decode(data, max_pixels=max_pixels).latents.side
 
-    def decode(self, data: bytes, level: int | None = None) -> Decoded:
+    def decode(self, data: bytes, level: int | None = None, *, max_pixels: int | None = None) -> Decoded:
         """Internal: the exact half of `decompress`."""
         parsed = container.parse(data, level)
         header = parsed.header
         scheme = self._scheme_for(header)
         images.check_size(header.width, header.height, "the file's picture")
+        options.check_pixels(header.width, header.height, max_pixels)
         container.warn_if_cut(parsed)
         space, kept = contents.from_parts(header, parsed.parts)
         alpha, parsed = alpha_plane.detach(parsed)
         latents = scheme.decode_start(parsed.base, parsed.levels, parsed.partial, header.height, header.width)
-        return Decoded(header, len(parsed.levels), latents, alpha, space, kept)
+        return Decoded(header, len(parsed.levels), latents, alpha, space, kept, scheme)
 
     def render(
         self, decoded: Decoded, level: int | None = None, seed: int = 0, *, realism: float | None = None
@@ -177,13 +218,22 @@ class Codec:
             raise SicError(f"the seed must be a whole number from 0 to 2^64 - 1, got {seed!r}")
         header = decoded.header
         wanted = Rendering(header.height, header.width, level, int(seed), self.check_realism(realism, decoded))
-        pixels = self._scheme_for(header).render(decoded.latents, wanted)
+        pixels = decoded.scheme.render(decoded.latents, wanted)
         if header.planes <= 2:
             pixels = images.to_grey(pixels)
         pixels = np.ascontiguousarray(pixels if decoded.alpha is None else np.dstack([pixels, decoded.alpha]))
         return Picture(pixels, decoded.space, decoded.metadata)
 
+    def _quality_cut(self, picture: Picture, quality: float) -> Callable[[bytes], bytes]:
+        try:
+            from sic_jax.codec import quality_limit
+        except ModuleNotFoundError as error:
+            raise missing_package(error) from error
+        return lambda data: quality_limit.fit(self, data, picture.srgb(), quality)
+
     def _scheme_for(self, header: container.Header) -> Scheme:
+        if header.lossless:
+            return lossless.SCHEME
         if (header.fingerprint, header.levels) == (self.model.fingerprint, self.levels):
             return self.scheme
         other = bundled.find(header.fingerprint)
@@ -202,7 +252,7 @@ class Codec:
 
     def is_random(self, decoded: Decoded, realism: float) -> bool:
         """Internal: whether the seed affects the picture."""
-        return self._scheme_for(decoded.header).is_random(decoded.level, realism)
+        return decoded.scheme.is_random(decoded.level, realism)
 
     def check_effort(self, effort: int) -> None:
         """Internal."""
@@ -213,14 +263,27 @@ class Codec:
 
     def check_realism(self, realism: float | None, decoded: Decoded | None = None) -> float:
         """Internal: the realism that `decompress` would use, for this file or for one of this model's own."""
-        arch = self.model.arch if decoded is None else self._scheme_for(decoded.header).arch
+        arch = self.model.arch if decoded is None else decoded.scheme.arch
         if realism is None:
             return arch.usual_realism
         if not isinstance(realism, numbers.Real) or not 0 <= float(realism) <= 1:
             raise SicError(f"the realism must be a number from 0 to 1, got {realism!r}")
-        if realism and not arch.has_generator:
+        if realism and not arch.has_generator and not (decoded and decoded.header.lossless):
             raise SicError("the realism must be 0: this model has no second, generative decoder to blend with")
         return float(realism)
+
+
+def _cut_file(coded: Callable[[int, int], bytes], cut: Callable[[bytes], bytes], effort: int, levels: int) -> bytes:
+    """`coded` takes an effort and the level that it aims at. A plain file shows which level the cut falls near."""
+    whole = coded(0, levels)
+    plain = cut(whole)
+    if not effort:
+        return plain
+    searched = coded(effort, size_limit.nearest_level(whole, plain))
+    # The plain file has given any warnings. It also serves if a searched level 1 no longer fits.
+    with warnings.catch_warnings(action="ignore", category=SicWarning), contextlib.suppress(SicError):
+        return cut(searched)
+    return plain
 
 
 _codec_of = functools.cache(Codec)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sic_jax.codec import contents
-from sic_jax.coding.bitstream import alpha, container, parts
+from sic_jax.coding.bitstream import alpha, container, parts, webp
 from sic_jax.errors import SicError, SicWarning
 
 _VALUES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 64, 128, 256)
@@ -27,6 +27,11 @@ def fit(data: bytes, max_bytes: int) -> bytes:
     first = container.parse(data, 1)
     if first.sizes[0] <= max_bytes:
         return container.truncate(data, max_bytes=max_bytes)
+    if first.header.lossless:
+        raise SicError(
+            f"the file is lossless, so its {first.sizes[0]:,} bytes cannot be cut to {max_bytes:,}: "
+            "decompress it, and compress that picture to the size"
+        )
     sizes = contents.part_sizes(first)
     if sizes.get("alpha") and (smaller := _with_coarse_alpha(container.parse(data), max_bytes)):
         return container.truncate(smaller, max_bytes=max_bytes)
@@ -64,7 +69,7 @@ def _best_within(plane: np.ndarray, room: int) -> _Coarse | None:
     """Few values make bands in a soft edge, and a small plane blurs a hard one, so the squared error decides."""
     found = []
     for halvings in range(alpha.MOST_HALVINGS + 1):
-        if max(plane.shape) <= alpha.WEBP_SIDE << halvings and (finest := _finest_within(plane, halvings, room)):
+        if max(plane.shape) <= webp.LARGEST_SIDE << halvings and (finest := _finest_within(plane, halvings, room)):
             found.append(finest)
             if finest.values == _VALUES[-1]:
                 break

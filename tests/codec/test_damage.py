@@ -37,8 +37,8 @@ def test_a_changed_file_is_refused_and_with_its_checksums_mended_breaks_nothing(
 
 
 @settings(max_examples=100)
-@given(st.sampled_from(golden.VERSION_2), edits)
-def test_a_changed_file_of_version_2_is_refused_and_with_its_checksums_mended_breaks_nothing(name, changes):
+@given(st.sampled_from(golden.VERSION_2 + golden.LOSSLESS), edits)
+def test_a_changed_file_of_a_later_version_is_refused_and_with_its_checksums_mended_breaks_nothing(name, changes):
     data = edited(golden.data(name), [(place**3, bits) for place, bits in changes])  # The parts are near the start.
     fuzz.try_file(data)
     if data != golden.data(name):

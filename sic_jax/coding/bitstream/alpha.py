@@ -1,23 +1,18 @@
 """The alpha plane of a file (docs/format.md): opaque, deflated in the base chunk, or a part in lossless WebP."""
 
 import dataclasses
-import io
-import struct
 import zlib
 
 import numpy as np
 from PIL import Image
 
-from sic_jax.coding.bitstream import parts
+from sic_jax.coding.bitstream import parts, webp
 from sic_jax.coding.bitstream.container import Container
 from sic_jax.errors import SicError
 
 # A part's first byte is 0 for the exact plane, and otherwise 1 more than the number of times that it was halved.
 _EXACT = b"\0"
 MOST_HALVINGS = 4
-WEBP_SIDE = 16383
-# The RIFF header, and the size that starts WebP's lossless stream. A reader makes them again.
-_WEBP_HEADER = struct.Struct("<4sI8sIBI")
 # A few bytes are not worth a version that older readers refuse.
 _WORTHWHILE = 16
 
@@ -27,7 +22,7 @@ def attach(file: Container, plane: np.ndarray) -> Container:
     if plane.min() == 255:
         return dataclasses.replace(file, header=dataclasses.replace(file.header, opaque=True))
     deflated = pack(plane)
-    if max(plane.shape) <= WEBP_SIDE and len(part := _EXACT + _to_webp(plane)) + _WORTHWHILE < len(deflated):
+    if max(plane.shape) <= webp.LARGEST_SIDE and len(part := _EXACT + webp.encode(plane)) + _WORTHWHILE < len(deflated):
         return dataclasses.replace(file, parts={**file.parts, parts.ALPHA: part})
     return dataclasses.replace(file, base=deflated + file.base)
 
@@ -59,13 +54,15 @@ def coarse_part(plane: np.ndarray, halvings: int, values: int) -> bytes:
     if halvings == 1:  # What is clear or solid stays so. At smaller sizes, that would leave a step at a soft edge.
         clear, solid = _reaches(plane == 0), _reaches(plane == 255)
         small[clear & ~solid], small[solid & ~clear] = 0, 255
-    return bytes([1 + halvings]) + _to_webp(steps[small])
+    return bytes([1 + halvings]) + webp.encode(steps[small])
 
 
 def from_part(part: bytes, height: int, width: int) -> np.ndarray:
     if not part or (halvings := max(part[0] - 1, 0)) > MOST_HALVINGS:
         raise _damaged()
-    plane = _from_webp(part[1:], -(-height >> halvings), -(-width >> halvings))
+    if (colours := webp.decode(part[1:], -(-height >> halvings), -(-width >> halvings))) is None:
+        raise _damaged()
+    plane = colours[..., 1].copy()
     for _ in range(halvings):
         plane = _doubled(_doubled(plane).T).T
     return plane[:height, :width]
@@ -87,28 +84,6 @@ def unpack(data: bytes, height: int, width: int) -> tuple[np.ndarray, bytes]:
         raise _damaged()
     rows = np.frombuffer(differences, np.uint8).reshape(height, width)
     return np.cumsum(rows, axis=1, dtype=np.uint8), stream.unused_data
-
-
-def _to_webp(plane: np.ndarray) -> bytes:
-    """A large plane gets WebP's default effort, since the higher one takes over a second for each megapixel."""
-    method, effort = (6, 90) if plane.size <= 2**20 else (4, 80)
-    Image.fromarray(plane).save(buffer := io.BytesIO(), "WEBP", lossless=True, method=method, quality=effort)
-    data = buffer.getvalue()
-    return data[_WEBP_HEADER.size : 20 + _WEBP_HEADER.unpack_from(data)[3]]
-
-
-def _from_webp(stream: bytes, height: int, width: int) -> np.ndarray:
-    from PIL import WebPImagePlugin
-
-    if max(height, width) > WEBP_SIDE:
-        raise _damaged()
-    length, size = 5 + len(stream), width - 1 | height - 1 << 14
-    start = _WEBP_HEADER.pack(b"RIFF", 12 + length + length % 2, b"WEBPVP8L", length, 0x2F, size)
-    try:
-        with WebPImagePlugin.WebPImageFile(io.BytesIO(start + stream + bytes(length % 2))) as picture:
-            return np.asarray(picture.getchannel("G"))
-    except (OSError, EOFError, SyntaxError) as error:
-        raise _damaged() from error
 
 
 def _reaches(marked: np.ndarray) -> np.ndarray:

@@ -12,13 +12,15 @@ from sic_jax.coding.bitstream import inner_checks, parts
 from sic_jax.errors import SicError, SicWarning
 
 MAGIC = b"\x89SIC"
-VERSION = 2  # The newest. A file that needs none of its flags is written as version 1.
+VERSION = 3  # The newest. A file is written in the oldest version that has its flags.
+NO_MODEL = bytes(8)  # The fingerprint of a lossless file.
 MODES = {1: "grey", 2: "grey and alpha", 3: "RGB", 4: "RGB and alpha"}
 
 _HEADER = struct.Struct("<4sBBBBII8s")
 HEADER_SIZE = _HEADER.size
 _FLAGS_AT = 7
-_HAS_PARTS, _OPAQUE, _DIVISIBLE = 1, 2, 4
+_HAS_PARTS, _OPAQUE, _DIVISIBLE, _LOSSLESS = 1, 2, 4, 8
+_KNOWN_FLAGS = {2: _HAS_PARTS | _OPAQUE | _DIVISIBLE, 3: _HAS_PARTS | _OPAQUE | _DIVISIBLE | _LOSSLESS}
 _FRAME = struct.Struct("<II")
 # Lengths are stored times an odd number. No flipped bit keeps a multiple of it, so a damaged length is
 # not mistaken for a file that was cut.
@@ -36,6 +38,7 @@ class Header:
     fingerprint: bytes
     divisible: bool = False  # The model can use any byte prefix of a level after the first.
     opaque: bool = False  # The alpha plane is 255 everywhere, and is not stored.
+    lossless: bool = False  # Its one level holds the pixels themselves.
 
     @property
     def has_alpha(self) -> bool:
@@ -55,7 +58,7 @@ class Container:
 
     @property
     def version(self) -> int:
-        return 2 if self._flags else 1
+        return _version(self._flags)
 
     @property
     def sizes(self) -> list[int]:
@@ -67,11 +70,13 @@ class Container:
 
     @property
     def _flags(self) -> int:
-        return _HAS_PARTS * bool(self.parts) | _OPAQUE * self.header.opaque | _DIVISIBLE * self.header.divisible
+        header = self.header
+        flags = _OPAQUE * header.opaque | _DIVISIBLE * header.divisible | _LOSSLESS * header.lossless
+        return flags | _HAS_PARTS * bool(self.parts)
 
     def _pieces(self) -> Iterator[bytes]:
         """The header, then each chunk."""
-        width, height, planes, levels, fingerprint, divisible, _ = dataclasses.astuple(self.header)
+        width, height, planes, levels, fingerprint, divisible, *_ = dataclasses.astuple(self.header)
         start = _HEADER.pack(MAGIC, self.version, planes, levels, self._flags, width, height, fingerprint)
         yield start
         checksum = zlib.crc32(start)
@@ -86,13 +91,17 @@ class Container:
 
 
 def parse(data: bytes, level: int | None = None) -> Container:
-    """Reads and checks all that the file holds, or exactly the first `level` levels; what follows those is not read."""
+    """Reads and checks all that the file holds, or exactly the first `level` levels; what follows those is not read.
+
+    A lossless file's one level stands for every level of any model.
+    """
     if not isinstance(data, bytes | bytearray | memoryview):
         raise SicError(f"expected the bytes of a .sic file, got {type(data).__name__}")
     data = bytes(data)
     header = parse_header(data)
     if level is not None:
-        check_level(level, header.levels)
+        check_level(level, 255 if header.lossless else header.levels)
+        level = min(level, header.levels)
     chunks, partial, stray = _read_chunks(data, header, level or header.levels)
     found = len(chunks) - 1
     if found < 1:
@@ -163,12 +172,19 @@ def parse_header(data: bytes) -> Header:
     _, version, planes, levels, flags, width, height, fingerprint = _HEADER.unpack_from(data)
     if version > VERSION:
         raise SicError(f"the file has format version {version}, and this reads up to {VERSION}: upgrade sic_jax")
-    if planes not in MODES or flags & ~(_HAS_PARTS | _OPAQUE | _DIVISIBLE if version == 2 else 0):
+    if planes not in MODES or flags & ~_KNOWN_FLAGS.get(version, 0):
         raise SicError("the file is damaged in its header, or uses a newer feature: if so, upgrade sic_jax")
-    header = Header(width, height, planes, levels, fingerprint, bool(flags & _DIVISIBLE), bool(flags & _OPAQUE))
-    if version != 1 + bool(flags) or 0 in (levels, width, height) or (header.opaque and not header.has_alpha):
+    divisible, opaque, lossless = (bool(flags & flag) for flag in (_DIVISIBLE, _OPAQUE, _LOSSLESS))
+    header = Header(width, height, planes, levels, fingerprint, divisible, opaque, lossless)
+    if version != _version(flags) or 0 in (levels, width, height) or (opaque and not header.has_alpha):
+        raise _damaged(0)
+    if lossless and (levels, fingerprint, divisible) != (1, NO_MODEL, False):
         raise _damaged(0)
     return header
+
+
+def _version(flags: int) -> int:
+    return 3 if flags & _LOSSLESS else 2 if flags else 1
 
 
 def _read_chunks(data: bytes, header: Header, last: int) -> tuple[list[bytes], bytes, int]:

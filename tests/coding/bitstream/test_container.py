@@ -38,7 +38,7 @@ def test_every_flipped_bit_is_caught_and_spares_the_levels_below():
     ("data", "message"),
     [
         (b"\x89PNG" + DATA[4:], "not a .sic file"),
-        (DATA[:4] + b"\x03" + DATA[5:], "format version 3"),
+        (DATA[:4] + b"\x04" + DATA[5:], "format version 4"),
         (DATA[:4] + b"\x02" + DATA[5:], "damaged in its header"),
         (DATA[:4] + b"\x02\x03\x03\x08" + DATA[8:], "newer feature"),
         (DATA[:7] + b"\x01" + DATA[8:], "newer feature"),

@@ -7,10 +7,9 @@ import pytest
 
 from sic_jax import Codec, SicError, SicWarning, metrics
 from sic_jax.cli import arguments
-from sic_jax.codec import model_file
+from sic_jax.codec import model_file, quality_limit
 from sic_jax.coding.bitstream import container
 from sic_jax.coding.runtime import tiling
-from sic_jax.evaluation import quality_limit
 from sic_jax.models.photo import bands, grain, passes
 from sic_jax.models.photo.coefficients import split_means
 from sic_jax.models.photo.network import AdaptiveNetworks

@@ -1,0 +1,46 @@
+"""A picture on its way into a file: the colours that a scheme codes, and all that the container holds beside them."""
+
+import itertools
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+from sic_jax.codec import contents, lossless
+from sic_jax.coding.bitstream import alpha, container
+from sic_jax.errors import SicWarning
+from sic_jax.pictures import images, invisible, metadata
+from sic_jax.pictures.picture import Picture
+
+
+class Source:
+    def __init__(self, picture: Picture, keep_metadata: bool) -> None:
+        kept = picture.metadata if keep_metadata else metadata.NONE
+        self._parts = contents.to_parts(picture.space, kept)
+        if kept.others:
+            warnings.warn(f"a .sic file does not keep {' or '.join(kept.others)}", SicWarning, stacklevel=3)
+        self._shape = np.atleast_3d(picture.pixels).shape
+        self._rgb, self._alpha = images.split_alpha(picture.pixels)
+
+    def filled(self) -> np.ndarray:
+        """uint8 [H, W, 3] for a model, which is smooth under an alpha of 0."""
+        return self._rgb if self._alpha is None else invisible.filled(self._rgb, self._alpha > 0)
+
+    def file(self, chunks: Iterator[bytes], level: int | None, levels: int, fingerprint: bytes, **flags: bool) -> bytes:
+        """With the base chunk and the first `level` of the model's `levels`."""
+        height, width, planes = self._shape
+        header = container.Header(width, height, planes, levels, fingerprint, **flags)
+        file = container.Container(header, next(chunks), tuple(itertools.islice(chunks, level)), parts=self._parts)
+        return (file if self._alpha is None else alpha.attach(file, self._alpha)).to_bytes()
+
+    def lossless_file(self) -> bytes:
+        return self.file(lossless.SCHEME.encode(self._blanked(), None), 1, 1, container.NO_MODEL, lossless=True)
+
+    def lossless_if_no_larger(self, lossy: bytes) -> bytes:
+        if not lossless.may_fit(self._blanked(), len(lossy)):
+            return lossy
+        return min(self.lossless_file(), lossy, key=len)
+
+    def _blanked(self) -> np.ndarray:
+        """Black under an alpha of 0, which a lossless coder finds cheaper than a smooth fill."""
+        return self._rgb if self._alpha is None else self._rgb * (self._alpha[..., None] > 0)
