@@ -2,6 +2,9 @@
 
 It compares two pictures in JPEG XL's XYB colours at up to six scales. Each channel and scale gives three error maps:
 one minus SSIM, edges that were added, and edges that were lost. Their 1-norms and 4-norms are weighted and summed.
+
+`score` is that of the authors' program, faults included: it sees black around the picture, and with a side under
+`SIDE_OF_SIX_SCALES` its weights fall on the wrong channels. `crop_score` and `weighted_error` have neither fault.
 """
 
 from collections.abc import Sequence
@@ -11,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 SMALLEST_SIDE = 8
+SIDE_OF_SIX_SCALES = 113
 
 # By channel and scale: the 1-norms of the three maps, then their 4-norms.
 _WEIGHTS = np.array(
@@ -46,7 +50,11 @@ _WEIGHTS = np.array(
 _CONES = ((0.30, 0.622, 0.078), (0.23, 0.692, 0.078), (0.24342269, 0.20476744, 0.55180987))
 _CONE_BIAS = 0.0037930733
 _C2 = 0.0009
-_WINDOW = np.exp(-0.5 * (np.arange(-5, 6) / 1.5) ** 2)
+# The program blurs with Charalampidis's (2016) recursive Gaussian of σ = 1.5. Its impulse response has nine taps.
+_HALF_WINDOW = (0.2646211055, 0.2129285920, 0.1093353728, 0.0360111147, 0.0094143678)
+_SCORE_WINDOW = np.array(_HALF_WINDOW[:0:-1] + _HALF_WINDOW)
+# The bundled models were trained with a sampled Gaussian, and a resumed run must keep its loss.
+_LOSS_WINDOW = np.exp(-0.5 * (np.arange(-5, 6) / 1.5) ** 2)
 # Up to this length a blur is one matrix product, which compiles far faster than a sum of shifted copies.
 _LONGEST_PRODUCT = 256
 # The channels that a loss compares at each scale. The others' weights are all under 0.001.
@@ -54,21 +62,19 @@ _LOSS_CHANNELS = (slice(1, 2), slice(0, 2), slice(0, 3), slice(0, 3), slice(0, 3
 
 
 def features(pixels: jax.Array) -> list[jax.Array]:
-    """XYB [B, 3, h, w] of sRGB pixels [B, H, W, 3] in [0, 1], at each scale that has 8 pixels on both sides."""
-    return _pyramid(pixels, sum(-(-min(pixels.shape[1:3]) // 2**scale) >= SMALLEST_SIDE for scale in range(6)))
+    """XYB [B, 3, h, w] of sRGB pixels [B, H, W, 3] in [0, 1]. A scale with 8 pixels on both sides is halved again."""
+    halvings = sum(-(-min(pixels.shape[1:3]) // 2**scale) >= SMALLEST_SIDE for scale in range(5))
+    return _pyramid(pixels, 1 + halvings)
 
 
 def score(original: Sequence[jax.Array], decoded: Sequence[jax.Array]) -> jax.Array:
-    """The score [B] of two results of `features`. It is 100 for equal pictures, and has no lower limit.
+    """The score [B] of two results of `features`. It is 100 for equal pictures, and has no lower limit."""
+    return _score(original, decoded, "constant")
 
-    The borders are the `ssimulacra2` package's: black beside the picture, and mirrored above and below it.
-    """
-    moments = jnp.stack([_moments(a, b, "constant") for a, b in zip(original, decoded, strict=True)], axis=2)
-    norms = _norms(moments).reshape(len(moments), -1)
-    # With under six scales, the reference still takes the weights in a row, so they fall on other channels.
-    error = 0.9562382616834844 * jnp.sum(norms * _WEIGHTS.ravel()[: norms.shape[1]], axis=1)
-    error = error * (2.326765642916932 + error * (-0.020884521182843837 + error * 6.248496625763138e-05))
-    return 100 - 10 * _power(error, 0.6276336467831387)
+
+def crop_score(original: jax.Array, decoded: jax.Array) -> jax.Array:
+    """The score [B] that a large picture would get if it were tiled with mirror images of crops [B, H, W, 3]."""
+    return _score(_pyramid(original, 6), _pyramid(decoded, 6), "symmetric")
 
 
 def weighted_error(original: jax.Array, decoded: jax.Array, pooled: bool = False) -> jax.Array:
@@ -85,13 +91,24 @@ def loss_moments(original: jax.Array, decoded: jax.Array) -> jax.Array:
     """[B, N, 6]: the means over pixels that `weighted_error` is made from, for each scale's channels in turn."""
     pyramids = (_pyramid(x.astype(jnp.float32), len(_LOSS_CHANNELS)) for x in (original, decoded))
     scales = zip(_LOSS_CHANNELS, *pyramids, strict=True)
-    return jnp.concatenate([_moments(a[:, channels], b[:, channels], "symmetric") for channels, a, b in scales], axis=1)
+    moments = [_moments(a[:, channels], b[:, channels], _LOSS_WINDOW, "symmetric") for channels, a, b in scales]
+    return jnp.concatenate(moments, axis=1)
 
 
 def error_of(moments: jax.Array) -> jax.Array:
     """The weighted sum [...] of `loss_moments` [..., N, 6]."""
     weights = np.concatenate([_WEIGHTS[channels, scale] for scale, channels in enumerate(_LOSS_CHANNELS)])
     return jnp.sum(_norms(moments) * weights, axis=(-2, -1))
+
+
+def _score(original: Sequence[jax.Array], decoded: Sequence[jax.Array], border: str) -> jax.Array:
+    scales = zip(original, decoded, strict=True)
+    moments = jnp.stack([_moments(a, b, _SCORE_WINDOW, border) for a, b in scales], axis=2)
+    norms = _norms(moments).reshape(len(moments), -1)
+    # With under six scales, the program still takes the weights in a row, so they fall on other channels.
+    error = 0.9562382616834844 * jnp.sum(norms * _WEIGHTS.ravel()[: norms.shape[1]], axis=1)
+    error = error * (2.326765642916932 + error * (-0.020884521182843837 + error * 6.248496625763138e-05))
+    return 100 - 10 * _power(error, 0.6276336467831387)
 
 
 def _pyramid(pixels: jax.Array, scales: int) -> list[jax.Array]:
@@ -113,10 +130,10 @@ def _xyb(linear: jax.Array) -> jax.Array:
     return jnp.stack([7 * (long - medium) + 0.42, y + 0.01, short - y + 0.55], axis=1)
 
 
-def _moments(a: jax.Array, b: jax.Array, beside: str) -> jax.Array:
-    """[B, C, 6]: the means of the three maps, then of their fourth powers. `beside` pads left and right."""
+def _moments(a: jax.Array, b: jax.Array, window: np.ndarray, border: str) -> jax.Array:
+    """[B, C, 6]: the means of the three maps, then of their fourth powers. `border` is a mode of `np.pad`."""
     planes = jnp.stack([a, b - a, jnp.square(b - a), a * a + b * b])
-    mean_a, shift, square_error, squares = _blur(_blur(planes, -2, "symmetric"), -1, beside)
+    mean_a, shift, square_error, squares = _blur(_blur(planes, -2, window, border), -1, window, border)
     mean_b = mean_a + shift
     # One minus SSIM, rearranged so that near-equal pictures lose no precision.
     structure = (square_error - shift**2) / (squares - mean_a**2 - mean_b**2 + _C2)
@@ -129,8 +146,8 @@ def _norms(moments: jax.Array) -> jax.Array:
     return jnp.concatenate([moments[..., :3], _power(moments[..., 3:], 0.25)], axis=-1)
 
 
-def _blur(x: jax.Array, axis: int, border: str) -> jax.Array:
-    size, taps, reach = x.shape[axis], (_WINDOW / _WINDOW.sum()).tolist(), len(_WINDOW) // 2
+def _blur(x: jax.Array, axis: int, window: np.ndarray, border: str) -> jax.Array:
+    size, taps, reach = x.shape[axis], (window / window.sum()).tolist(), len(window) // 2
     if size <= _LONGEST_PRODUCT:
         rows = np.pad(np.eye(size, dtype=np.float32), [(reach, reach), (0, 0)], border)  # type: ignore[call-overload]
         matrix = sum(tap * rows[i : i + size] for i, tap in enumerate(taps))
