@@ -1,33 +1,19 @@
 """Text for the terminal."""
 
-import codecs
 import contextlib
 import io
 import os
 import sys
 from collections.abc import Iterator, Sequence
 
-# The signs in our own messages, for a terminal that lacks them. Any other character is shown as its escape.
-_SPELT = {"×": "x", "−": "-", "–": "-", "…": "...", "±": "+-", "α": "alpha", "λ": "lambda", "θ": "theta"}
-_HANDLER = "sic_jax.spell"
-
-
-def _spell(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeEncodeError)
-    return "".join(_SPELT.get(c, ascii(c)[1:-1]) for c in error.object[error.start : error.end]), error.end
-
-
-codecs.register_error(_HANDLER, _spell)
-
 
 @contextlib.contextmanager
 def any_encoding() -> Iterator[None]:
-    """Within it, printing cannot fail on a character that the encoding of the terminal or pipe lacks."""
+    """Within it, standard output shows a character that its encoding lacks as an escape, as standard error does."""
     with contextlib.ExitStack() as stack:
-        for stream in (sys.stdout, sys.stderr):
-            if isinstance(stream, io.TextIOWrapper):
-                stack.callback(_set_errors, stream, stream.errors)
-                _set_errors(stream, _HANDLER)
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            stack.callback(_set_errors, sys.stdout, sys.stdout.errors)
+            _set_errors(sys.stdout, "backslashreplace")
         yield
 
 
@@ -54,16 +40,25 @@ def printable(message: object) -> str:
 
 
 def report(kind: str, message: object) -> None:
-    """One line on standard error. `kind` is "error" or "warning"."""
+    """One line on standard error. `kind` is "error", "warning" or "note"."""
     print(f"sic: {kind}: {printable(message)}", file=sys.stderr)
 
 
 def table(rows: Sequence[Sequence[str]], left: int) -> str:
     """Aligned columns: the first `left` to the left, the others to the right."""
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    cells = [[printable(cell).encode(encoding, _HANDLER).decode(encoding) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join(
-        "  ".join(cell.ljust(widths[i]) if i < left else cell.rjust(widths[i]) for i, cell in enumerate(row))
-        for row in cells
-    )
+    from rich.console import Console
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    columns = (Column(justify="left" if index < left else "right") for index in range(len(rows[0])))
+    grid = Table.grid(*columns, padding=(0, 2))
+    for row in rows:
+        grid.add_row(*(Text(printable(cell)) for cell in row))
+    # However narrow the terminal, no figure is cut or wrapped.
+    Console(file=(drawn := io.StringIO()), width=10_000, color_system=None, force_jupyter=False).print(grid)
+    return drawn.getvalue().removesuffix("\n")
+
+
+def first_few(names: Sequence[object]) -> str:
+    """As in "a, b, c and 7 more"."""
+    return ", ".join(map(str, names[:3])) + (f" and {len(names) - 3:,} more" if names[3:] else "")

@@ -11,25 +11,24 @@ from tests import golden
 
 @pytest.mark.parametrize(
     ("encoding", "shown"),
-    [("ascii", b"alpha 2x3 \\xe9 \\u732b"), ("cp1252", b"alpha 2\xd73 \xe9 \\u732b"), ("utf-8", "α 2×3 é 猫".encode())],
+    [
+        ("ascii", b"\\u03b1 2\\xd73 \\xe9 \\u732b"),
+        ("cp1252", b"\\u03b1 2\xd73 \xe9 \\u732b"),
+        ("utf-8", "α 2×3 é 猫".encode()),
+    ],
 )
 def test_any_command_can_print_anything_and_the_streams_are_left_as_they_were(encoding, shown, monkeypatch):
-    def command(args):
-        for stream in (sys.stdout, sys.stderr):
-            print("α 2×3 é 猫\udcff", file=stream)
-
-    streams = {name: io.TextIOWrapper(io.BytesIO(), encoding) for name in ("stdout", "stderr")}
-    for name, stream in streams.items():
-        monkeypatch.setattr(sys, name, stream)
-    monkeypatch.setattr(container, "_info", command)
+    monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), encoding))
+    monkeypatch.setattr(container, "_info", lambda args: print("α 2×3 é 猫\udcff"))
     assert app.main(["info", "file"]) == 0
-    for stream in streams.values():
-        assert (stream.buffer.getvalue(), stream.errors) == (shown + b"\\udcff\n", "strict")
+    assert (stream.buffer.getvalue(), stream.errors) == (shown + b"\\udcff\n", "strict")
 
 
-def test_a_table_stays_aligned(monkeypatch):
-    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
-    assert text.table([["α", "1"], ["b", "2"]], left=1) == "alpha  1\nb      2"
+def test_a_table_stays_aligned_and_whole_and_its_text_stays_text(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "5")
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    rows = [["猫", "1"], ["[red]:cat:\x1b", "1 000"]]
+    assert text.table(rows, left=1) == "猫                  1\n[red]:cat:\\x1b  1 000"
 
 
 @pytest.mark.parametrize("unbuffered", ["", "1"])
