@@ -4,4 +4,4 @@ WORKDIR /opt/sic
 COPY pyproject.toml constraints.txt README.md LICENSE THIRD_PARTY.md ./
 COPY configs configs
 COPY sic_jax sic_jax
-RUN pip install --no-cache-dir --constraint constraints.txt ".[tfds]" "jax[tpu]"
+RUN pip install --no-cache-dir --constraint constraints.txt ".[tpu,tfds]"

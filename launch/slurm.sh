@@ -10,7 +10,8 @@
 #   --time         default 24:00:00. The run saves and stops five minutes before; submit it again to go on
 #   --name, --partition, --account
 #
-# ARGS are the --config flags of `python -m sic_jax.main`. Set PYTHON to choose the interpreter.
+# ARGS are the --config flags of `python -m sic_jax.main`. Run `pip install ".[cuda]"` first, in an environment that
+# every node can reach. Set PYTHON to choose its interpreter.
 set -eo pipefail
 # shellcheck source-path=SCRIPTDIR
 source "$(dirname "$0")/arguments.sh"
@@ -32,7 +33,9 @@ flags+=(--open-mode=append)
 [[ -z $opt_account ]] || flags+=("--account=$opt_account")
 
 # Given on standard input, because `sbatch --wrap` would hand bash's quoting to sh.
+# Without JAX_PLATFORMS, a JAX that lacks its plugin would spend the allocation on the CPU.
 script="#!/bin/bash
+$(quote export "JAX_PLATFORMS=${JAX_PLATFORMS:-cuda,cpu}")
 $(quote exec srun --kill-on-bad-exit=1 "--cpus-per-task=$opt_cpus" "$(find_python)" -m sic_jax.main --distributed \
   "--workdir=$opt_workdir" "${train_args[@]}")"
 run sbatch "${flags[@]}" <<<"$script"

@@ -59,16 +59,22 @@ startup_script() {
   echo 'retry() { for pause in 5 20 60; do "$@" && return; sleep "$pause"; done; "$@"; }'
   if [[ $package == gs://* ]]; then
     quote retry gcloud storage cp "$package" .
-    package=./${package##*/}
+    package=/opt/sic/${package##*/}
   fi
-  # The image's own Python may be older than 3.11, and the newest may have no wheel of constriction.
+  if [[ $package =~ ^sic[-_]jax(\[([^]]*)\])?([ @=\<\>~!].*)?$ ]]; then
+    package="sic-jax[${BASH_REMATCH[2]:+${BASH_REMATCH[2]},}tpu,tfds]${BASH_REMATCH[3]}"
+  else
+    package="sic-jax[tpu,tfds] @ $package"
+  fi
+  # The image's own Python may be older than 3.11, and the newest may have no wheels of the pinned versions.
   quote retry python3 -m pip install --upgrade --target uv uv
   quote retry uv/bin/uv venv --allow-existing --python 3.12 venv
   printf '%s\n' "cat > constraints.txt <<'END'" "$(<"$root/constraints.txt")" END
-  quote retry uv/bin/uv pip install --python venv --constraint constraints.txt \
-    'jax[tpu]' tensorflow-datasets array-record importlib-resources "$package"
+  quote retry uv/bin/uv pip install --python venv --constraint constraints.txt "$package"
   # The command goes in a file, because systemd would expand any $ in its arguments.
   echo "cat > train.sh <<'END'"
+  # Without this, a JAX that cannot reach the TPU would go on with the CPU.
+  echo export JAX_PLATFORMS=tpu,cpu
   [[ -z $opt_tfds ]] || quote export "TFDS_DATA_DIR=$opt_tfds"
   quote exec /opt/sic/venv/bin/sic train --distributed "--workdir=$opt_workdir" "${train_args[@]}"
   echo END

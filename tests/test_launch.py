@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -31,6 +32,7 @@ def run(tmp_path):
         )
         (tmp_path / "bin" / tool).chmod(0o755)
     env = os.environ | {"PATH": f"{tmp_path / 'bin'}:{os.environ['PATH']}", "STAND_INS": str(tmp_path)}
+    del env["JAX_PLATFORMS"]
 
     def run(*command, statuses=(), python="sic"):
         more = {"STATUSES": json.dumps(statuses), "PYTHON": sys.executable if "local" in command[0].name else python}
@@ -118,7 +120,29 @@ def test_tpu_asks_for_several_slices_and_keeps_the_network_until_it_has_saved(ru
     launch(run, "tpu", "--slices=2", "--accelerator=v6e-16")
     assert {"--node-count=2", "--runtime-version=v2-alpha-tpuv6e", "--spot"} <= set(calls(tmp_path, "gcloud")[0])
     assert "--property=After=network-online.target" in calls(tmp_path, "systemd-run")[0]
-    assert calls(tmp_path, "uv")[-1][-1] == "git+file:///a b@v1"
+    assert calls(tmp_path, "uv")[-1][-1] == "sic-jax[tpu,tfds] @ git+file:///a b@v1"
+
+
+@pytest.mark.parametrize(
+    ("package", "requirement"),
+    [
+        ("gs://bucket/sic_jax-1-py3-none-any.whl", "sic-jax[tpu,tfds] @ /opt/sic/sic_jax-1-py3-none-any.whl"),
+        ("sic_jax>=1", "sic-jax[tpu,tfds]>=1"),
+        ("sic-jax[heic] @ git+file:///a", "sic-jax[heic,tpu,tfds] @ git+file:///a"),
+    ],
+)
+def test_tpu_adds_its_extras_to_any_form_of_package(run, package, requirement):
+    (install,) = (
+        line for line in launch(run, "tpu", "--dry-run", "--package", package).splitlines() if "--constr" in line
+    )
+    assert shlex.split(install)[-1] == requirement
+
+
+@pytest.mark.parametrize(("name", "platform"), [("tpu", "tpu"), ("slurm", "cuda")])
+def test_a_job_demands_its_accelerator(run, name, platform):
+    assert ["export", f"JAX_PLATFORMS={platform},cpu"] in [
+        shlex.split(line) for line in launch(run, name, "--dry-run").splitlines() if line.startswith("export")
+    ]
 
 
 def test_local_fails_when_a_process_does(run):
