@@ -5,7 +5,7 @@ nbclient would do, but it can hang on widgets (https://github.com/jupyter/nbclie
 
 import contextlib
 
-from jupyter_client.manager import start_new_kernel
+from jupyter_client.manager import KernelManager
 
 _PATIENCE = 900  # Seconds for each message.
 
@@ -39,9 +39,14 @@ class Kernel:
 
 
 @contextlib.contextmanager
-def started():
-    manager, client = start_new_kernel(startup_timeout=_PATIENCE)
+def started(python):
+    manager = KernelManager()
+    manager.kernel_spec.argv[0] = python
+    manager.start_kernel()
+    client = manager.client()
     try:
+        client.start_channels()
+        client.wait_for_ready(_PATIENCE)
         yield Kernel(client)
     finally:
         client.stop_channels()
