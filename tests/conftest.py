@@ -1,6 +1,6 @@
+import atexit
 import functools
 import os
-import shutil
 import tempfile
 from pathlib import Path
 
@@ -11,8 +11,11 @@ import pytest
 # Before JAX starts, and for subprocesses too: only the CPU, and a compilation cache that the tests share.
 os.environ["JAX_PLATFORMS"] = "cpu"
 os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
-_CACHE = tempfile.mkdtemp(prefix="sic-tests-")
-os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", _CACHE)
+_SCRATCH = tempfile.TemporaryDirectory(prefix="sic-tests-")
+atexit.register(_SCRATCH.cleanup)
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", _SCRATCH.name)
+# The commands keep checksums of what they wrote, by default in the home folder.
+os.environ["XDG_STATE_HOME"] = _SCRATCH.name
 # No test may reach the publisher of AlexNet and VGG16, or that of ONNX Runtime.
 os.environ["SIC_WEIGHTS_URL"] = "file:///nowhere"
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
@@ -27,16 +30,6 @@ from sic_jax import Codec, compilation  # noqa: E402
 from sic_jax.cli import app  # noqa: E402
 from sic_jax.data.sources import open_source  # noqa: E402
 from tests import runs  # noqa: E402
-
-
-def pytest_collection_modifyitems(items):
-    """Long files go first, so that neither worker is left alone with one. The second does not wait for `trained`."""
-    first = ["test_devices", "test_regularizer", "test_faults", "test_runs", "test_loss", "test_install"]
-    items.sort(key=lambda item: first.index(item.path.stem) if item.path.stem in first else len(first))
-
-
-def pytest_unconfigure():
-    shutil.rmtree(_CACHE, ignore_errors=True)
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 import tomllib
@@ -52,3 +53,10 @@ def test_the_install_for_coding_asks_for_the_projects_own_versions():
     wanted = {line for line in (ROOT / "requirements-coding.txt").read_text().splitlines() if line[0] != "#"}
     assert wanted
     assert wanted < set(tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
+
+
+def test_every_package_that_users_install_has_a_lower_bound():
+    """Without one, `make test-oldest` would try only its newest version."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = [each for name, group in project["optional-dependencies"].items() if name != "dev" for each in group]
+    assert [each for each in project["dependencies"] + extras if not re.match(r"[\w\[\]-]+>=\d", each)] == []
