@@ -11,6 +11,8 @@ _REFRESH_EVERY = 20
 # Longer axes keep their own basis, since rotating costs an axis's length for each weight.
 _LONGEST_AXIS = 400
 _EPSILON = 1e-10
+# Added to the eigenvalues, as a share of their mean. It leaves the eigenvectors as they are.
+_RIDGE = 1e-6
 
 
 class SoapState(NamedTuple):
@@ -39,7 +41,7 @@ def scale_by_soap(b1: float, b2: float) -> optax.GradientTransformation:
             return {axis: b2 * old + _gram(_folded(gradient), int(axis)) for axis, old in covariances.items()}
 
         def refresh() -> tuple[Any, Any]:
-            bases = jax.tree.map(lambda covariance: jnp.linalg.eigh(covariance)[1], covariances)
+            bases = _eigenbases(covariances, state.bases)
             return bases, jax.tree.map(_carried_over, state.variance, state.bases, bases)
 
         def direction(momentum: jax.Array, variance: jax.Array, bases: dict[str, jax.Array]) -> jax.Array:
@@ -60,6 +62,26 @@ def scale_by_soap(b1: float, b2: float) -> optax.GradientTransformation:
     return optax.GradientTransformation(init, update)
 
 
+def _eigenbases(covariances: Any, old: Any) -> Any:
+    """Each covariance's eigenvectors, with one call of the solver for all of a size.
+
+    A solver that does not converge gives NaN, as cuSOLVER's may on a singular matrix. That matrix then keeps its
+    basis: the step would otherwise be skipped, and so would every later one, which meets the same matrix.
+    """
+    (matrices, structure), bases = jax.tree.flatten(covariances), jax.tree.leaves(old)
+    for size in sorted({len(matrix) for matrix in matrices}):
+        chosen = [index for index, matrix in enumerate(matrices) if len(matrix) == size]
+        stack, identity = jnp.stack([matrices[index] for index in chosen]), jnp.eye(size)
+        mean = jnp.trace(stack, axis1=1, axis2=2)[:, None, None] / size
+        found = jnp.linalg.eigh(jnp.where(mean > 0, stack / mean, 0) + _RIDGE * identity)[1]
+        kept = jnp.stack([bases[index] for index in chosen])
+        kept = jnp.where(kept.any(axis=(1, 2), keepdims=True), kept, identity)
+        found = jnp.where(jnp.isfinite(found).all(axis=(1, 2), keepdims=True), found, kept)
+        for index, basis in zip(chosen, jnp.unstack(found), strict=True):
+            bases[index] = basis
+    return jax.tree.unflatten(structure, bases)
+
+
 def _folded(x: jax.Array) -> jax.Array:
     """A convolution's taps become one axis."""
     return x.reshape(math.prod(x.shape[:-2]), *x.shape[-2:]) if x.ndim > 3 else x
@@ -67,7 +89,7 @@ def _folded(x: jax.Array) -> jax.Array:
 
 def _gram(x: jax.Array, axis: int) -> jax.Array:
     others = [other for other in range(x.ndim) if other != axis]
-    return jnp.tensordot(x, x, (others, others))
+    return jnp.tensordot(x, x, (others, others), precision="highest")
 
 
 def _rotated(x: jax.Array, matrices: dict[str, jax.Array]) -> jax.Array:
@@ -78,4 +100,5 @@ def _rotated(x: jax.Array, matrices: dict[str, jax.Array]) -> jax.Array:
 
 def _carried_over(variance: jax.Array, old: dict[str, jax.Array], new: dict[str, jax.Array]) -> jax.Array:
     """The variances along new bases, if those along the old ones were independent."""
-    return _rotated(variance, {axis: jnp.square(old[axis].T @ new[axis]) for axis in old})
+    cosines = {axis: jnp.matmul(old[axis].T, new[axis], precision="highest") for axis in old}
+    return _rotated(variance, jax.tree.map(jnp.square, cosines))
