@@ -25,6 +25,11 @@ def expected() -> str:
         if chosen not in PLATFORMS:
             raise SicError(f"SIC_PRESETS_FOR must be one of {', '.join(PLATFORMS)}, got {chosen!r}")
         return chosen
+    return usable()
+
+
+def usable() -> str:
+    """The `attached` accelerator if JAX's plugin for it is installed, and otherwise "cpu"."""
     found = attached()
     return found if found != "cpu" and importlib.util.find_spec(_PLUGINS[found]) else "cpu"
 

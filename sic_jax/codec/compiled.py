@@ -13,9 +13,15 @@ from sic_jax.contracts.model import Model
 
 
 class Compiled:
+    """Until its first call it uses no device, and can be sent to another process."""
+
     def __init__(self, model: Model) -> None:
         exact = {name: tensor.astype(np.float32) for name, tensor in model.exact.items()}
-        self._arch, self._weights = model.arch, jax.device_put((model.params, exact))
+        self._arch, self._arrays = model.arch, (model.params, exact)
+
+    @functools.cached_property
+    def _weights(self) -> Any:
+        return jax.device_put(self._arrays)
 
     def __call__(self, program: str, *inputs: np.ndarray) -> Any:
         return jax.device_get(_compiled(self._arch, program)(*self._weights, *inputs))

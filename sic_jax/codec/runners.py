@@ -1,16 +1,19 @@
 """Chooses how a model's programs run: from graphs that ship with it, from graphs derived now, or through XLA."""
 
 import functools
+import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sic_jax import devices
 from sic_jax.codec import families
 from sic_jax.coding.runtime.graph_file import Graph
 from sic_jax.coding.runtime.sessions import Sessions
 from sic_jax.contracts.architecture import Architecture
 from sic_jax.contracts.model import Model
 from sic_jax.errors import SicError
+from sic_jax.workers import Worker
 
 if TYPE_CHECKING:
     from sic_jax.contracts.networks import Program
@@ -25,6 +28,7 @@ class Runner:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._sessions = Sessions(lambda name: model.graphs.get(name) or derive(model.arch, name), model.tensors)
+        self._by_process: dict[int, Any] = {}
 
     def __call__(self, program: str, *inputs: np.ndarray) -> Any:
         on_host = program in self._model.graphs or self._suits_host(_programs(self._model.arch)[program])
@@ -41,17 +45,19 @@ class Runner:
     def _accelerated(self) -> bool:
         import jax
 
-        from sic_jax import compilation
-
         large = sum(leaf.size for leaf in jax.tree.leaves(self._model.params)) > _ACCELERATED_PARAMETERS
-        # Asking for the backend starts it, after which no fork is safe.
-        return large and compilation.may_have_accelerator() and jax.default_backend() != "cpu"
+        return large and devices.usable() != "cpu"
 
-    @functools.cached_property
+    @property
     def _xla(self) -> Any:
+        """A fork leaves JAX without its threads, so a forked process has a new one run XLA for it."""
         from sic_jax.codec.compiled import Compiled
 
-        return Compiled(self._model)
+        if os.getpid() not in self._by_process:
+            devices.share_memory()
+            compiled = Compiled(self._model)
+            self._by_process[os.getpid()] = Worker(compiled, "coding after a fork") if devices.forked() else compiled
+        return self._by_process[os.getpid()]
 
 
 @functools.cache
