@@ -23,6 +23,7 @@ class TfdsSource:
             import tensorflow_datasets as tfds
         except ImportError as error:
             raise SicError("TFDS data needs the `tfds` extra: pip install tensorflow-datasets") from error
+        self._opened_as = spec, default_split
         name, split = _split_spec(spec)
         builder = _prepared_builder(tfds, name)
         keys = [key for key in _IMAGE_KEYS if key in builder.info.features]
@@ -39,6 +40,10 @@ class TfdsSource:
             reason = " ".join(str(error).split())
             raise SicError(f"cannot read tfds:{self._prefix} (its splits: {splits}): {reason}") from error
         self._records.data_source = Shards(builder.info.splits[split or default_split].file_instructions)
+
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        """Another process opens the files for itself."""
+        return TfdsSource, self._opened_as
 
     def __len__(self) -> int:
         return len(self._records)

@@ -14,6 +14,7 @@ from sic_jax.data.sources import hold_out, open_source
 from sic_jax.data.stream import Stream
 from sic_jax.errors import SicError
 from sic_jax.pictures import digits, label_maps
+from sic_jax.training import hardware
 from sic_jax.training.settings import Settings
 from sic_jax.training.validation import JudgeValidation, LabelledValidation, LevelValidation, Validation
 
@@ -27,11 +28,13 @@ def open_data(settings: Settings) -> Stream:
     if task == "label":
         return DigitStream(open_digits(options.train, arch.classes, "train"), settings.seed)
     how = options.crop_size, settings.seed, options.resized_crops, options.cache_mb << 20, options.threads
+    processes = hardware.suited(settings).data.processes
     if task == "segmentation":
-        return SceneCrops(open_scenes(options.train, arch.classes, "train", options.short_side), *how)
+        scenes = open_scenes(options.train, arch.classes, "train", options.short_side)
+        return SceneCrops(scenes, *how, processes=processes)
     source = open_source(options.train)
     source = hold_out(source, options.hold_out)[0] if options.hold_out else source
-    return Crops(source, *how, options.augment, options.graphics)
+    return Crops(source, *how, options.augment, options.graphics, processes)
 
 
 def batch_shapes(settings: Settings) -> dict[str, jax.ShapeDtypeStruct]:

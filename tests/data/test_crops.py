@@ -1,12 +1,16 @@
 import contextlib
 import itertools
+import os
 
+import grain
 import numpy as np
 import pytest
 
 from sic_jax import SicError, SicWarning
 from sic_jax.data.augmentation import augment
-from sic_jax.data.crops import Crops, random_crop
+from sic_jax.data.cropping import random_crop
+from sic_jax.data.crops import Crops
+from sic_jax.data.scenes import SceneCrops, open_scenes
 from sic_jax.data.sources import hold_out, open_source
 from sic_jax.pictures import images
 
@@ -51,7 +55,7 @@ def test_a_large_set_streams_and_a_host_reads_only_its_share():
     source.reads.clear()
     assert numbers(crops, 0, 8, [0, 1], 10) == [batch[:2] for batch in whole[:10]]
     assert set(source.reads) <= {number for batch in whole for number in batch[:2]}
-    assert len(crops._cache) == 3
+    assert len(crops._cropper._cache) == 3
 
 
 def test_mixed_folders_work_and_unusable_pictures_are_counted(tmp_path):
@@ -108,3 +112,55 @@ def test_a_share_of_the_crops_get_graphics_and_threads_do_not_change_them():
     assert 35 < len(changed) < 65
     assert np.median(np.abs(np.diff(changed.astype(int), axis=2)).max(axis=(1, 2, 3))) > 100
     np.testing.assert_array_equal(drawn, first_batch(0.25, 4))
+
+
+def first_batches(crops, count=2):
+    with contextlib.closing(crops.batches(1, 6, [0, 2, 3])) as stream:
+        return list(itertools.islice(stream, count))
+
+
+def test_the_stream_is_grains_own_so_a_released_run_resumes_on_the_same_crops():
+    source = open_source("bundled:train")
+    pictures = grain.MapDataset.range(len(source)).seed(3).shuffle().repeat()
+    plain = pictures.random_map(lambda index, rng: random_crop(source.read(index), 32, 0.5, rng))
+    np.testing.assert_array_equal(Crops(source, 32, 3, 0.5).sample(8), [plain[index] for index in range(8)])
+
+
+def test_a_few_pictures_are_not_shuffled_again_for_every_epoch(monkeypatch):
+    places, kind = [], type(grain.MapDataset.range(3).shuffle(0))
+    monkeypatch.setattr(kind, "__getitem__", lambda self, place: places.append(place) or place % 3)
+    Crops(Numbered(3), 32, seed=0).sample(600)
+    assert 30 < len(places) < 100
+
+
+class Readers(Numbered):
+    """A picture spells the process that read it."""
+
+    def read(self, index):
+        return super().read(os.getpid())
+
+
+def test_processes_do_the_reading_and_end_with_the_stream():
+    batches = first_batches(Crops(Readers(20), 32, seed=0, processes=2), 8)
+    readers = {int.from_bytes(crop[0, 0].tobytes()) for batch in batches for crop in batch["pixels"]}
+    assert len(readers - {os.getpid()}) == 2
+    for reader in readers:
+        with pytest.raises(ProcessLookupError):
+            os.kill(reader, 0)
+
+
+def test_processes_give_the_crops_of_threads_and_name_an_unusable_picture_once(tmp_path, photo):
+    for index in range(4):
+        images.write(tmp_path / f"{index}.png", photo[50 * index :][: 60 if index else 20, :80])
+    found = []
+    for processes in (1, 2):
+        crops = Crops(open_source(str(tmp_path)), 32, 0, 0.5, 1 << 20, augmented=0.5, processes=processes)
+        with pytest.warns(SicWarning, match="0.png is smaller") as notes:
+            found.append(first_batches(crops, 6))
+        assert crops.skipped == len(notes) == 1
+    np.testing.assert_equal(*found)
+
+
+def test_processes_give_the_same_maps_too():
+    scenes = open_scenes("bundled:scenes", 19, "train")
+    np.testing.assert_equal(*(first_batches(SceneCrops(scenes, 32, 0, processes=count)) for count in (1, 2)))
