@@ -24,7 +24,8 @@ _PAPER = {
     "objective": "baseline",
     "seed": 1,
     "num_steps": 2_000_000,
-    "data": {"resized_crops": 0.0},
+    "data": {"resized_crops": 0.0, "cache_mb": 4_096},
+    "compute": {"dtype": "auto"},
     "loss": {"lmbda": 0.0067},
     "optimizer": {"learning_rate": 1e-4, "weight_decay": 0.0, "clip_norm": 1.0},
 }
@@ -56,7 +57,7 @@ _CHANGES = {
         "model": {"family": "autoregressive", "width": 8, "channels": 6},
         "regularizer": {"alpha": 1.0, "width": 4},
         "optimizer": {"learning_rate": 5e-3},
-        "compute": {"quick_compile": True},
+        "compute": {"quick_compile": True, "dtype": "float32"},
     },
 }
 

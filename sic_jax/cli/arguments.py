@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import math
 import sys
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -26,7 +27,20 @@ def positive_float(text: str) -> float:
 
 
 def add_model(parser: argparse.ArgumentParser, default: str = "bundled") -> None:
-    parser.add_argument("--model", metavar="FILE", help=f"a trained model.safetensors, or bundled (default: {default})")
+    parser.add_argument(
+        "--model", metavar="MODEL", help=f"a model file, a run's workdir, or bundled[:NAME] (default: {default})"
+    )
+    add_plugin(parser)
+
+
+def add_plugin(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--plugin",
+        action="append",
+        default=[],
+        metavar="FILE_OR_MODULE",
+        help="Python code to run first, which defines a model of your own; may be repeated",
+    )
 
 
 def add_force(parser: argparse.ArgumentParser) -> None:
@@ -39,10 +53,18 @@ def add_skip_existing(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def load_codec(path: str | None) -> "Codec":
+def load_plugins(plugins: Sequence[str]) -> None:
+    if plugins:
+        from sic_jax.plugins import load
+
+        load(*plugins)
+
+
+def load_codec(path: str | None, plugins: Sequence[str] = ()) -> "Codec":
     """Commands call it only after their cheap checks, since a model that is not bundled imports JAX."""
     from sic_jax.codec.codec import Codec
 
+    load_plugins(plugins)
     codec = Codec.load(path)
     if sys.modules.get("jax"):  # A large model on an accelerator compiles its programs.
         from sic_jax import compilation

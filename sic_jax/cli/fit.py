@@ -22,6 +22,7 @@ def add_commands(commands: arguments.Commands) -> None:
     parser.add_argument(
         "--after", metavar="CONFIG[:PRESET]", help="the config that will train init_from, if that is yet to be done"
     )
+    arguments.add_plugin(parser)
     parser.set_defaults(run=_fit, overrides=[])
 
 
@@ -33,6 +34,7 @@ def _fit(args: argparse.Namespace) -> int:
     if "jax" in sys.modules:
         # A notebook's JAX has chosen its devices, and must keep them.
         flags = [f"--{name}={value}" for name in ("config", "pod", "slices", "after") if (value := vars(args)[name])]
+        flags += [f"--plugin={plugin}" for plugin in args.plugin]
         program = "import sys; from sic_jax.cli.app import main; sys.exit(main())"
         done = subprocess.run([sys.executable, "-c", program, "fit", *flags, *args.overrides], capture_output=True)
         print(done.stdout.decode(), end="")
@@ -41,6 +43,7 @@ def _fit(args: argparse.Namespace) -> int:
     os.environ.update(pod.environment())
     from sic_jax.training import config, fit
 
+    arguments.load_plugins(args.plugin)
     settings = config.override(config.load(args.config).config, args.overrides)
     parent = fit.blank_model(config.override(config.load(args.after).config, [])) if args.after else None
     devices = pod.devices()

@@ -44,7 +44,7 @@ def add_commands(commands: arguments.Commands) -> None:
 def _paired(args: argparse.Namespace) -> int:
     from sic_jax import compilation
     from sic_jax.data.sources import open_source
-    from sic_jax.training import config, resuming
+    from sic_jax.training import config, hardware, resuming
     from sic_jax.training.paired import Experiment, begun
 
     if "://" in args.workdir:
@@ -61,6 +61,7 @@ def _paired(args: argparse.Namespace) -> int:
     experiment = Experiment(settings, args.lambdas, seeds, folder, args.shared_steps, args.alphas, args.points)
     sources = {name: open_source(name, "test") for name in args.data}
     compilation.enable_cache()
+    print(f"Devices: {hardware.describe()}")
     if signal := experiment.train():
         return 128 + signal
     summary = experiment.score(sources)

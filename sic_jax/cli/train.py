@@ -35,6 +35,7 @@ def add_commands(commands: arguments.Commands) -> None:
         metavar="SECONDS",
         help=f"fail if no step finishes for this long (default: {_TIMEOUT_SECONDS} with several processes, else never)",
     )
+    arguments.add_plugin(parser)
     hosts = parser.add_argument_group("several processes")
     hosts.add_argument("--distributed", action="store_true", help="find the others through Cloud TPU, GKE or Slurm")
     hosts.add_argument("--coordinator", metavar="HOST:PORT", help="or name process 0, with the next two flags")
@@ -47,6 +48,7 @@ def add_commands(commands: arguments.Commands) -> None:
     parser = commands.add_parser("export", help="write a model file from a run's latest checkpoint")
     parser.add_argument("workdir", metavar="WORKDIR")
     parser.add_argument("output", metavar="OUT.safetensors")
+    arguments.add_plugin(parser)
     arguments.add_force(parser)
     parser.set_defaults(run=_export)
 
@@ -77,11 +79,12 @@ def _joined() -> bool:
 
 def _run(args: argparse.Namespace, on_progress: Callable[[], None]) -> int:
     from sic_jax import compilation
-    from sic_jax.training import config, resuming, run
+    from sic_jax.training import config, hardware, resuming, run
     from sic_jax.training.progress import say
     from sic_jax.training.workdir import Workdir
 
     compilation.keep_freed_memory()
+    arguments.load_plugins(args.plugin)
     # Mistakes are reported before waiting for other processes.
     spec, choice, workdir = args.config or "sic", None, args.workdir
     if workdir and not args.config and (stored := Workdir(workdir).read_settings()):
@@ -92,8 +95,9 @@ def _run(args: argparse.Namespace, on_progress: Callable[[], None]) -> int:
         workdir = workdir or f"runs/{choice.name}-{choice.preset}"
     quieten_libraries()
     _join_processes(args)
-    compilation.enable_cache()
+    compilation.enable_cache(str(Workdir(workdir).path))
 
+    say(f"Devices: {hardware.describe()}")
     if choice:
         start = resuming.start(choice, args.overrides, Workdir(workdir))
         others = " or ".join(preset for preset in choice.presets if preset != choice.preset)
@@ -113,6 +117,7 @@ def _export(args: argparse.Namespace) -> None:
     from sic_jax.training import run
 
     quieten_libraries()
+    arguments.load_plugins(args.plugin)
     model, step = run.export(args.workdir)
     paths.write_output(args.output, model_file.to_bytes(model))
     print(

@@ -5,7 +5,7 @@ import pkgutil
 from typing import TYPE_CHECKING, Any
 
 from sic_jax.contracts.architecture import Architecture
-from sic_jax.contracts.family import Family, Kind
+from sic_jax.contracts.family import REGISTERED, Family, Kind
 from sic_jax.contracts.importer import Importer
 from sic_jax.errors import missing_package
 
@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from sic_jax.contracts.networks import Networks
     from sic_jax.contracts.objective import Recipe
 
+# Completes a message about a kind of model or an objective that is not known.
+PLUGIN_ADVICE = "if a plugin defines it, give that file with --plugin, or to sic_jax.plugins.load in Python"
 # Each package has a `FAMILY`.
 FAMILIES = [
     "sic_jax.models.sic",
@@ -33,16 +35,16 @@ def kind(name: str) -> Kind:
 
 def networks(arch: Architecture) -> "Networks":
     """Imports JAX."""
-    return _resolve(kind(arch.kind).networks)(arch)
+    return _resolve(kind(arch.kind).networks).of(arch)
 
 
 def objectives() -> list[str]:
-    return [name for family in _families() for name in family.recipes]
+    return list(_recipes())
 
 
 def recipe(objective: str) -> "Recipe":
     """Imports JAX."""
-    return _resolve(next(each.recipes[objective] for each in _families() if objective in each.recipes))
+    return _resolve(_recipes()[objective])
 
 
 def importers() -> list[Importer]:
@@ -50,11 +52,21 @@ def importers() -> list[Importer]:
     return [_resolve(family.importer) for family in _families() if family.importer]
 
 
-def _families() -> list[Family]:
+def shipped() -> list[Family]:
     return [importlib.import_module(name).FAMILY for name in FAMILIES]
 
 
-def _resolve(name: str) -> Any:
+def _families() -> list[Family]:
+    return [*shipped(), *REGISTERED]
+
+
+def _recipes() -> dict[str, Any]:
+    return {name: each for family in _families() for name, each in family.recipes.items()}
+
+
+def _resolve(name: Any) -> Any:
+    if not isinstance(name, str):
+        return name
     try:
         return pkgutil.resolve_name(name)
     except ModuleNotFoundError as error:

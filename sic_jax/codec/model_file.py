@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import struct
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ import safetensors.numpy
 
 from sic_jax import files
 from sic_jax.codec import families
+from sic_jax.contracts.family import REGISTERED
 from sic_jax.contracts.model import Model, digest, flatten, split_tensors
 from sic_jax.errors import SicError
 
 VERSION = 1
+IN_WORKDIR = "model.safetensors"
 _KEY = "sic_jax"
 
 
@@ -33,7 +36,23 @@ def to_bytes(model: Model) -> bytes:
 
 
 def load(path: files.PathLike) -> Model:
+    """Opens a model file, or the one that a finished run has left in its workdir."""
+    if Path(path).is_dir():
+        if not Path(path, IN_WORKDIR).exists():
+            advice = f"; for a run that has not finished, `sic export {path} OUT.safetensors` writes one"
+            raise SicError(f"the folder {path} has no {IN_WORKDIR}" + advice * Path(path, "config.json").exists())
+        path = Path(path, IN_WORKDIR)
     return from_bytes(files.read_bytes(path), str(path))
+
+
+def earlier_name(fingerprint: bytes) -> str:
+    """What a workdir calls a model that a longer run has replaced."""
+    return f"model-{fingerprint.hex()}.safetensors"
+
+
+def earlier(workdir: files.PathLike, fingerprint: bytes) -> Model | None:
+    path = Path(workdir, earlier_name(fingerprint))
+    return load(path) if path.is_file() else None
 
 
 def from_bytes(data: bytes, name: str, check_shapes: bool = True) -> Model:
@@ -45,6 +64,8 @@ def from_bytes(data: bytes, name: str, check_shapes: bool = True) -> Model:
         expected = {key: (value.shape, "f") for key, value in flatten(networks.param_shapes(), "params/").items()}
         expected |= {f"exact/{key}": (shape, "i") for key, shape in networks.exact_shapes().items()}
         if {key: (value.shape, value.dtype.kind) for key, value in tensors.items()} != expected:
+            if any(each.architecture is type(arch) for family in REGISTERED for each in family.kinds):
+                raise SicError(f"the model file {name} does not fit its plugin: give the version that trained it")
             raise SicError(f"the model file {name} is damaged: its tensors do not fit its architecture")
     metrics = description.get("loss_metrics")
     if metrics is not None and not (isinstance(metrics, list) and all(isinstance(each, str) for each in metrics)):
@@ -57,12 +78,16 @@ def _open(data: bytes, name: str) -> tuple[dict[str, Any], dict[str, np.ndarray]
         # safetensors offers the metadata only of files on disk, and a workdir may be in a bucket.
         (length,) = struct.unpack_from("<Q", data)
         description = json.loads(json.loads(data[8 : 8 + length])["__metadata__"][_KEY])
-        newer = description["version"] > VERSION or description["kind"] not in families.kinds()
+        newer = description["version"] > VERSION
+        known = description["kind"] in families.kinds()
     except (struct.error, ValueError, KeyError, TypeError, RecursionError) as error:
         raise SicError(f"{name} is not a sic_jax model file, or its header is damaged") from error
     if newer:
+        raise SicError(f"the model file {name} is of a newer version, or its header is damaged: upgrade sic_jax")
+    if not known:
         raise SicError(
-            f"the model file {name} is of a newer version or kind, or its header is damaged: upgrade sic_jax"
+            f"the model file {name} is of the kind {description['kind']!r}: {families.PLUGIN_ADVICE}. "
+            "Otherwise it is of a newer version or kind, or its header is damaged: upgrade sic_jax"
         )
     try:
         tensors = safetensors.numpy.load(data)

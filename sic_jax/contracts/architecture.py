@@ -18,6 +18,7 @@ class Architecture:
     """What all kinds of model share."""
 
     kind: ClassVar[str]
+    codes: ClassVar[bool] = True  # Whether it writes files at all.
 
     @classmethod
     def from_dict(cls, fields: Mapping[str, Any]) -> Self:
@@ -63,6 +64,11 @@ class Architecture:
     def usual_realism(self) -> float:
         """What decompressing uses when it is given none."""
         return float(self.has_generator)
+
+    @property
+    def machine(self) -> str:
+        """Empty if its files decode alike everywhere. Else it describes this machine, to whose kind they are tied."""
+        return ""
 
     @property
     def summary(self) -> str:

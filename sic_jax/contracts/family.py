@@ -1,7 +1,10 @@
-"""A family's table of contents. What needs JAX is named as "module:attribute", and imported when it is used."""
+"""A family's table of contents. What needs JAX is named as "module:attribute", and imported when it is used.
+
+A plugin has imported JAX already, and gives the objects themselves.
+"""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sic_jax.contracts.architecture import Architecture
 from sic_jax.contracts.scheme import Scheme
@@ -12,10 +15,15 @@ class Kind(NamedTuple):
 
     architecture: type[Architecture]
     scheme: type[Scheme] | None
-    networks: str  # A subclass of `Networks`.
+    networks: Any  # A subclass of `Networks`, or its name.
 
 
 class Family(NamedTuple):
     kinds: Sequence[Kind]
-    recipes: Mapping[str, str]  # A `Recipe` for each value of the config key `objective`.
+    recipes: Mapping[str, Any]  # A `Recipe`, or its name, for each value of the config key `objective`.
     importer: str = ""  # An `Importer`, if `sic import` reads other programs' checkpoints of this family.
+
+
+# What plugins have registered, in order. A name stands for the latest that has it. Earlier ones stay, for the models
+# that are already open.
+REGISTERED: list[Family] = []

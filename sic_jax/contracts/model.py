@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import hashlib
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -24,8 +25,13 @@ class Model:
 
     @functools.cached_property
     def fingerprint(self) -> bytes:
-        """Eight bytes that identify everything between a file's bytes and its latents, and nothing else."""
-        return digest(getattr(self.arch, "hyper_padding", ""), self.exact)[:8]
+        """Eight bytes that identify everything between a file's bytes and its latents.
+
+        That is the exact tensors. A codec that has none may use any of its weights, so then all of them count.
+        """
+        if self.exact or not self.arch.codes:
+            return digest(getattr(self.arch, "hyper_padding", ""), self.exact)[:8]
+        return digest(f"{self.arch.kind} {json.dumps(dataclasses.asdict(self.arch), sort_keys=True)}", self.tensors)[:8]
 
     @functools.cached_property
     def tensors(self) -> dict[str, np.ndarray]:

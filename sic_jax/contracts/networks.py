@@ -4,7 +4,7 @@ import abc
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import flax.linen as nn
 import jax
@@ -12,6 +12,7 @@ import numpy as np
 
 from sic_jax import compilation
 from sic_jax.contracts.architecture import Params
+from sic_jax.contracts.family import REGISTERED
 from sic_jax.contracts.model import Model
 from sic_jax.errors import SicError
 from sic_jax.layers.kernels import targets
@@ -42,6 +43,12 @@ def method(module: nn.Module, name: str, *inputs: str, part: str = "") -> Progra
 @dataclasses.dataclass(frozen=True)
 class Networks(abc.ABC):
     arch: Any
+
+    @classmethod
+    def of(cls, arch: Any) -> Self:
+        """Of this class, or of the subclass that a plugin has registered with `arch`'s class."""
+        kinds = (kind for family in reversed(REGISTERED) for kind in family.kinds)
+        return next((kind.networks for kind in kinds if kind.architecture is type(arch)), cls)(arch)
 
     @abc.abstractmethod
     def init(self, key: jax.Array) -> Params:

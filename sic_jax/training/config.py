@@ -2,7 +2,6 @@
 
 import ast
 import difflib
-import runpy
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,6 +9,7 @@ from typing import Any, NamedTuple
 from ml_collections import ConfigDict
 
 from sic_jax.errors import SicError
+from sic_jax.plugins import loading
 from sic_jax.training.settings import Settings
 
 _PACKAGE = Path(__file__).parent.parent
@@ -41,7 +41,7 @@ def load(spec: str) -> Choice:
         shipped = ", ".join(sorted(file.stem for file in _SHIPPED.glob("*.py")))
         raise SicError(f"there is no config {name}: name a .py file, or one of {shipped}")
     try:
-        module = runpy.run_path(str(path))
+        module = vars(loading.run_file(path))
         presets = tuple(module.get("PRESETS", ()))
         if preset and presets and preset not in presets:
             raise SicError(f"{name} has no preset {preset!r}: choose from {', '.join(presets)}")
@@ -51,7 +51,7 @@ def load(spec: str) -> Choice:
     except SicError:
         raise
     except Exception as error:  # A config is the user's code.
-        raise SicError(f"the config {path} failed: {type(error).__name__}: {error}") from error
+        raise SicError(f"the config {path} failed: {loading.described(error)}") from error
 
 
 def override(config: ConfigDict | Mapping[str, Any], flags: Sequence[str]) -> Settings:

@@ -11,7 +11,7 @@ from sic_jax.codec import families, model_file
 from sic_jax.contracts.model import Model
 from sic_jax.contracts.objective import Objective
 from sic_jax.errors import SicError
-from sic_jax.training import parents
+from sic_jax.training import hardware, parents
 from sic_jax.training.checkpoints import Checkpoints
 from sic_jax.training.inputs import open_data, open_validation
 from sic_jax.training.loop import Loop
@@ -46,8 +46,7 @@ def train(
     params = {name: weights.params for name, weights in objective.shapes().items()}
     say(
         f"Training {parameter_overview.count_parameters(params):,.0f} parameters on {len(data):,} pictures for "
-        f"{settings.num_steps:,} steps, on {layout.mesh.size} {layout.platform} device(s) in "
-        f"{jax.process_count()} process(es)."
+        f"{settings.num_steps:,} steps."
     )
     if changes:
         say(f"Changed since the last start in this workdir: {', '.join(changes)}")
@@ -85,7 +84,7 @@ def export(path: files.PathLike) -> tuple[Model, int]:
 
 
 def make_objective(settings: Settings, parent: Model | None) -> Objective:
-    return families.recipe(settings.objective).objective(settings, parent)
+    return families.recipe(settings.objective).objective(hardware.suited(settings), parent)
 
 
 def _parent(settings: Settings, workdir: Workdir) -> Model | None:

@@ -19,8 +19,10 @@ class Settings(RunSettings):
         """Reads a nested config. Keys that it lacks keep their defaults."""
         _require(isinstance(config, Mapping), "config", config, "a section of keys")
         objective, known = config.get("objective", RunSettings.objective), families.objectives()
-        _require(objective in known, "objective", objective, f"one of {', '.join(known)}")
-        defaults = _defaults(objective)
+        if objective not in known:
+            wanted = f"one of {', '.join(known)}"
+            raise SicError(f"the config key objective must be {wanted}, got {objective!r}: {families.PLUGIN_ADVICE}")
+        defaults = _defaults(objective, *families.recipe(objective).sections.items())
         settings = _build(defaults, config, "")
         for key, default in zip(settings.entries(), defaults.entries(), strict=True):
             values = key.value if isinstance(key.value, tuple) else (key.value,)
@@ -36,9 +38,8 @@ class Settings(RunSettings):
 
 
 @functools.cache
-def _defaults(objective: str) -> Settings:
-    sections = families.recipe(objective).sections
-    fields = [(name, Any, dataclasses.field(default=section)) for name, section in sections.items()]
+def _defaults(objective: str, *sections: tuple[str, Any]) -> Settings:
+    fields = [(name, Any, dataclasses.field(default=section)) for name, section in sections]
     return dataclasses.make_dataclass("Settings", fields, bases=(Settings,), frozen=True)(objective)
 
 

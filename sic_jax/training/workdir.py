@@ -40,7 +40,7 @@ class Workdir:
         self.config = self.path / "config.json"
         self.preset = self.path / "preset.txt"
         self.metrics = self.path / "metrics.jsonl"
-        self.model = self.path / "model.safetensors"
+        self.model = self.path / model_file.IN_WORKDIR
         self.parent_model = self.path / "init_from.safetensors"
         self.parameters = self.path / "parameters.txt"
         self.checkpoints = self.path / "checkpoints"
@@ -119,7 +119,7 @@ class Workdir:
                 ):
                     return
                 if earlier.fingerprint != model.fingerprint:
-                    self.write(self.path / f"model-{earlier.fingerprint.hex()}.safetensors", data)
+                    self.write(self.path / model_file.earlier_name(earlier.fingerprint), data)
         self.write(self.model, model_file.to_bytes(model))
 
     def latest_step(self) -> int:

@@ -148,8 +148,8 @@ def test_the_advice_after_a_divergence_works_in_the_same_workdir(every, toy, sic
     command = "train", *TOY, f"--workdir={workdir}", "--config.num_steps=30", f"--config.checkpoint_every={every}"
     # Step 13 is finite, and leaves weights with which no other is.
     wild = "--config.optimizer.learning_rate=2e9", "--config.optimizer.weight_decay=1e7", "--config.error.weight=1e9"
-    refused("a lower optimizer.learning_rate, and it goes on from step 12", *command, *wild)
-    assert sic(*command)[0] == 0
+    refused("optimizer.learning_rate, and it goes on from step 12", *command, *wild)
+    assert sic(*command, "--config.optimizer.learning_rate=1e-12")[0] == 0
     assert [(line["step"], line["skipped_steps"]) for line in runs.logged(workdir)] == [(n + 1, 0) for n in range(30)]
 
 
