@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from sic_jax import compilation
+from sic_jax import compilation, devices
 from sic_jax.coding.runtime import sessions
 from sic_jax.metrics import backbones, butteraugli, pretrained
 from sic_jax.metrics.catalogue import METRICS
@@ -32,6 +32,8 @@ def at_hand(names: Iterable[str]) -> list[str]:
 
 class Scorer:
     def __init__(self, names: Iterable[str]) -> None:
+        devices.share_memory()
+        devices.refuse_if_forked("scoring")
         self._names = list(names)
         if "butteraugli" in self._names:
             butteraugli.program()
@@ -79,10 +81,12 @@ class Scorer:
 def _compiled(name: str) -> tuple[Any, Any]:
     metric = METRICS[name]
 
+    # An accelerator would otherwise multiply in TF32 or bfloat16, and the scores would depend on it.
+    @jax.default_matmul_precision("highest")
     def features(weights: Any, pixels: jax.Array) -> Any:
-        with jax.default_matmul_precision("highest"):
-            return metric.features(weights, pixels[None] / 255)
+        return metric.features(weights, pixels[None] / 255)
 
+    @jax.default_matmul_precision("highest")
     def distance(weights: Any, original: Any, decoded: Any) -> jax.Array:
         return metric.distance(weights, original, decoded)[0]
 

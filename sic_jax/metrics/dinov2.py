@@ -15,6 +15,7 @@ from sic_jax.metrics.perceptual import normalised
 from sic_jax.pictures import images
 
 _REPOSITORY = "facebook/dinov2-small"
+_REVISION = "ed25f3a31f01632728cabb09d1542f84ab7b0056"
 _SHA256 = "ae1e99fcefd534ed978cdeb8326f08030c96e28b7a81ffcbc98a857c84d14be1"
 _SIDE, _CELL, _LAYERS, _HEADS = 224, 14, 12, 6
 _GRID = _SIDE // _CELL
@@ -31,7 +32,8 @@ class Dinov2:
 
     @classmethod
     def load(cls) -> Self:
-        return cls(pretrained.from_hub(_REPOSITORY, _SHA256))
+        """With the published weights, which are downloaded once (88 MB)."""
+        return cls(pretrained.from_hub(_REPOSITORY, _REVISION, _SHA256))
 
     def features(self, image: images.ImageLike, patch_size: int = patches.PATCH) -> np.ndarray:
         """[N, 384] for the N patches of a picture. One that is smaller than a patch is taken whole."""

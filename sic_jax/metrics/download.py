@@ -2,14 +2,13 @@
 
 import hashlib
 import http.client
-import sys
 import urllib.request
 from pathlib import Path
 
 import filelock
-import tqdm
 
 from sic_jax.errors import SicError
+from sic_jax.progress import Bar
 
 _TIMEOUT_SECONDS = 30
 _ATTEMPTS = 4
@@ -55,12 +54,10 @@ def _append(url: str, part: Path, size: int) -> None:
     request = urllib.request.Request(url, headers={"Range": f"bytes={held}-"} if held else {})
     with urllib.request.urlopen(request, timeout=_TIMEOUT_SECONDS) as response:
         held *= response.status == http.HTTPStatus.PARTIAL_CONTENT  # Otherwise the whole file comes.
-        # Each update of the bar stays in a log, so there they are rare.
-        interval = 0.2 if sys.stderr.isatty() else 10
-        shown = {"desc": f"Downloading {part.stem}", "unit": "B", "unit_scale": True, "mininterval": interval}
-        with part.open("ab" if held else "wb") as file, tqdm.tqdm(total=size, initial=held, **shown) as bar:
+        with part.open("ab" if held else "wb") as file, Bar(size, f"bytes of {part.stem}", done=held, lines=10) as bar:
             while file.tell() <= size and (chunk := response.read1(1 << 20)):
-                bar.update(file.write(chunk))
+                file.write(chunk)
+                bar.update(file.tell())
 
 
 def _length(path: Path) -> int:

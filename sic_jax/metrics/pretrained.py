@@ -78,7 +78,7 @@ def load(network: str) -> Weights:
         layers = {
             f"Conv_{index}": {
                 "kernel": state[f"features.{place}.weight"].transpose(2, 3, 1, 0).copy(),
-                "bias": state[f"features.{place}.bias"],
+                "bias": state[f"features.{place}.bias"].copy(),
             }
             for index, place in enumerate(places)
         }
@@ -89,9 +89,9 @@ def load(network: str) -> Weights:
     }
 
 
-def from_hub(repository: str, sha256: str) -> Weights:
-    """A model's tensors, from the folder of weights or else from the hub."""
-    return safetensors.numpy.load(checked(_hub_file(repository), sha256, "delete it"))
+def from_hub(repository: str, revision: str, sha256: str) -> Weights:
+    """A model's tensors, from the folder of weights or else from the hub. `revision` is a commit."""
+    return safetensors.numpy.load(checked(_hub_file(repository, revision), sha256, "delete it"))
 
 
 def checked(path: Path, sha256: str, advice: str) -> bytes:
@@ -102,18 +102,18 @@ def checked(path: Path, sha256: str, advice: str) -> bytes:
     return data
 
 
-def _hub_file(repository: str) -> Path:
+def _hub_file(repository: str, revision: str) -> Path:
     import huggingface_hub
 
     if (local := folder() / f"{repository.partition('/')[2]}.safetensors").is_file():
         return local
-    cached = huggingface_hub.try_to_load_from_cache(repository, _HUB_FILE)
+    cached = huggingface_hub.try_to_load_from_cache(repository, _HUB_FILE, revision=revision)
     try:
         if isinstance(cached, str):
             return Path(cached)
         if offline():
             raise SicError("SIC_OFFLINE is set")
-        return Path(huggingface_hub.hf_hub_download(repository, _HUB_FILE))
+        return Path(huggingface_hub.hf_hub_download(repository, _HUB_FILE, revision=revision))
     except Exception as error:  # The hub's errors share no base with those of its HTTP client.
         cause = str(error).partition("\n")[0].partition(". ")[0]
         raise SicError(f"cannot download {_HUB_FILE} of {repository} ({cause}): save that file as {local}") from error

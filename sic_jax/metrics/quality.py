@@ -16,12 +16,12 @@ def against(original: np.ndarray) -> Callable[[np.ndarray], float]:
 
     A picture that is too small for the metric's six scales is scored as a part of a large one.
     """
-    seen = _over_grey(original)
+    seen = over_grey(original)
     if min(seen.shape[:2]) < ssimulacra.SIDE_OF_SIX_SCALES:
-        return lambda decoded: float(_programs()["crop"](seen, _over_grey(decoded))[0])
+        return lambda decoded: float(_programs()["crop"](seen, over_grey(decoded))[0])
     features, score = _programs()["features"], _programs()["score"]
     reference = features(seen)
-    return lambda decoded: float(score(reference, features(_over_grey(decoded)))[0])
+    return lambda decoded: float(score(reference, features(over_grey(decoded)))[0])
 
 
 @functools.cache
@@ -33,7 +33,8 @@ def _programs() -> dict[str, Any]:
     }
 
 
-def _over_grey(pixels: np.ndarray) -> np.ndarray:
+def over_grey(pixels: np.ndarray) -> np.ndarray:
+    """uint8 [H, W, 3]: what shows of a picture on a grey background."""
     rgb, alpha = images.split_alpha(pixels)
     if alpha is None:
         return rgb

@@ -14,6 +14,7 @@ from sic_jax.metrics import pretrained
 from sic_jax.metrics.perceptual import normalised
 
 _REPOSITORY = "timm/resnet18.a1_in1k"
+_REVISION = "491b427b45c94c7fb0e78b5474cc919aff584bbf"
 _SHA256 = "80c49dee3da4822c009c5a7fe591e9223c5a2cfcf95a4067ca4dfb5a7b89c612"
 _STAGES = 3
 _NORM_EPSILON = 1e-5
@@ -22,7 +23,7 @@ _NORM_EPSILON = 1e-5
 @functools.cache
 def load_weights() -> pretrained.Weights:
     """Each convolution, with its batch normalisation folded in."""
-    state, layers = pretrained.from_hub(_REPOSITORY, _SHA256), {}
+    state, layers = pretrained.from_hub(_REPOSITORY, _REVISION, _SHA256), {}
     for key, kernel in state.items():
         if kernel.ndim == 4 and not key.startswith("layer4"):
             name = key.removesuffix(".weight")

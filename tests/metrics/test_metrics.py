@@ -1,12 +1,14 @@
 import pickle
+import re
 
 import jax
 import numpy as np
 import pytest
 
 from sic_jax import SicError, metrics
+from sic_jax.evaluation import scoring
 from sic_jax.evaluation.scoring import Scorer
-from sic_jax.metrics import backbones, cpu_convolution, pretrained
+from sic_jax.metrics import backbones, catalogue, cpu_convolution, pretrained
 from sic_jax.pictures import images
 from tests.references import inception_inputs, metric_inputs
 from tests.runs import ROOT
@@ -90,6 +92,44 @@ def test_gradients_point_at_the_original_and_are_finite_on_flat_pictures(photo, 
 def test_unusable_input_is_refused(first, second, message):
     with pytest.raises(SicError, match=message):
         metrics.ms_ssim(first, second)
+
+
+@pytest.mark.parametrize("name", ["psnr", "ms_ssim", "ssimulacra2", "lpips", "dists"])
+def test_floats_in_another_range_are_refused(photo, name):
+    metric, pixels = getattr(metrics, name), photo[:161, :161]
+    unit = np.float32(pixels / 255)
+    bright = 2 * (0.4 + 0.6 * unit) - 1
+    for pair in [(255 * unit,) * 2, (2 * unit - 1,) * 2, (pixels, 255 * unit), (2 * unit - 1, unit), (bright, bright)]:
+        with pytest.raises(SicError, match=r"floats in \[0, 1\], and got floats in \[-?\d"):
+            metric(*pair)
+    with pytest.raises(SicError, match="got floats in"):
+        jax.grad(lambda decoded: metric(unit, decoded))(255 * unit)
+    with pytest.raises(SicError, match="got floats in"):
+        jax.jit(lambda decoded: metric(255 * unit, decoded))(unit)
+
+
+def test_a_decoder_may_overshoot():
+    assert metrics.psnr(np.ones((4, 4, 3)), np.full((4, 4, 3), 1.1)) == pytest.approx(20, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["psnr", "ms_ssim", "ssimulacra2", "lpips", "dists"])
+def test_no_product_is_left_to_a_devices_precision_under_jit_vmap_and_grad(name):
+    pixels, weights = np.zeros((161, 161, 3), np.float32), catalogue.METRICS[name].weights()
+    features, distance = scoring._compiled(name)
+    public = jax.jit(jax.vmap(jax.grad(getattr(metrics, name)))).trace(pixels[None], pixels[None])
+    assert public.out_info.shape == (1, *pixels.shape)
+    first = features.trace(weights, pixels)
+    second = distance.trace(weights, first.out_info, first.out_info)
+    for program in (public.jaxpr, (first.jaxpr, second.jaxpr)):
+        precisions = set(re.findall(r"\bprecision=\(?([\w.]+)", str(program)))
+        assert precisions == (set() if name in ("psnr", "ms_ssim") else {"Precision.HIGHEST"})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "side"), [("psnr", 8), ("ssimulacra2", 8), ("lpips", 31)])
+def test_vmap_gives_the_scores_of_a_batch(photo, name, side):
+    batch, metric = np.stack([photo[:side, :side], photo[100 : 100 + side, :side]]), getattr(metrics, name)
+    np.testing.assert_allclose(jax.vmap(metric)(batch, batch // 32 * 32), metric(batch, batch // 32 * 32), rtol=1e-3)
 
 
 def test_inception_is_wired_like_torch_fidelity():

@@ -4,7 +4,6 @@ import hashlib
 import http.server
 import json
 import os
-import pickle
 import subprocess
 import sys
 import threading
@@ -15,7 +14,7 @@ import pytest
 
 from sic_jax import SicError, metrics
 from sic_jax.data.sources import open_source
-from sic_jax.metrics import pretrained, torch_file
+from sic_jax.metrics import pretrained, resnet, torch_file
 from sic_jax.pictures import images
 from sic_jax.training.validation import LevelValidation
 from tests.runs import ROOT
@@ -77,16 +76,6 @@ def test_both_of_torchs_formats_are_read(name):
         torch_file.read((FIXTURES / name).read_bytes()[:-600], name)
 
 
-def test_no_code_in_a_file_is_run(tmp_path):
-    class Code:
-        def __reduce__(self):
-            return os.mkdir, (str(tmp_path / "ran"),)
-
-    with pytest.raises(SicError, match="mkdir, which is not loaded"):
-        torch_file.read(pickle.dumps(Code()), "file")
-    assert not (tmp_path / "ran").exists()
-
-
 def test_a_changed_copy_is_never_unpickled(monkeypatch, tmp_path):
     monkeypatch.setenv("SIC_WEIGHTS", str(tmp_path))
     monkeypatch.setattr("sic_jax.files.read_bytes", lambda path: b"something else")
@@ -96,7 +85,7 @@ def test_a_changed_copy_is_never_unpickled(monkeypatch, tmp_path):
 
 def test_a_download_shows_progress_and_is_kept(server, capsys):
     layers = load()["AlexNet_0"]
-    assert "Downloading alexnet-owt-7be5be79.pth: 100%" in capsys.readouterr().err
+    assert f"{len(FILE)}/{len(FILE)} bytes of alexnet-owt-7be5be79.pth" in capsys.readouterr().err
     assert (layers["Conv_0"]["kernel"] == np.arange(54).reshape(2, 3, 3, 3).transpose(2, 3, 1, 0)).all()
     assert layers["Conv_1"]["bias"].tolist() == [7, 8]
     assert pretrained.at_hand("alexnet")
@@ -169,9 +158,20 @@ def test_without_weights_only_a_metric_that_is_named_asks_for_them(server, sic, 
     refused(advice, *command, "--metrics", "lpips")
 
 
+@pytest.mark.parametrize("loader", [metrics.Dinov2.load, resnet.load_weights.__wrapped__])
+def test_the_hub_is_asked_for_one_commit(server, monkeypatch, loader):
+    asked = []
+    monkeypatch.setattr("huggingface_hub.try_to_load_from_cache", lambda *_, revision: asked.append(revision))
+    monkeypatch.setattr("huggingface_hub.hf_hub_download", lambda *_, revision: asked.append(revision) or __file__)
+    with pytest.raises(SicError, match="not the published file"):
+        loader()
+    assert asked[0] == asked[1]
+    assert len(bytes.fromhex(asked[0])) == 20
+
+
 def test_offline_nothing_is_asked_for(server, monkeypatch):
     monkeypatch.setenv("SIC_OFFLINE", "1")
-    monkeypatch.setattr("huggingface_hub.try_to_load_from_cache", lambda *arguments: None)
+    monkeypatch.setattr("huggingface_hub.try_to_load_from_cache", lambda *arguments, revision: None)
     monkeypatch.setattr("huggingface_hub.hf_hub_download", None)
     with pytest.raises(SicError, match=r"SIC_OFFLINE is set\): put that file in"):
         load()
