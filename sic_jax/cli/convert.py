@@ -13,6 +13,7 @@ def add_commands(commands: arguments.Commands) -> None:
         "checkpoint", metavar="CHECKPOINT", help="of the published SIC, or of mbt2018-mean, mbt2018 or cheng2020-attn"
     )
     parser.add_argument("output", metavar="OUT.safetensors")
+    parser.add_argument("--key", metavar="KEY", help="which model to take, if the checkpoint holds several")
     arguments.add_force(parser)
     parser.set_defaults(run=_import)
 
@@ -22,7 +23,7 @@ def _import(args: argparse.Namespace) -> None:
     data = files.read_bytes(args.checkpoint)
     from sic_jax.codec import importing, model_file
 
-    model = importing.convert(importing.read_checkpoint(data, args.checkpoint), args.checkpoint)
+    model = importing.convert(importing.read_checkpoint(data, args.checkpoint, args.key), args.checkpoint)
     paths.write_output(args.output, model_file.to_bytes(model))
     print(
         f"Wrote {text.printable(args.output)}: {model.arch.summary}; its fingerprint is {model.fingerprint.hex()}.",

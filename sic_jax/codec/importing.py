@@ -1,8 +1,7 @@
 """Turns another program's checkpoint into a model, through the family that recognises it."""
 
-import io
+import collections
 import re
-from collections.abc import Mapping
 
 import safetensors
 import safetensors.numpy
@@ -14,6 +13,8 @@ from sic_jax.errors import SicError
 from sic_jax.metrics import torch_file
 
 _WRAPPERS = re.compile(r"^(module\.|_orig_mod\.)+")  # From DataParallel and torch.compile.
+_USUAL_KEYS = {"state_dict", "model_state_dict", "model", "net", "network", "module", "_orig_mod"}
+_DEEPEST_KEY = 8
 
 
 def convert(state: State, name: str) -> Model:
@@ -25,8 +26,25 @@ def convert(state: State, name: str) -> Model:
     raise SicError(f"{name} is not a checkpoint of {', or of '.join(each.reads for each in importers)}")
 
 
-def read_checkpoint(data: bytes, name: str) -> State:
-    """The tensors of a PyTorch or safetensors file. No code in the file is run."""
+def read_checkpoint(data: bytes, name: str, key: str | None = None) -> State:
+    """A model's tensors, wherever a PyTorch or safetensors file keeps them. No code in the file is run.
+
+    Of several models it takes the one under `key`, or else the only one under a usual key, such as "state_dict".
+    """
+    tensors = _tensors(data, name)
+    models = _models(tensors)
+    if not models:
+        return tensors
+    if key is None:
+        chosen = [each for each in models if _USUAL_KEYS.issuperset(filter(None, each.split(".")))] or list(models)
+    else:
+        chosen = [each for each in models if f"{each}.".startswith(f"{key}.")]
+    if len(chosen) != 1:
+        raise SicError(f"{name} holds models under {', '.join(map(repr, models))}; choose one with --key")
+    return models[chosen[0]]
+
+
+def _tensors(data: bytes, name: str) -> State:
     if data[8:9] == b"{":
         try:
             return safetensors.numpy.load(data)
@@ -34,26 +52,15 @@ def read_checkpoint(data: bytes, name: str) -> State:
             raise SicError(f"{name} cannot be read as safetensors: {error}") from error
     if not data.startswith((b"PK", b"\x80")):
         raise SicError(f"{name} is neither a PyTorch checkpoint nor a safetensors file")
-    try:
-        return torch_file.read(data, name)
-    except SicError as error:
-        return _read_with_torch(data, name, str(error))
+    return torch_file.read(data, name)
 
 
-def _read_with_torch(data: bytes, name: str, problem: str) -> State:
-    """For a file that is more than a plain state dictionary, such as one with an optimiser's state."""
-    try:
-        import torch
-    except ImportError as error:
-        advice = "if it holds more than a state dictionary, it needs the `torch` extra: pip install torch"
-        raise SicError(f"{' '.join(problem.split())}; {advice}") from error
-    try:
-        found = torch.load(io.BytesIO(data), map_location="cpu", weights_only=True)
-    except Exception as error:  # The unpickler raises many kinds of error, some with pages of advice.
-        raise SicError(f"{name} is damaged, or holds Python objects besides weights, which are not loaded") from error
-    for key in ("model_state_dict", "state_dict", "network"):
-        if isinstance(found, Mapping) and key in found:
-            found = found[key]
-    if not isinstance(found, Mapping):
-        raise SicError(f"{name} holds no state dictionary")
-    return {str(key): value.detach().float().numpy() for key, value in found.items() if torch.is_tensor(value)}
+def _models(tensors: State) -> dict[str, State]:
+    """Each state that an importer recognises, by the dotted key that it lies under."""
+    below: dict[str, State] = collections.defaultdict(dict)
+    for key, value in tensors.items():
+        parts = key.split(".", _DEEPEST_KEY)
+        for depth in range(len(parts)):
+            below[".".join(parts[:depth])][".".join(parts[depth:])] = value
+    importers = families.importers()
+    return {key: state for key, state in below.items() if any(each.recognises(state) for each in importers)}

@@ -103,20 +103,3 @@ def test_the_command_imports_and_names_what_it_cannot(sic, refused, tmp_path):
     scale_only = state("mbt2018-mean") | {"h_s.4.bias": np.zeros(3, np.float32)}
     with pytest.raises(SicError, match=r"differs in h_s\.layer_2\.bias"):
         importing.convert(scale_only, "file")
-
-
-def test_the_missing_extra_is_named(refused, tmp_path, monkeypatch):
-    monkeypatch.setitem(os.sys.modules, "torch", None)
-    (tmp_path / "checkpoint.pth").write_bytes(b"PK\x03\x04")
-    refused("`torch` extra", "import", tmp_path / "checkpoint.pth", tmp_path / "out")
-
-
-@pytest.mark.parametrize("wrapper", [None, "state_dict", "network", "model_state_dict"])
-def test_pytorch_files_give_their_weights_and_nothing_else(wrapper, sic, refused, tmp_path):
-    torch = pytest.importorskip("torch", reason="needs the torch extra")
-    weights = {key: torch.from_numpy(value) for key, value in state("mbt2018").items()}
-    torch.save({"epoch": 3, wrapper: weights} if wrapper else weights, tmp_path / "good.pth.tar")
-    assert sic("import", tmp_path / "good.pth.tar", tmp_path / "model")[0] == 0
-    assert (tmp_path / "model").read_bytes() == model_file.to_bytes(imported("mbt2018")[0])
-    torch.save({"state_dict": weights, "path": tmp_path}, tmp_path / "object.pth")
-    refused("besides weights", "import", tmp_path / "object.pth", tmp_path / "out")
