@@ -6,7 +6,8 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from sic_jax.layers.kernels.targets import operator, target
+from sic_jax.layers.kernels.elementwise import exact_gelu
+from sic_jax.layers.kernels.targets import operator
 
 LEAKY_SLOPE = 0.01
 NORM_EPSILON = 1e-5
@@ -26,9 +27,7 @@ def clip(x: jax.Array, low: float, high: float) -> jax.Array:
 @operator
 def gelu(x: jax.Array, approximate: bool) -> jax.Array:
     """With `approximate`, in the form that uses tanh."""
-    if not approximate and target() == "tpu":
-        return x * (1 + jax.lax.erf(x * 0.5**0.5)) / 2  # XLA would store the parts of the usual erfc.
-    return nn.gelu(x, approximate)
+    return nn.gelu(x, approximate=True) if approximate else exact_gelu(x)
 
 
 @operator

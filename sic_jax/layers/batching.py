@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-import jax.numpy as jnp
-import numpy as np
 
-from sic_jax.layers.kernels.targets import target
+from sic_jax.layers.kernels.rows import over_rows, plus_rows
+
+__all__ = ["over_members", "over_rows", "plus_rows"]
 
 
 def over_members(network: Callable[[jax.Array], Any], x: jax.Array) -> Any:
@@ -18,32 +18,3 @@ def over_members(network: Callable[[jax.Array], Any], x: jax.Array) -> Any:
     """
     outputs = network(x.reshape(-1, *x.shape[2:]))
     return jax.tree.map(lambda out: out.reshape(*x.shape[:2], *out.shape[1:]), outputs)
-
-
-def over_rows(function: Callable[[jax.Array], jax.Array], x: jax.Array) -> jax.Array:
-    """Applies a function of [N, C] to x [..., C].
-
-    With more axes, XLA's gradients on a CPU transpose whole maps, and sum them several times more slowly.
-    """
-    if target() != "cpu":
-        return function(x)
-    return function(x.reshape(-1, x.shape[-1])).reshape(*x.shape[:-1], -1)
-
-
-def plus_rows(x: jax.Array, bias: jax.Array) -> jax.Array:
-    """x [..., C] + bias [C]. On a CPU the bias's gradient is a matrix product: XLA's fused sum is ten times slower."""
-    return _plus(x, bias) if target() == "cpu" and jax.device_count() == 1 else x + bias
-
-
-@jax.custom_vjp
-def _plus(x: jax.Array, bias: jax.Array) -> jax.Array:
-    return x + bias
-
-
-def _plus_backward(saved: None, slope: jax.Array) -> tuple[jax.Array, jax.Array]:
-    rows = slope.reshape(-1, slope.shape[-1])
-    # With one row of ones, XLA would turn the product back into a sum.
-    return slope, jnp.sum(np.eye(4, dtype=rows.dtype)[:, np.arange(len(rows)) % 4] @ rows, axis=0)
-
-
-_plus.defvjp(lambda x, bias: (x + bias, None), _plus_backward)

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import Primitive
-from jax.interpreters import mlir
+from jax.interpreters import batching, mlir
 
 Initializer = Callable[..., jax.Array]
 Shape = tuple[int, ...]
@@ -22,6 +22,10 @@ _DRAW = Primitive("draw")
 _DRAW.def_impl(lambda seed, run, like: jax.device_put(run(seed)))
 _DRAW.def_abstract_eval(lambda seed, run, like: jax.core.ShapedArray(like.shape, like.dtype))
 mlir.register_lowering(_DRAW, mlir.lower_fun(lambda seed, run, like: jax.pure_callback(run, like, seed), False))
+batching.primitive_batchers[_DRAW] = lambda seeds, axes, **options: (
+    jnp.stack([_DRAW.bind(seed, **options) for seed in jnp.unstack(seeds[0], axis=axes[0])]),
+    0,
+)
 
 
 def normal(std: float) -> Initializer:

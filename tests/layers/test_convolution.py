@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 from sic_jax import compilation
-from sic_jax.layers import convolution
-from sic_jax.layers.kernels import winograd
+from sic_jax.layers.kernels import convolution, winograd
 from sic_jax.layers.kernels.targets import tracing_for
 
 RNG = np.random.default_rng(0)

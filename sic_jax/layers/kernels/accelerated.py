@@ -13,8 +13,12 @@ _LARGEST_PATCHED_AREA = 64 * 64
 
 
 def convolve(x: jax.Array, kernel: jax.Array, stride: int, padding: str) -> jax.Array:
-    size, kernel = len(kernel), kernel.astype(x.dtype)
-    x = pad(x, [((size - 1) // 2, size // 2)] * 2, padding)
+    size = len(kernel)
+    return convolve_unpadded(pad(x, [((size - 1) // 2, size // 2)] * 2, padding), kernel, stride)
+
+
+def convolve_unpadded(x: jax.Array, kernel: jax.Array, stride: int = 1) -> jax.Array:
+    kernel = kernel.astype(x.dtype)
     if _needs_patches(x):
         return _by_patches(x, kernel, stride, flipped=False)
     return jax.lax.conv_general_dilated(x, kernel, (stride, stride), "VALID", dimension_numbers=_AXES)

@@ -7,35 +7,32 @@ far. They are written once, without normalising, in the type that the products r
 
 import math
 
-import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sic_jax.layers.initializers import fan_in
 from sic_jax.layers.kernels.targets import as_factor
 
 MASKED = -1e9
 _LANES = 128
 
 
-class PackedHeads(nn.Module):
-    """The linear layer from [packs, T, C] to scaled queries, keys and values, each [packs, heads, D, T]."""
-
-    heads: int
-
-    @nn.compact
-    def __call__(self, x: jax.Array) -> list[jax.Array]:
-        packs, length, channels = x.shape
-        kernels = jnp.split(self.param("kernel", fan_in(), (channels, 3 * channels)).astype(x.dtype), 3, axis=1)
-        biases = jnp.split(self.param("bias", nn.initializers.zeros, (3 * channels,)).astype(x.dtype), 3)
-        scales = (channels // self.heads) ** -0.5, 1, 1
-        # Three products, since splitting the result of one would copy it.
-        parts = (
-            (jnp.einsum("ptc,ce->pet", x, kernel) + bias[:, None]) * scale
-            for kernel, bias, scale in zip(kernels, biases, scales, strict=True)
-        )
-        return [as_factor(part).reshape(packs, self.heads, -1, length) for part in parts]
+def self_attend(
+    x: jax.Array, kernel: jax.Array, offset: jax.Array, bias: jax.Array, regions: jax.Array | None
+) -> jax.Array:
+    """`attention.self_attend` for [packs, T, C]."""
+    (packs, length, channels), heads = x.shape, len(bias)
+    if regions is not None:
+        regions = jnp.tile(regions.reshape(-1, length), (packs * length // regions.size, 1))
+    scales = (channels // heads) ** -0.5, 1, 1
+    # Three products, since splitting the result of one would copy it.
+    parts = (
+        (jnp.einsum("ptc,ce->pet", x, matrix) + vector[:, None]) * scale
+        for matrix, vector, scale in zip(jnp.split(kernel, 3, axis=1), jnp.split(offset, 3), scales, strict=True)
+    )
+    query, key, value = (as_factor(part).reshape(packs, heads, -1, length) for part in parts)
+    mixed = attend(query, key, value, packed_bias(bias, length), regions)
+    return mixed.reshape(packs, channels, length).swapaxes(1, 2)
 
 
 def packed_length(windows: int, tokens: int) -> int:

@@ -5,7 +5,7 @@ import contextvars
 import functools
 import inspect
 from collections.abc import Callable, Iterator
-from typing import Any, ParamSpec
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 from jax.extend.core import Primitive
@@ -14,6 +14,7 @@ GRAPH = "graph"
 _chosen: contextvars.ContextVar[str | None] = contextvars.ContextVar("target", default=None)
 
 P = ParamSpec("P")
+R = TypeVar("R")
 
 # Stands for a whole call of a function that `operator` marks. It exists only on the way to a graph.
 OPERATOR = Primitive("operator")
@@ -33,6 +34,22 @@ def multiplies_in_bfloat16() -> bool:
 def as_factor(x: jax.Array) -> jax.Array:
     """x in the type in which it is about to be multiplied, which on a TPU halves the bytes that are stored."""
     return x.astype("bfloat16") if multiplies_in_bfloat16() else x
+
+
+def rounded_as_factor(x: jax.Array) -> jax.Array:
+    """`as_factor`, in x's own type."""
+    return as_factor(x).astype(x.dtype)
+
+
+def in_float32(function: Callable[P, R]) -> Callable[P, R]:
+    """Makes a function's products exact to float32. A card would round their factors to TF32, and a TPU to bfloat16."""
+
+    @functools.wraps(function)
+    def exact(*args: P.args, **kwargs: P.kwargs) -> R:
+        with jax.default_matmul_precision("highest"):
+            return function(*args, **kwargs)
+
+    return exact
 
 
 @contextlib.contextmanager

@@ -15,7 +15,8 @@ import numpy as np
 from sic_jax.coding.exact import byte_layers
 from sic_jax.layers.activations import clip, rectify
 from sic_jax.layers.batching import plus_rows
-from sic_jax.layers.convolution import convolve_bytes, times
+from sic_jax.layers.convolution import convolve_bytes, convolve_unpadded, times
+from sic_jax.layers.kernels.targets import in_float32
 from sic_jax.layers.resampling import join
 from sic_jax.models.photo import answers, bands
 from sic_jax.models.photo.architecture import AdaptiveArchitecture
@@ -30,13 +31,14 @@ ROUND_UP = 1 - 0.5 / OCTAVE
 class Floats(NamedTuple):
     params: Mapping[str, Mapping[str, jax.Array]]
 
+    @in_float32
     def layer(self, name: str, number: jax.Array, x: jax.Array, outputs: int | None = None) -> jax.Array:
         """Unpadded. A last layer gives its first `outputs`, and a hidden one is limited as its bytes will be."""
         if (kernel := self.params[name]["kernel"]).ndim == 4:
-            sums = jax.lax.conv_general_dilated(x, kernel, (1, 1), "VALID", dimension_numbers=("NHWC", "HWIO", "NHWC"))
-            return self._finish(name, number, sums, outputs)
+            return self._finish(name, number, convolve_unpadded(x, kernel), outputs)
         return self._finish(name, number, times(x, kernel[: x.shape[-1], :outputs]), outputs)
 
+    @in_float32
     def on_half(self, name: str, number: jax.Array, x: jax.Array, half: jax.Array | int) -> list[jax.Array]:
         """The inside of x and a 3×3 layer of it, each [B, h, w / 2, C], where row + column + `half` is even."""
         # The gradient of a strided convolution would multiply by inserted zeros.

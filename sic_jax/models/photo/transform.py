@@ -1,6 +1,7 @@
 """The invertible transform: a lapped one, then lifting steps that subtract what the lower frequencies predict.
 
-Pixels are [B, 8h, 8w, 3] in [0, 1], and coefficients [B, h, w, 192].
+Pixels are [B, 8h, 8w, 3] in [0, 1], and coefficients [B, h, w, 192]. The round trip needs float32: it gives 129 dB in
+that, 75 in TF32 and 55 in bfloat16.
 """
 
 import functools
@@ -16,6 +17,7 @@ from sic_jax.grids import depth_to_space, space_to_depth
 from sic_jax.layers.activations import clip, rectify
 from sic_jax.layers.convolution import Conv, convolve_few, times
 from sic_jax.layers.initializers import fan_in
+from sic_jax.layers.kernels.targets import in_float32
 from sic_jax.layers.lapped import across_borders
 from sic_jax.layers.resampling import join
 from sic_jax.models.photo import bands
@@ -58,14 +60,17 @@ class Basis(nn.Module):
             }
 
 
+@in_float32
 def to_blocks(matrices: dict[str, jax.Array], pixels: jax.Array) -> jax.Array:
     return times(space_to_depth(across_borders(pixels, matrices["prefilter"]), BLOCK), matrices["analysis"])
 
 
+@in_float32
 def to_pixels(matrices: dict[str, jax.Array], blocks: jax.Array) -> jax.Array:
     return across_borders(depth_to_space(times(blocks, matrices["synthesis"]), BLOCK), matrices["postfilter"])
 
 
+@in_float32
 def transform_means(coefficients: jax.Array, predict: bands.Predict, inverse: bool = False) -> jax.Array:
     """`bands.transform_means` as matrices, for training's crops."""
 
@@ -78,7 +83,7 @@ def transform_means(coefficients: jax.Array, predict: bands.Predict, inverse: bo
         part = means[:, :: 1 << level, :: 1 << level]
         if inverse:
             part += bands.lifting_change(part, level, inverse, predict)
-        part = jnp.einsum("ij,kl,bjlc->bikc", *map(matrix, part.shape[1:3]), part, precision="highest")
+        part = jnp.einsum("ij,kl,bjlc->bikc", *map(matrix, part.shape[1:3]), part)
         if not inverse:
             part += bands.lifting_change(part, level, inverse, predict)
         means = means.at[:, :: 1 << level, :: 1 << level].set(part)
@@ -94,6 +99,7 @@ class Lifting(nn.Module):
         sizes = zip(LIFTED, self.arch.lifting_widths, self.arch.lifting_depths, strict=False)
         self.steps = [_Predictor(*each) for each in sizes]
 
+    @in_float32
     def subtract(self, blocks: jax.Array) -> jax.Array:
         if not self.steps:
             return blocks
@@ -101,6 +107,7 @@ class Lifting(nn.Module):
         rest = blocks - sum(predictions[1:], predictions[0])
         return rest - sum(slopes[1:], slopes[0]) * times(rest, _BRIGHTNESS)
 
+    @in_float32
     def restore(self, rest: jax.Array) -> jax.Array:
         blocks, brightness = rest, times(rest, _BRIGHTNESS)
         for step in self.steps:
@@ -141,6 +148,7 @@ class WaveletPredictor(nn.Module):
     arch: AdaptiveArchitecture
 
     @nn.compact
+    @in_float32
     def __call__(self, low: jax.Array) -> jax.Array:
         contrast = UNIT[:MEANS] * (_CONTRAST / BLOCK)
         x, sizes = _edges(self, low * contrast, self.arch.wavelet_width, self.arch.wavelet_depth, "edge")

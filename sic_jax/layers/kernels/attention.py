@@ -1,0 +1,45 @@
+"""Chooses the form of window attention that is fastest where it will run."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+
+from sic_jax.layers.activations import softmax
+from sic_jax.layers.kernels import fused_attention, packed_attention
+from sic_jax.layers.kernels.packed_attention import MASKED
+from sic_jax.layers.kernels.targets import target
+
+
+def self_attend(
+    x: jax.Array, kernel: jax.Array, offset: jax.Array, bias: jax.Array, regions: jax.Array | None
+) -> jax.Array:
+    """softmax(q·kᵀ / √D + bias) v within each window, for q, k and v = x @ kernel + offset. It keeps x's shape.
+
+    x is from `windows.to_tokens`, and `bias` is [heads, T, T]. A token attends only to those with its label in
+    `regions`, which is one picture's [windows, T].
+    """
+    kernel, offset = kernel.astype(x.dtype), offset.astype(x.dtype)
+    if x.ndim == 3:
+        return packed_attention.self_attend(x, kernel, offset, bias, regions)
+    heads, tokens, _ = bias.shape
+    parts = [part.reshape(-1, tokens, heads, x.shape[-1] // heads) for part in jnp.split(x @ kernel + offset, 3, -1)]
+    labels = None if regions is None else jnp.tile(regions, (parts[0].shape[0] // regions.shape[0], 1))
+    form: Callable[..., jax.Array]
+    if target() != "gpu":
+        form = plain
+    elif fused_attention.suits(parts[0], labels is not None, plain):
+        form = fused_attention.attend
+    else:
+        # The weights are the largest array of a block, and cheaper to compute again than to keep for the gradient.
+        form = jax.checkpoint(plain)
+    return form(*parts, bias, labels).reshape(x.shape)
+
+
+def plain(query: jax.Array, key: jax.Array, value: jax.Array, bias: jax.Array, labels: jax.Array | None) -> jax.Array:
+    """Of [windows, T, heads, D], with `labels` [windows, T]."""
+    query, key, value = (part.swapaxes(1, 2) for part in (query, key, value))
+    logits = jnp.einsum("whqd,whkd->whqk", query * query.shape[-1] ** -0.5, key).astype(jnp.float32) + bias
+    if labels is not None:
+        logits = jnp.where(labels[:, None, :, None] == labels[:, None, None], logits, MASKED)
+    return jnp.einsum("whqk,whkd->whqd", softmax(logits).astype(value.dtype), value).swapaxes(1, 2)
