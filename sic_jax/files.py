@@ -119,7 +119,7 @@ def _temporary(folder: Path) -> Iterator[Path]:
     held = [number for number in _ENDING_SIGNALS if in_main_thread and not handler(number)]
     path = folder / f".sic-{os.urandom(6).hex()}.tmp"
     with contextlib.ExitStack() as stack:
-        stack.callback(lambda: received and signal.raise_signal(received[0]))
+        stack.callback(lambda: signal.raise_signal(received[0]) if received else None)
         for number in held:
             stack.callback(signal.signal, number, signal.SIG_DFL)
             signal.signal(number, lambda number, frame: received.append(number))

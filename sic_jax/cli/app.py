@@ -6,11 +6,22 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import sic_jax
-from sic_jax.cli import coding, compare, container, convert, evaluate, paired, text, train
+from sic_jax import devices
+from sic_jax.cli import compare, compress, container, convert, decompress, evaluate, paired, text, train
 from sic_jax.errors import SicError, SicWarning, missing_package
 
 # Each has `add_commands(commands)`, and imports JAX only once one of its commands runs.
-_COMMAND_MODULES = (coding, container, train, convert, paired, evaluate, compare)
+_COMMAND_MODULES = (compress, decompress, container, train, convert, paired, evaluate, compare)
+_EXAMPLES = """examples:
+  sic compress photo.jpg photo.sic --bpp 0.5
+  sic decompress photo.sic photo.png
+  sic compress photos coded --keep-metadata --skip-existing
+  sic info coded
+  sic decompress coded gallery --format jpg --quality 80 --strip-metadata
+  sic truncate photo.sic small.sic --bytes 20000
+  sic train --config=sic:tiny --workdir=runs/tiny
+
+`sic COMMAND --help` lists a command's flags."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -25,16 +36,24 @@ class _Parser(argparse.ArgumentParser):
 @text.any_encoding()
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs one command and returns the exit status."""
-    parser = _Parser(prog="sic", description="Learned, progressive image compression.")
+    parser = _Parser(
+        prog="sic",
+        description="Learned, progressive image compression.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
     parser.add_argument("--version", action="version", version=sic_jax.__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in _COMMAND_MODULES:
         module.add_commands(commands)
     args, rest = parser.parse_known_args(argv)
+    args.standalone = argv is None  # Otherwise it runs inside someone's program.
     if hasattr(args, "overrides"):
         args.overrides = rest
     elif rest:
         parser.error(f"unrecognised arguments: {' '.join(rest)}")
+    else:
+        devices.share_memory()  # Only training needs a card to itself.
 
     with warnings.catch_warnings():
         show_other = warnings.showwarning

@@ -13,9 +13,9 @@ _PATIENCE = 1.0
 
 
 @contextlib.contextmanager
-def bar(total: int) -> Iterator[Callable[[str], None]]:
-    """Gives a function to call with each finished name. Off a terminal, there are up to a hundred lines."""
-    with Bar(total, lines=100) as shown:
+def bar(total: int, lines: int = 100) -> Iterator[Callable[[str], None]]:
+    """Gives a function to call with each finished name. Off a terminal, there are up to `lines` lines."""
+    with Bar(total, lines=lines) as shown:
         yield lambda name: shown.update(shown.done + 1, text.printable(name))
 
 

@@ -110,7 +110,17 @@ def test_pipes_work_and_container_commands_do_not_import_jax(data):
         ("decompress in.sic out.png MODEL --seed -1", "seed"),
         ("truncate in.sic in.sic --level 1 --force", "also an input"),
         ("truncate in.sic out.sic", "--level"),
-        ("info .", "cannot read"),
+        ("compress PHOTO out.sic --lossless --bpp 1", "not allowed with"),
+        ("compress PHOTO out.sic --lossless --effort 1", "no --effort"),
+        ("compress PHOTO out.sic --frame 2", "frame"),
+        ("decompress in.sic out.png --format jpg", "does not match"),
+        ("decompress in.sic out.png --quality 80", "PNG has no quality"),
+        ("decompress in.sic out.jpg --quality 101", "from 1 to 100"),
+        ("decompress . out.jpg", "--format"),
+        ("decompress . out --format xyz", "unknown picture type"),
+        ("decompress in.sic out.png MODEL --max-pixels 135299", "--max-pixels 135300"),
+        ("levels in.sic out.png MODEL --max-pixels 135299", "--max-pixels 135300"),
+        ("info missing.sic", "cannot read"),
     ],
 )
 def test_a_mistake_gives_one_line_and_changes_no_file(refused, model_file, data, tmp_path, command, cause):
