@@ -5,6 +5,7 @@ import struct
 import zlib
 
 import numpy as np
+import tifffile
 from PIL import Image, ImageCms
 
 PATCHES = np.array([(60, 160, 90), (128, 128, 128), (200, 90, 70), (255, 0, 0)], np.uint8)
@@ -20,6 +21,22 @@ ECI = (0.6502, 0.32025, 0, 0.17808, 0.60207, 0.06784, 0.13593, 0.07768, 0.75706)
 
 def patches():
     return Image.fromarray(np.repeat(np.repeat(PATCHES[None], 32, 0), 32, 1))
+
+
+def quarters(bits=8, grey=False, alpha=False):
+    """[64, 96, C]: four flat quarters at a depth, with an alpha of a half."""
+    values = np.array([[255], [170], [85], [0]] if grey else [(255,) * 3, (200, 40, 40), (40, 160, 60), (40, 60, 200)])
+    values = np.hstack([values, np.full((4, 1), 128)]) if alpha else values
+    pixels = np.repeat(np.repeat(values.reshape(2, 2, -1), 32, 0), 48, 1)
+    return np.rint(pixels * ((2**bits - 1) / 255)).astype(np.min_scalar_type(2**bits - 1))
+
+
+def tiff(values, photometric, **options):
+    values = values[..., 0] if values.shape[2:] == (1,) else values
+    if options.get("planarconfig") == "separate":
+        values = np.moveaxis(values, 2, 0)
+    tifffile.imwrite(file := io.BytesIO(), values, photometric=photometric, metadata=None, **options)
+    return file.getvalue()
 
 
 def centres(pixels):

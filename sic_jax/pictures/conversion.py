@@ -9,14 +9,8 @@ from PIL import Image
 from sic_jax.pictures import icc, spaces
 from sic_jax.pictures.spaces import SRGB, Space
 
-_MODES = {b"RGB ": "RGB", b"GRAY": "L", b"CMYK": "CMYK", b"Lab ": "LAB"}
+_MODES = {b"RGB ": "RGB", b"GRAY": "L", b"CMYK": "CMYK"}
 _STRIP_PIXELS = 2**20
-
-
-def lab_profile() -> bytes:
-    from PIL import ImageCms
-
-    return ImageCms.ImageCmsProfile(ImageCms.createProfile("LAB")).tobytes()
 
 
 def usable(profile: bytes, mode: str) -> bool:
@@ -71,8 +65,7 @@ def _narrowest(picture: Image.Image, profile: bytes) -> Space:
     """For a profile of tables, such as a printer's, which has no primaries to keep. A sample of the pixels decides."""
     sample = picture.resize((min(picture.width, 512), min(picture.height, 512)), Image.Resampling.NEAREST)
     linear = spaces.srgb_to_linear(np.asarray(convert(sample, profile, spaces.WIDEST)).reshape(-1, 3) / 255)
-    choices = (SRGB, spaces.DISPLAY_P3, spaces.ADOBE_RGB)
-    return next((space for space in choices if spaces.holds(space, spaces.WIDEST.colorants, linear)), spaces.WIDEST)
+    return spaces.narrowest(linear)
 
 
 def _transform(profile: bytes, space: Space) -> Any:

@@ -3,13 +3,14 @@
 Decompressing uses this module and reads no picture, so the reader is imported only when it is needed.
 """
 
+import warnings
 from pathlib import Path
 
 import numpy as np
 
 from sic_jax import files
-from sic_jax.errors import SicError
-from sic_jax.pictures import writing
+from sic_jax.errors import SicError, SicWarning
+from sic_jax.pictures import invisible, writing
 from sic_jax.pictures.picture import ImageLike, Picture, check_size
 from sic_jax.pictures.writing import check_suffix
 
@@ -24,8 +25,9 @@ def read(source: ImageLike, name: str = "the picture") -> np.ndarray:
 
 
 def read_rgb(source: ImageLike) -> np.ndarray:
-    """Like `read`, but always [H, W, 3]: grey is repeated and alpha is left out."""
-    return split_alpha(read(source))[0]
+    """Like `read`, but always [H, W, 3]: grey is repeated and alpha is left out, with the colours that it hides."""
+    rgb, alpha = split_alpha(read(source))
+    return rgb if alpha is None else invisible.filled(rgb, alpha > 0)
 
 
 def decode(data: bytes, name: str) -> np.ndarray:
@@ -34,12 +36,28 @@ def decode(data: bytes, name: str) -> np.ndarray:
 
 
 def find(folder: files.PathLike) -> list[Path]:
-    """Lists the files in a folder and below it that have a picture's suffix or its first bytes, sorted."""
-    from sic_jax.pictures import opening
+    """Lists the files in a folder and below it that have a picture's suffix or its first bytes, sorted.
 
-    paths = files.find(folder, opening.is_picture)
+    Pictures of formats that cannot be read, such as raw files, are left out with one warning.
+    """
+    from sic_jax.pictures import kinds
+
+    unreadable: dict[Path, str] = {}
+
+    def is_readable(path: Path) -> bool:
+        if kinds.of_suffix(path.suffix).kind is kinds.Kind.PICTURE:  # A large set is listed without opening it.
+            return True
+        if (found := kinds.of_path(path)).kind is kinds.Kind.UNREADABLE:
+            unreadable[path] = found.name
+        return found.kind is kinds.Kind.PICTURE
+
+    paths = files.find(folder, is_readable)
+    names = ", ".join(sorted(set(unreadable.values())))
+    others = unreadable and f"{len(unreadable)} that cannot be read ({names}), such as {min(unreadable)}"
     if not paths:
-        raise SicError(f"{folder} holds no pictures")
+        raise SicError(f"{folder} holds no pictures" + (f" but {others}" if others else ""))
+    if others:
+        warnings.warn(f"of the pictures in {folder}, skipped {others}", SicWarning, stacklevel=2)
     return paths
 
 

@@ -1,7 +1,8 @@
-"""Tells a JPEG that lacks only its end marker from one that lacks pixels."""
+"""Tells a JPEG that lacks only its end marker, or is of a rare variant, from one that lacks pixels."""
 
 import io
 import re
+from collections.abc import Iterator
 
 from PIL import Image
 
@@ -9,6 +10,7 @@ _END = b"\xff\xd9"
 # Not a stuffed zero, a restart or padding, so it has a length, or is the end.
 _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")
 _FRAMES, _PROGRESSIVE, _SCAN = (0xC0, 0xC1, 0xC2, 0xC9, 0xCA), (0xC2, 0xCA), 0xDA
+_LOSSLESS, _RARE = 0xC3, {0xF7: "JPEG-LS", **dict.fromkeys((0xC5, 0xC6, 0xC7, 0xCD, 0xCE, 0xCF), "hierarchical JPEG")}
 # Bits for a decoder that wants more, also after whichever restart marker it expects.
 _FILLINGS = [
     b"".join(bits + bytes([0xFF, 0xD0 + number]) for number in range(8)) + bits
@@ -33,15 +35,30 @@ def mended(data: bytes) -> bytes | None:
     return data + _END
 
 
+def rare_variant(data: bytes) -> str | None:
+    """The name of a whole file's variant, if Pillow has no decoder for it."""
+    for marker, content in _segments(data):
+        if marker in _RARE:
+            return f"a {_RARE[marker]}"
+        if marker in (*_FRAMES, _LOSSLESS):
+            return f"a {content[0]}-bit JPEG" if content[:1] not in (b"", b"\x08") else None
+    return None
+
+
+def _segments(data: bytes) -> Iterator[tuple[int, bytes]]:
+    position = 0
+    while found := _MARKER.search(data, position):
+        position = found.end() + int.from_bytes(data[found.end() : found.end() + 2])
+        yield found[0][1], data[found.end() + 2 : position]
+
+
 def _missing_coefficients(data: bytes) -> set[tuple[int, int]] | None:
     """Each component's coefficients whose last bit is in no scan, or None if the end marker is there."""
     missing: set[tuple[int, int]] = set()
-    position, progressive = 0, False
-    while found := _MARKER.search(data, position):
-        if found[0] == _END:
+    progressive = False
+    for marker, content in _segments(data):
+        if marker == _END[1]:
             return None
-        position = found.end() + int.from_bytes(data[found.end() : found.end() + 2])
-        marker, content = found[0][1], data[found.end() + 2 : position]
         if marker in _FRAMES:
             missing, progressive = {(each, k) for each in content[6:18:3] for k in range(64)}, marker in _PROGRESSIVE
         elif marker == _SCAN and len(content) >= 6:

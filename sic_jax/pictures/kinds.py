@@ -7,8 +7,6 @@ import re
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from PIL import ExifTags, Image
-
 
 class Kind(enum.Enum):
     PICTURE = "picture"  # Of a format that is read. The file may still be damaged, or need an extra.
@@ -31,21 +29,24 @@ RAW = Format(
     rb"II\*\0....CR\x02|IIR[OS]|MMOR|IIU\0|FUJIFILMCCD-RAW|....ftypcrx |II....HEAPCCDR|\0MRM|FOVb|II\*\0....IIII",
 )
 TIFF = Format("TIFF", Kind.PICTURE, "tif tiff", rb"II[*+]\0|MM\0[*+]")
+JPEG = Format("JPEG", Kind.PICTURE, "jpg jpeg jpe jfif mpo", rb"\xff\xd8\xff")
+JPEG_XL = Format("JPEG XL", Kind.PICTURE, "jxl", rb"\xff\x0a|\0\0\0\x0cJXL ")
+HEIC = Format("HEIC", Kind.PICTURE, "heic heif hif", rb"....ftyp(?:he[iv][cxms]|m[is]f1)")
 UNKNOWN = Format("other", Kind.OTHER)
 # The first signature that matches counts. AVIF shares HEIC's general brands, and lists its own soon after.
 FORMATS = (
     RAW,
     Format("PNG", Kind.PICTURE, "png apng", rb"\x89PNG"),
-    Format("JPEG", Kind.PICTURE, "jpg jpeg jpe jfif mpo", rb"\xff\xd8\xff"),
+    JPEG,
     Format("WebP", Kind.PICTURE, "webp", rb"RIFF....WEBP"),
     Format("AVIF", Kind.PICTURE, "avif", rb"....ftyp(?:m[is]f1.{4,24})?avi[fs]"),
-    Format("HEIC", Kind.PICTURE, "heic heif hif", rb"....ftyp(?:he[iv][cxms]|m[is]f1)"),
+    HEIC,
     TIFF,
     Format("BMP", Kind.PICTURE, "bmp", rb"BM....\0\0\0\0"),
     Format("GIF", Kind.PICTURE, "gif", rb"GIF8[79]a"),
     Format("PPM", Kind.PICTURE, "pbm pgm ppm pnm", rb"P[1-6]\s+[#\d]"),
     Format("JPEG 2000", Kind.PICTURE, "jp2 j2k j2c jpf jpx", rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51"),
-    Format("JPEG XL", Kind.PICTURE, "jxl", rb"\xff\x0a|\0\0\0\x0cJXL "),
+    JPEG_XL,
     Format("Photoshop", Kind.UNREADABLE, "psd psb", rb"8BPS\0"),
     Format("GIMP", Kind.UNREADABLE, "xcf", rb"gimp xcf "),
     Format("OpenEXR", Kind.UNREADABLE, "exr", rb"v/1\x01"),
@@ -68,35 +69,41 @@ FORMATS = (
     ),
 )
 _START = 64
-# The mosaic of a sensor, and its values once they are interpolated.
-_RAW_PHOTOMETRICS = (32803, 34892)
+_BY_SUFFIX = {f".{suffix}": each for each in FORMATS for suffix in each.suffixes.split()}
 
 
 def of_path(path: Path) -> Format:
     """By a file's content, or else by its suffix. It reads little, and never fails."""
-    suffix, found = path.suffix.lower().removeprefix("."), UNKNOWN
+    found = UNKNOWN
     with contextlib.suppress(OSError):
         if path.is_file():  # Reading a pipe could wait.
             with path.open("rb") as file:
-                found = _of_file(file)
-    named = next((each for each in FORMATS if suffix in each.suffixes.split()), UNKNOWN)
-    return named if found is UNKNOWN or (found, named) == (TIFF, RAW) else found
+                found = _of_file(file, path.suffix)
+    return of_suffix(path.suffix) if found is UNKNOWN else found
 
 
-def of_data(data: bytes) -> Format:
-    return _of_file(io.BytesIO(data))
+def of_data(data: bytes, suffix: str = "") -> Format:
+    """By content. The suffix counts only for the unreadable formats that their first bytes do not tell."""
+    return _of_file(io.BytesIO(data), suffix)
 
 
-def _of_file(file: IO[bytes]) -> Format:
-    start = file.read(_START)
+def of_suffix(suffix: str) -> Format:
+    return _BY_SUFFIX.get(suffix.lower(), UNKNOWN)
+
+
+def _of_file(file: IO[bytes], suffix: str) -> Format:
+    start, named = file.read(_START), of_suffix(suffix)
     found = next((each for each in FORMATS if each.signature and re.match(each.signature, start, re.DOTALL)), UNKNOWN)
-    return RAW if found is TIFF and _holds_sensor_data(file) else found
+    if found is TIFF:
+        return RAW if named is RAW or _holds_sensor_data(file) else TIFF
+    return named if found is UNKNOWN and named.kind is not Kind.PICTURE else found
 
 
 def _holds_sensor_data(file: IO[bytes]) -> bool:
-    """Most raw files are TIFFs whose first picture is a preview."""
-    with contextlib.suppress(Exception):  # Reading the file reports its damage.
+    from sic_jax.pictures import tiff  # Other formats are told sooner without it.
+
+    try:
         file.seek(0)
-        (tags := Image.Exif()).load_from_fp(file)
-        return ExifTags.Base.DNGVersion in tags or tags[ExifTags.Base.PhotometricInterpretation] in _RAW_PHOTOMETRICS
-    return False
+        return tiff.holds_sensor_data(file)
+    except Exception:  # Reading the file reports its damage.
+        return False

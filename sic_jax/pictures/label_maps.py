@@ -78,14 +78,17 @@ def reduce(labels: np.ndarray) -> np.ndarray:
 
 
 def _from_pillow(picture: Image.Image, name: str) -> np.ndarray:
-    from sic_jax.pictures import depth, opening, orientation
+    from sic_jax.pictures import decoding, opening, orientation
 
     images.check_size(picture.width, picture.height, name)
     if picture.format not in (None, "PNG", "TIFF", "BMP", "GIF"):
         raise SicError(f"{name} is a {picture.format}, which may not keep class numbers as they are; use a PNG")
     try:
-        stretch = depth.GREY_STRETCH.get(opening.raw_mode(picture), 1)
-        values = np.asarray(orientation.turned(picture, name)[0])
+        several = getattr(picture, "is_animated", False) and not picture.tell()
+        stretch = decoding.GREY_STRETCH.get(opening.raw_mode(picture), 1)
+        values = orientation.turned(np.asarray(picture), orientation.of(picture, name))
     except Exception as error:  # Pillow's plugins raise many kinds of error on damaged files.
         raise SicError(f"{name} is damaged: {error}") from error
+    if several:
+        raise SicError(f"{name} has several frames or pages; a map has one")
     return values // stretch if stretch > 1 else values

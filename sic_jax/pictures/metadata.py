@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from PIL import ExifTags, Image
 
-from sic_jax.pictures import exif
+from sic_jax.pictures import exif, raw_tags
 
 _XMP_ORIENTATION = re.compile(rb"(tiff:Orientation\s*(?:=\s*[\"']|>)\s*)[0-9]")
 _XMP_THUMBNAILS = re.compile(rb"<(xmp|xap):Thumbnails>.*?(?:</\1:Thumbnails>|\Z)", re.DOTALL)
@@ -24,12 +24,21 @@ class Metadata(NamedTuple):
     xmp: bytes = b""
     dpi: tuple[float, float] | None = None
     others: tuple[str, ...] = ()  # The names of what else the source has, which no file keeps.
+    stretched: bool = False  # Its pixels are not square, so without `dpi` it would have another shape.
+
+    def essential(self) -> "Metadata":
+        """What a file must keep even if no metadata is asked for."""
+        return Metadata(dpi=self.dpi, stretched=True) if self.stretched else NONE
 
     def names(self) -> list[str]:
         """What a user would miss."""
         has_exif = self.exif and exif.tags(self.exif) - {ExifTags.Base.Orientation, *exif.RESOLUTION_TAGS}
         chosen = self.dpi and any(round(value) not in _DEFAULT_DPI for value in self.dpi)
         return [name for name, held in (("EXIF", has_exif), ("XMP", self.xmp), ("resolution", chosen)) if held]
+
+    def left_out(self) -> list[str]:
+        """What a user would miss if only the essential were kept."""
+        return [name for name in (*self.names(), *self.others) if name not in self.essential().names()]
 
 
 NONE = Metadata()
@@ -44,9 +53,17 @@ def valid_dpi(dpi: object) -> tuple[float, float] | None:
     return None
 
 
-def read(picture: Image.Image, size: tuple[int, ...], sideways: bool) -> Metadata:
-    """From a loaded picture, whose upright copy has this size. `sideways` says that rows became columns."""
-    info, others = picture.info, _others(picture)
+def is_stretched(dpi: tuple[float, float] | None) -> bool:
+    """Rounding to pixels per metre leaves small differences."""
+    return dpi is not None and abs(dpi[0] / dpi[1] - 1) > 0.005
+
+
+def read(picture: Image.Image, size: tuple[int, ...], sideways: bool, data: bytes = b"") -> Metadata:
+    """From a loaded picture, whose upright copy has this size. `sideways` says that rows became columns.
+
+    `data` is the file, if it is known.
+    """
+    info, others = picture.info, _others(picture, data)
     try:
         block = _bytes(info.get("exif")) or _raw_profile(picture, "exif") or _raw_profile(picture, "APP1")
         while block.startswith(exif.PREFIX):
@@ -55,23 +72,48 @@ def read(picture: Image.Image, size: tuple[int, ...], sideways: bool) -> Metadat
         block = block and exif.upright(block, size, sideways)
     except Exception:  # Pillow raises many kinds of error on sloppy tags.
         block, others = b"", [*others, "damaged EXIF"]
-    # Where JFIF has no resolution, Pillow takes one side's from EXIF, or makes one up.
-    made_up = picture.format in ("JPEG", "MPO") and info.get("jfif_unit") not in (1, 2)
-    dpi = None if made_up else valid_dpi(info.get("dpi"))
+    dpi = _resolution(picture, data)
     if dpi and sideways:
         dpi = dpi[1], dpi[0]
     xmp = _bytes(info.get("xmp")) or _raw_profile(picture, "xmp")
     xmp = _XMP_THUMBNAILS.sub(b"", _XMP_ORIENTATION.sub(rb"\g<1>1", xmp))
-    return Metadata(block, xmp, dpi or valid_dpi(exif.resolution(block)), tuple(others))
+    in_exif = valid_dpi(exif.resolution(block))
+    stretched = is_stretched(dpi if picture.format == "PNG" else dpi or in_exif)  # PNG has a chunk for its shape.
+    return Metadata(block, xmp, dpi or in_exif, tuple(others), stretched)
 
 
-def _others(picture: Image.Image) -> list[str]:
+def _resolution(picture: Image.Image, data: bytes) -> tuple[float, float] | None:
+    """By the format's own fields. One that gives only the pixels' shape gets the usual resolution across."""
+    info, tags = picture.info, getattr(picture, "tag_v2", {})
+    dpi, density = info.get("dpi"), info.get("aspect")
+    if picture.format in ("JPEG", "MPO") and info.get("jfif_unit") not in (1, 2):
+        dpi, density = None, info.get("jfif_density")  # Pillow takes one side's from EXIF, or makes one up.
+    elif picture.format == "TIFF":
+        density = tags.get(ExifTags.Base.XResolution, 0), tags.get(ExifTags.Base.YResolution, 0)
+        inch = {2: 1, 3: 2.54}.get(tags.get(ExifTags.Base.ResolutionUnit, 2), 0)
+        with contextlib.suppress(TypeError):
+            dpi = [inch * value for value in density]
+    elif picture.format in ("AVIF", "HEIF") and (shape := raw_tags.heif_pixel_shape(data)):
+        density = shape[::-1]
+    elif picture.format == "GIF" and data[12:13].strip(b"\0"):
+        density = 64, data[12] + 15
+    if found := valid_dpi(dpi):
+        return found
+    with contextlib.suppress(TypeError, ValueError, ZeroDivisionError):
+        x, y = map(float, density or ())
+        if is_stretched(found := valid_dpi((_DEFAULT_DPI[0], _DEFAULT_DPI[0] * y / x))):
+            return found
+    return None
+
+
+def _others(picture: Image.Image, data: bytes) -> list[str]:
     info, segments = picture.info, getattr(picture, "applist", ())
     iptc = _IPTC_RESOURCE in info["photoshop"] if isinstance(info.get("photoshop"), dict) else False
     found = {
         "IPTC": iptc or ExifTags.Base.IPTCNAA in getattr(picture, "tag_v2", ()) or "Raw profile type iptc" in info,
         "text comments": any(info.get(key) for key in _TEXTS),
         "extended XMP": any(content.startswith(b"http://ns.adobe.com/xmp/extension/") for _, content in segments),
+        "compressed metadata": picture.format == "JXL" and not info.get("exif") and raw_tags.box(data, b"brob"),
     }
     return [name for name, held in found.items() if held]
 

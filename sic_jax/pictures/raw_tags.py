@@ -1,4 +1,4 @@
-"""The colour tags that Pillow does not pass on, read from the file's own bytes. A damaged file gives none."""
+"""The tags that Pillow does not pass on, read from the file's own bytes. A damaged file gives none."""
 
 import contextlib
 import struct
@@ -16,23 +16,61 @@ def png_cicp(data: bytes) -> bytes | None:
 
 
 def heif_nclx(data: bytes) -> tuple[int, int] | None:
-    """The codes for the primaries and the curve of an AVIF or HEIC file's main picture, or else of its first tile."""
-    with contextlib.suppress(KeyError, IndexError, struct.error):
-        meta = dict(_boxes(dict(_boxes(memoryview(data)))[b"meta"][4:]))
-        main = int.from_bytes(meta[b"pitm"][4:])
-        holder = dict(_boxes(meta[b"iprp"]))
-        properties, owned = list(_boxes(holder[b"ipco"])), _associations(holder[b"ipma"])
-        for item in (main, *_first_tile(meta.get(b"iref"), main)):
-            for kind, content in (properties[index - 1] for index in owned.get(item, ()) if index):
-                if kind == b"colr" and content[:4] == b"nclx":
-                    return struct.unpack_from(">HH", content, 4)
+    """The codes for the primaries and the curve of an AVIF or HEIC file."""
+    colours = (content for content in _heif_properties(data, b"colr", 8) if content[:4] == b"nclx")
+    return next((struct.unpack_from(">HH", content, 4) for content in colours), None)
+
+
+def heif_crop(data: bytes, size: tuple[int, int]) -> tuple[int, int, int, int] | None:
+    """The left, top, right and bottom of the clean aperture, if it lies within a picture of this size."""
+    for content in _heif_properties(data, b"clap", 32):
+        numbers = struct.unpack_from(">4IiIiI", content)
+        if all(numbers[1::2]):
+            width, height, x, y = (top / bottom for top, bottom in zip(numbers[::2], numbers[1::2], strict=True))
+            left, top = int(x + (size[0] - width) / 2), int(y + (size[1] - height) / 2)
+            right, bottom = left + round(width), top + round(height)
+            if 0 <= left < right <= size[0] and 0 <= top < bottom <= size[1]:
+                return left, top, right, bottom
     return None
 
 
+def heif_pixel_shape(data: bytes) -> tuple[int, int] | None:
+    """A pixel's width and height, in any unit."""
+    return next((struct.unpack_from(">II", content) for content in _heif_properties(data, b"pasp", 8)), None)
+
+
+def avif_depth(data: bytes) -> int:
+    flags = next((content[2] for content in _heif_properties(data, b"av1C", 3)), 0)
+    return 8 if not flags & 0x40 else 12 if flags & 0x20 else 10
+
+
 def jpeg2000_profile(data: bytes) -> bytes | None:
-    header = dict(_boxes(memoryview(data))).get(b"jp2h", memoryview(b""))
-    colours = (content for kind, content in _boxes(header) if kind == b"colr")
-    return next((bytes(content[3:]) for content in colours if content[:1] in (b"\2", b"\3")), None)
+    return next((bytes(content[3:]) for content in _jpeg2000_colours(data) if content[:1] in (b"\2", b"\3")), None)
+
+
+def jpeg2000_space(data: bytes) -> int | None:
+    """The number of its colour space, unless a profile or nothing describes it."""
+    first = next(_jpeg2000_colours(data), b"")
+    return int.from_bytes(first[3:7]) if first[:1] == b"\1" else None
+
+
+def jpeg2000_depths(data: bytes) -> list[int]:
+    """The bits of each channel."""
+    stream = data if data.startswith(b"\xff\x4f") else dict(_boxes(memoryview(data))).get(b"jp2c", b"")
+    return [1 + (byte & 0x7F) for byte in stream[42 : 42 + 3 * int.from_bytes(stream[40:42]) : 3]]
+
+
+def box(data: bytes, kind: bytes) -> bytes:
+    """The content of a box at the top of a file, or nothing."""
+    return bytes(dict(_boxes(memoryview(data))).get(kind, b""))
+
+
+def jpeg_xl_start(data: bytes) -> bytes:
+    """The first bytes of the codestream, which may be bare, in one box, or in several."""
+    if data.startswith(b"\xff\x0a"):
+        return data[:64]
+    skipped = {b"jxlc": 0, b"jxlp": 4}
+    return b"".join(content[skipped[kind] : 64] for kind, content in _boxes(memoryview(data)) if kind in skipped)[:64]
 
 
 def bmp_profile(data: bytes) -> bytes | None:
@@ -40,6 +78,24 @@ def bmp_profile(data: bytes) -> bytes | None:
         return None
     offset, size = struct.unpack_from("<II", data, 126)
     return data[14 + offset : 14 + offset + size]
+
+
+def _heif_properties(data: bytes, wanted: bytes, least: int) -> Iterator[memoryview]:
+    """Those of a type and of at least a size: of an AVIF or HEIC file's main picture, and then of its first tile."""
+    with contextlib.suppress(KeyError, IndexError, struct.error):
+        meta = dict(_boxes(dict(_boxes(memoryview(data)))[b"meta"][4:]))
+        main = int.from_bytes(meta[b"pitm"][4:])
+        holder = dict(_boxes(meta[b"iprp"]))
+        properties, owned = list(_boxes(holder[b"ipco"])), _associations(holder[b"ipma"])
+        for item in (main, *_first_tile(meta.get(b"iref"), main)):
+            for kind, content in (properties[index - 1] for index in owned.get(item, ()) if index):
+                if kind == wanted and len(content) >= least:
+                    yield content
+
+
+def _jpeg2000_colours(data: bytes) -> Iterator[memoryview]:
+    header = dict(_boxes(memoryview(data))).get(b"jp2h", memoryview(b""))
+    return (content for kind, content in _boxes(header) if kind == b"colr")
 
 
 def _boxes(data: memoryview) -> Iterator[tuple[bytes, memoryview]]:

@@ -2,59 +2,62 @@
 
 import dataclasses
 import os
-import re
 import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from PIL import Image
+from PIL import ExifTags, Image
 
 from sic_jax import files
 from sic_jax.errors import SicError, SicWarning
-from sic_jax.pictures import colour_tags, conversion, depth, jpeg_end, metadata, opening, orientation, spaces
+from sic_jax.pictures import (
+    colour_tags,
+    conversion,
+    decoding,
+    depth,
+    frames,
+    lab,
+    metadata,
+    orientation,
+    spaces,
+)
+from sic_jax.pictures.decoding import Stored
 from sic_jax.pictures.picture import ImageLike, Picture, check_size
-
-# How Adobe and Google, Apple, and ISO 21496 name a gain map. Each stands near the start of the file.
-_GAIN_MAP = re.compile(rb"hdrgm:Version|aux:hdrgainmap|HDRGainMapVersion|urn:iso:std:iso:ts:21496|^....ftyp.{8,40}tmap")
 
 
 def read(source: ImageLike, name: str = "the picture", *, frame: int | None = None, plain: bool = False) -> Picture:
     """`name` is for messages, unless `source` is a path. `plain` converts to sRGB, and leaves out the metadata.
 
-    A file of several frames or pages needs a `frame`, counted from 1. Of a PIL image, the current one is read.
+    A file of several frames or pages needs a `frame`, counted from 1.
     """
     if isinstance(source, str | os.PathLike):
         return read(files.read_bytes(source), os.fspath(source), frame=frame, plain=plain)
     if isinstance(source, bytes | bytearray | memoryview):
-        with opening.open_picture(data := bytes(source), name) as picture:
-            _seek(picture, frame, name)
-            return _from_pillow(picture, data, name, plain)
+        return _finished(decoding.of_file(bytes(source), name, frame), name, plain)
     if isinstance(source, Image.Image):
-        return _from_pillow(source, opening.file_of(source), name, plain)
+        return _finished(decoding.of_image(source, name, frame), name, plain)
+    frames.index(1, frame, name)
     return Picture(_from_array(source))
 
 
 def read_with(image: Image.Image, given: Mapping[str, Any], *, own_metadata: bool) -> Picture:
-    """`given` has Pillow's `icc_profile`, `exif`, `xmp` or `dpi`, which replace the image's own."""
+    """For Pillow's `save`. `given` has its `icc_profile`, `exif`, `xmp` or `dpi`, which replace the image's own.
+
+    An image that was cropped, resized or turned is no longer what its tag describes, so it is stored as it lies.
+    """
     name, tags = "the picture", Image.new("1", (1, 1))
     tags.info.update(given)
-    picture = _from_pillow(image, opening.file_of(image), name, False, tags)
-    sideways = picture.pixels.shape[:2] != image.size[::-1]
-    new = metadata.read(tags, picture.pixels.shape[1::-1], sideways)
+    stored = decoding.of_pixels(image, name)
+    if (turn := orientation.of(tags, name)) != orientation.UPRIGHT or not decoding.is_as_opened(stored):
+        stored = stored._replace(turn=turn)
+    picture = _finished(stored, name, False, tags if "icc_profile" in given else None)
+    new = metadata.read(tags, picture.pixels.shape[1::-1], stored.turn in orientation.SIDEWAYS)
     own = picture.metadata if own_metadata else metadata.NONE
     merged = metadata.Metadata(new.exif or own.exif, new.xmp or own.xmp, new.dpi or own.dpi, new.others + own.others)
+    if not merged.dpi and "dpi" in image.info and decoding.is_as_opened(stored):
+        merged = merged._replace(dpi=picture.metadata.essential().dpi)
     return dataclasses.replace(picture, metadata=merged)
-
-
-def _seek(picture: Image.Image, frame: int | None, name: str) -> None:
-    count = 1 if picture.format == "MPO" else getattr(picture, "n_frames", 1)
-    if frame is None and count > 1:
-        raise SicError(f"{name} has {count} frames or pages, and a .sic file holds one: choose it with --frame")
-    if frame is not None and not 1 <= frame <= count:
-        raise SicError(f"{name} has no frame {frame}: it has {count}, counted from 1")
-    if count > 1 and frame:
-        picture.seek(frame - 1)
 
 
 def _from_array(source: object) -> np.ndarray:
@@ -68,57 +71,56 @@ def _from_array(source: object) -> np.ndarray:
     return pixels[..., 0] if pixels.shape[2:] == (1,) else pixels
 
 
-def _from_pillow(picture: Image.Image, data: bytes, name: str, plain: bool, tags: Image.Image | None = None) -> Picture:
-    """A profile or an orientation in `tags` wins over the picture's own."""
-    check_size(picture.width, picture.height, name)
-    stored = opening.raw_mode(picture)
-    grey = picture.mode in ("1", "L", "LA", "La", "F") or picture.mode.startswith("I") or stored.startswith("LA")
-    if picture.mode == "LAB":
-        profile: bytes | None = conversion.lab_profile()
-    else:
-        mode = "L" if grey else "CMYK" if picture.mode == "CMYK" else "RGB"
-        profile = colour_tags.profile_of(tags if tags and "icc_profile" in tags.info else picture, data, mode, name)
+def _finished(stored: Stored, name: str, plain: bool, colour_from: Image.Image | None = None) -> Picture:
+    """`colour_from` has colour tags that replace the picture's own."""
     try:
-        if stored and data and picture.format == "JPEG" and (whole := jpeg_end.mended(data)):
-            _warn(f"{name} lacks its end marker, but no pixel is missing")
-            picture = opening.open_picture(whole, name)
-        upright, sideways = orientation.turned(picture, name, tags)
-    except MemoryError:
-        raise
-    except Exception as error:  # As in `open_picture`: this is where the pixels are read.
-        raise SicError(f"{name} is damaged: {error}") from error
-    try:
-        upright, profile = depth.to_8_bits(upright, stored, profile, data, name)
-        pixels, space = _to_array(upright, grey, profile, plain)
+        if stored.samples and stored.samples.mode == "LAB":
+            colour, alpha, space = _from_lab(stored.samples, stored.image, name, plain)
+        else:
+            colour, alpha, space = _from_device(stored, name, plain, colour_from or stored.image)
     except ValueError as error:
-        raise SicError(f"{name} has pixels of the kind {upright.mode}, which cannot be converted: {error}") from error
+        raise SicError(f"{name} has pixels of a kind that cannot be converted: {error}") from error
+    pixels = orientation.turned(colour if alpha is None else np.dstack([colour, alpha]), stored.turn)
     if plain:
         return Picture(pixels)
-    if _GAIN_MAP.search(data, 0, 2**18):
-        _warn(f"{name} has an HDR gain map, which is left out; its SDR picture is used")
-    return Picture(pixels, space, metadata.read(picture, upright.size, sideways))
+    if frames.GAIN_MAP.search(stored.data, 0, 2**18):
+        message = f"{name} has an HDR gain map, which is left out; its SDR picture is used"
+        warnings.warn(message, SicWarning, stacklevel=2)
+    sideways = stored.turn in orientation.SIDEWAYS or stored.turned_by_decoder in orientation.SIDEWAYS
+    return Picture(pixels, space, metadata.read(stored.image, pixels.shape[1::-1], sideways, stored.data))
 
 
-def _to_array(picture: Image.Image, grey: bool, profile: bytes | None, plain: bool) -> tuple[np.ndarray, spaces.Space]:
-    alpha, palette, space = None, picture.mode in ("P", "PA"), spaces.SRGB
-    if picture.has_transparency_data:
+_Colours = tuple[np.ndarray, np.ndarray | None, spaces.Space]  # With the alpha between them.
+
+
+def _from_lab(samples: depth.Samples, image: Image.Image, name: str, plain: bool) -> _Colours:
+    colour, alpha = depth.to_16_bits(samples._replace(bits=16), name)
+    depth.warn_reduced(samples.bits, name)
+    rgb, space = lab.to_rgb(colour, getattr(image, "tag_v2", {}).get(ExifTags.Base.WhitePoint))
+    return (conversion.to_srgb(rgb, space), alpha, spaces.SRGB) if plain else (rgb, alpha, space)
+
+
+def _from_device(stored: Stored, name: str, plain: bool, colour_from: Image.Image) -> _Colours:
+    """Grey, RGB or CMYK, whose meaning the colour tags give."""
+    picture, alpha, space = stored.pixels, None, spaces.SRGB
+    mode = stored.samples.mode if stored.samples else "L" if picture.mode in ("1", "LA", "La") else picture.mode
+    mode = mode if mode in ("L", "CMYK") else "RGB"
+    profile = colour_tags.profile_of(colour_from, stored.data, mode, name)
+    grey, palette = mode == "L", picture.mode in ("P", "PA")
+    if stored.samples:
+        picture, alpha, profile = depth.to_8_bits(stored.samples, profile, name)
+    elif picture.has_transparency_data:
         picture = picture.convert("LA" if grey else "RGBA")
         alpha = np.asarray(picture.getchannel("A"))
-    if not (profile and picture.mode in ("CMYK", "LAB")):
-        picture = _in_mode(picture, "L" if grey else "RGB")
+    picture = _in_mode(picture, mode)
     if palette:  # GIF has no other way to store grey.
         grey = not np.ptp(np.asarray(picture), axis=-1).any()
     if profile and (plain or grey):
         picture = conversion.convert(picture, profile, space)
     elif profile:
         picture, space = conversion.to_own_space(picture, profile)
-    colour = np.asarray(_in_mode(picture, "L" if grey else "RGB"))
-    return colour if alpha is None else np.dstack([colour, alpha]), space
+    return np.asarray(_in_mode(picture, "L" if grey else "RGB")), alpha, space
 
 
 def _in_mode(picture: Image.Image, mode: str) -> Image.Image:
     return picture if picture.mode == mode else picture.convert(mode)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, SicWarning, stacklevel=2)

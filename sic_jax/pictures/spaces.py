@@ -39,14 +39,19 @@ class Space(NamedTuple):
 def colorants_of(chromaticities: Sequence[float]) -> Colorants:
     """From the x and y of white, red, green and blue. Raises `ValueError` if they span no space."""
     x, y = np.reshape(np.array(chromaticities, float), (4, 2)).T
-    points, cones = np.array([x, y, 1 - x - y]), np.array(_BRADFORD)
+    points = np.array([x, y, 1 - x - y])
     white, primaries = points[:, 0], points[:, 1:]
     with np.errstate(all="ignore"):
-        adapt = np.linalg.inv(cones) @ np.diag((cones @ D50) / (cones @ white)) @ cones
-        matrix = adapt @ primaries * np.linalg.solve(primaries, white)
+        matrix = ONE * adaptation(white) @ primaries * np.linalg.solve(primaries, white)
     if not plausible(matrix.T.ravel().tolist()):
         raise ValueError("the chromaticities span no colour space")
     return tuple(round(value) for value in matrix.T.flat)
+
+
+def adaptation(white: np.ndarray) -> np.ndarray:
+    """Bradford's matrix, which takes XYZ under this white to XYZ under D50, where white's Y is 1."""
+    cones = np.array(_BRADFORD)
+    return np.linalg.inv(cones) @ np.diag((cones @ D50) / (cones @ white)) @ cones / ONE
 
 
 def plausible(colorants: Sequence[float]) -> bool:
@@ -68,6 +73,22 @@ def holds(space: Space, colorants: Colorants, linear: np.ndarray | None = None) 
     to_space = np.linalg.solve(_matrix(space.colorants), _matrix(colorants))
     inside = to_space if linear is None else linear @ to_space.T
     return bool(inside.min() > -0.01 and inside.max() < 1.02)
+
+
+def narrowest(linear: np.ndarray) -> Space:
+    """The first of the usual spaces that has these linear colours [N, 3] of the widest one."""
+    return next((space for space in (SRGB, DISPLAY_P3, ADOBE_RGB) if holds(space, WIDEST.colorants, linear)), WIDEST)
+
+
+def from_xyz(space: Space) -> np.ndarray:
+    """The matrix from XYZ under D50 to a space's linear colours."""
+    return np.linalg.inv(_matrix(space.colorants))
+
+
+def from_linear(light: np.ndarray, space: Space) -> np.ndarray:
+    if space.gamma:
+        return light ** (1 / space.gamma)
+    return np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
 
 
 def srgb_to_linear(values: np.ndarray) -> np.ndarray:

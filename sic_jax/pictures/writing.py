@@ -8,8 +8,8 @@ from PIL import ExifTags, Image, PngImagePlugin
 
 from sic_jax.errors import SicError, SicWarning
 from sic_jax.pictures import exif, icc, spaces
-from sic_jax.pictures.metadata import Metadata
-from sic_jax.pictures.picture import Picture
+from sic_jax.pictures.metadata import Metadata, is_stretched
+from sic_jax.pictures.picture import Picture, check_size
 
 
 class _Type(NamedTuple):
@@ -69,8 +69,11 @@ def encode(picture: Picture, suffix: str, quality: int | None = None) -> bytes:
         pixels = pixels[..., 0] if pixels.shape[2] == 2 else pixels[..., :3]
     if not kind.tags and picture.space != spaces.SRGB:
         _warn(f"{kind.name} is written without a colour profile, so {picture.space.name} is clipped to sRGB")
-    kept = _within_limits(picture.metadata, kind)
-    if lost := [name for name in picture.metadata.names() if name not in kept.names()]:
+    held, image = picture.metadata, Image.fromarray(pixels)
+    kept = _within_limits(held, kind)
+    if held.dpi and is_stretched(held.dpi) and not kept.dpi:
+        image, held = _with_square_pixels(image, held.dpi), held._replace(dpi=None)
+    if lost := [name for name in held.names() if name not in kept.names()]:
         _warn(f"{kind.name} cannot carry this picture's {' and '.join(lost)}; a .png can")
     options = kind.options | _metadata_options(kept, kind)
     if quality is not None:
@@ -83,10 +86,22 @@ def encode(picture: Picture, suffix: str, quality: int | None = None) -> bytes:
         options["pnginfo"] = _png_chunks(picture.space, kept.xmp)
     buffer = io.BytesIO()
     try:
-        Image.fromarray(pixels).save(buffer, kind.name, **options)
+        image.save(buffer, kind.name, **options)
     except (OSError, ValueError, RuntimeError) as error:
         raise SicError(f"cannot store this picture as {kind.name}: {error}") from error
     return buffer.getvalue()
+
+
+def carried(held: Metadata, suffix: str) -> Metadata:
+    """What a picture file of this type keeps of the metadata."""
+    return _within_limits(held, _TYPES[check_suffix(suffix)])
+
+
+def _with_square_pixels(image: Image.Image, dpi: tuple[float, float]) -> Image.Image:
+    """For a type that has no other way to keep the picture's shape."""
+    width, height = (round(side * max(dpi) / density) for side, density in zip(image.size, dpi, strict=True))
+    check_size(width, height, "with square pixels, the picture")
+    return image.resize((width, height), Image.Resampling.LANCZOS)
 
 
 def _within_limits(held: Metadata, kind: _Type) -> Metadata:

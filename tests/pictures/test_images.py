@@ -156,7 +156,7 @@ def test_cmyk_lab_grey_gif_and_one_bit():
 
 @pytest.mark.parametrize("magic", [b"P5", b"P6"])
 def test_deep_ppm_is_scaled_with_a_note(magic):
-    with pytest.warns(SicWarning, match="16 to 8"):
+    with pytest.warns(SicWarning, match="10 to 8"):
         assert images.decode(magic + b" 1 1 1023 " + b"\x02\x00" * 3, "deep").ravel()[0] == 128
 
 
