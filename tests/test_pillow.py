@@ -2,7 +2,7 @@ import io
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageOps
 
 import sic_jax.pillow
 from sic_jax import Codec, SicError, SicWarning
@@ -69,6 +69,74 @@ def test_a_failed_save_leaves_no_file(tmp_path):
         Image.new("RGB", (8, 8)).save(tmp_path / "a.sic", level=99)
     assert isinstance(caught.value, SicError)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        *({"quality": value} for value in (101, -1, "keep")),
+        *({"level": 99}, {"bpp": 0}, {"max_bytes": 5}, {"effort": 21}, {"lossless": "yes"}, {"model": "none"}),
+        *({"bpp": 1, "level": 2}, {"lossless": True, "quality": 80}, {"append_images": [Image.new("L", (8, 8))]}),
+    ],
+    ids=str,
+)
+def test_a_refused_save_keeps_the_file_that_it_was_to_replace(options, tmp_path):
+    for path, kind in ((tmp_path / "a.SIC", None), (str(tmp_path / "a.bin"), "sic")):
+        with open(path, "wb") as file:
+            file.write(DATA)
+        with pytest.raises(sic_jax.pillow.PillowError):
+            Image.effect_noise((16, 16), 60).save(path, kind, **options)
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [DATA] * 2
+
+
+def test_other_formats_are_saved_as_before(tmp_path):
+    draw.patches().save(tmp_path / "a.sic", format="PNG")
+    assert (tmp_path / "a.sic").read_bytes() == draw.saved(draw.patches(), "PNG")
+
+
+@pytest.mark.parametrize("options", [{"bpp": 1.5}, {"max_bytes": 400}, {"lossless": True}], ids=str)
+def test_a_size_gives_the_codecs_bytes(options, photo):
+    image = Image.fromarray(photo[100:164, 150:214])
+    assert draw.saved(image, "SIC", **options) == Codec.load().compress(image, **options) != draw.saved(image, "SIC")
+
+
+def test_the_model_the_effort_and_the_quality_reach_the_codec(photo, monkeypatch):
+    image, older = Image.fromarray(photo[100:132, 150:182]), Codec.load("bundled:photo-1")
+    for model in (older, "bundled:photo-1"):
+        assert draw.saved(image, "SIC", model=model, level=2) == older.compress(image, 2)
+    monkeypatch.setattr(Codec, "compress", lambda self, image, effort, quality, **others: bytes([effort, quality]))
+    assert draw.saved(image, "SIC", effort=3, quality=0) == b"\3\0"
+
+
+def test_a_flat_picture_is_lossless_unless_that_is_declined():
+    files = (draw.saved(draw.patches(), "SIC", **options) for options in ({}, {"lossless": False}))
+    assert [container.parse_header(data).lossless for data in files] == [True, False]
+
+
+def test_pillows_limit_on_pixels_raises_ours(monkeypatch):
+    monkeypatch.setattr(sic_jax.pillow.options, "USUAL_MAX_PIXELS", 10)
+    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", golden.WIDTH * golden.HEIGHT - 1)
+    with pytest.warns(Image.DecompressionBombWarning), pytest.raises(OSError, match="more than the limit"):
+        Image.open(io.BytesIO(DATA)).load()
+    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", None)
+    assert Image.open(io.BytesIO(DATA)).load()
+
+
+@pytest.mark.parametrize("kind", ["JPEG", "PNG", "WEBP", "AVIF", "TIFF"])
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda image: ImageOps.fit(image, (40, 20)),
+        lambda image: image.rotate(-90, expand=True),
+        lambda image: image.thumbnail((40, 40)) or image,
+        ImageOps.exif_transpose,
+    ],
+)
+def test_a_changed_image_is_saved_as_it_lies(change, kind):
+    tags = draw.camera_exif(size=(128, 32))
+    image = change(Image.open(io.BytesIO(draw.saved(draw.patches(), kind, exif=tags))))
+    for options in ({}, {"keep_metadata": True}):
+        np.testing.assert_array_equal(ImageOps.exif_transpose(reopened(image, lossless=True, **options)), image)
 
 
 def reopened(image, **options):
