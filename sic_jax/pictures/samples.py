@@ -75,7 +75,7 @@ def _jpeg2000(picture: Image.Image, data: bytes, name: str) -> Samples | None:
     if len(depths) > 1:
         raise opening.unreadable(name, "a JPEG 2000 whose channels differ in depth")
     bits = depths.pop()
-    values = np.atleast_3d(opening.imagecodecs(name, f"a {bits}-bit JPEG 2000").jpeg2k_decode(data, planar=False))
+    values = np.atleast_3d(opening.imagecodecs(name, f"a JPEG 2000 of {bits} bits").jpeg2k_decode(data, planar=False))
     if values.dtype.kind == "i":
         values = values.astype(np.int32) + 2 ** (bits - 1)
     return Samples(values, "CMYK" if picture.mode == "CMYK" else "L" if values.shape[2] < 3 else "RGB", bits)

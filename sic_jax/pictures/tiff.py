@@ -153,7 +153,8 @@ def _unreadable(page: TiffPage) -> str | None:
 def _decoded(page: TiffPage, data: bytes, name: str) -> np.ndarray:
     """[H, W, C]."""
     if page.compression not in _BUILT_IN or page.bitspersample not in (1, 8, 16, 32, 64) or page.predictor > 2:
-        opening.imagecodecs(name, f"a {page.bitspersample}-bit TIFF with the compression {_named(page.compression)}")
+        packing = "" if page.compression == COMPRESSION.NONE else f" with the compression {_named(page.compression)}"
+        opening.imagecodecs(name, f"a TIFF of {page.bitspersample} bits{packing}")
     if page.compression != COMPRESSION.NONE and page.compression not in tifffile.TIFF.DECOMPRESSORS:
         raise opening.unreadable(name, f"a TIFF with the compression {_named(page.compression)}")
     if page.photometric == PHOTOMETRIC.YCBCR:  # Only libtiff converts it, and then also mirrors it.

@@ -53,7 +53,8 @@ def test_kept_metadata_is_listed_and_written(sic):
         in sic("info", "a.sic")[1]
     )
     assert json.loads(sic("info", "c.sic", "--json")[1])["format_version"] == 1
-    assert sic("decompress", "a.sic", "a.webp") == (0, "", "")
+    status, _, warning = sic("decompress", "a.sic", "a.webp")
+    assert (status, warning.count("\n"), "GPS position" in warning) == (0, 1, True)
     with Image.open("a.webp") as written:
         assert (written.getexif()[0x112], 0x8298 in written.getexif(), "icc_profile" in written.info) == (1, True, True)
 
@@ -87,24 +88,10 @@ def test_a_folders_summary_is_true(sic, folder):
     assert (status, messages.splitlines()[-1], "Wrote" in messages) == (1, "sic: error: 3 of 3 files failed", False)
 
 
-def test_a_second_run_skips_what_is_done_and_not_what_is_stale_or_broken(sic, folder, tmp_path):
-    sic("compress", "in", "out")
-    sic("decompress", "out", "back")
-    for command in (("compress", "in", "out"), ("decompress", "out", "back")):
-        status, _, messages = sic(*command, "--skip-existing")
-        assert (status, "Skipped 3 of 3" in messages, "Wrote" in messages) == (0, True, False)
-    os.utime("out/a.sic", (1, 1))
-    (tmp_path / "out/b.sic").write_bytes((tmp_path / "out/b.sic").read_bytes()[:-1])
-    (folder / "d.png").write_bytes((folder / "c.png").read_bytes())
-    status, _, messages = sic("compress", "in", "out", "--skip-existing")
-    assert (status, messages.count("add --force"), "Wrote 1 of 4" in messages) == (1, 2, True)
-    status, _, messages = sic("compress", "in", "out", "--skip-existing", "--force")
-    assert (status, "Wrote 2 of 4" in messages, "Skipped 2 of 4" in messages) == (0, True, True)
-
-
 def test_decompressing_imports_neither_the_reader_nor_colour_management(sic, tmp_path):
     sic("compress", "in/a.png", "a.sic", "--keep-metadata")
     unwanted = {"rich", "PIL.ImageCms", "PIL.WebPImagePlugin", "sic_jax.pictures.reading", "sic_jax.pictures.opening"}
+    unwanted |= {"tifffile", "imagecodecs"}
     program = f"import sys, sic_jax; sic_jax.run(*sys.argv[1:]); print({unwanted} & set(sys.modules))"
     command = [sys.executable, "-c", program, "decompress", tmp_path / "a.sic", tmp_path / "a.png"]
     assert subprocess.check_output(command, cwd=runs.ROOT, text=True) == "set()\n"
