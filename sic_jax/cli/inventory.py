@@ -62,7 +62,7 @@ class Inventory:
                 print(text.printable(f"Left out {share}: {text.first_few(names)}"), file=sys.stderr)
         if self._repeated:
             links = f"{len(self._repeated):,} link{'s' * (len(self._repeated) > 1)}"
-            line = f"Left out {links} to folders that are taken under another name: {text.first_few(self._repeated)}"
+            line = f"Left out {links} to what is taken under another name: {text.first_few(self._repeated)}"
             print(text.printable(line), file=sys.stderr)
         for error in self._unreadable:
             text.report("error", f"cannot read the folder {error.filename}: {error.strerror}")

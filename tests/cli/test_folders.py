@@ -85,7 +85,7 @@ def test_a_folder_run_accounts_for_every_file(sic, card, tmp_path):
         "Left out 1 of 10 files, as other files: in/notes\\x1b.txt",
         "Left out 1 of 10 files, as pipes or devices: in/pipe.png",
         "Left out 5 of 10 files, as videos: in/1.mp4, in/2.MOV, in/3.mp4 and 2 more",
-        "Left out 1 link to folders that are taken under another name: in/link",
+        "Left out 1 link to what is taken under another name: in/link",
     ]
 
 
