@@ -78,7 +78,7 @@ coding-install:
 	cd .venv-coding && bin/sic compress ../$(PHOTO) cat.sic && bin/sic decompress cat.sic cat.png && bin/sic info cat.sic
 	cd .venv-coding && bin/sic train 2>&1 | grep "pip install"
 
-# Asks a resolver on which platforms and Pythons each install finds wheels. It downloads only their metadata.
+# Asks a resolver whether each install finds wheels on its platforms and Pythons. It downloads only their metadata.
 platforms: $(VENV)/.installed
 	$(PIP) uv
 	$(BIN)/python -m tests.platforms
