@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sic_jax import files
+from sic_jax import devices, files
 from sic_jax.cli import arguments, paths, text
 from sic_jax.cli.evaluate import CLASSICAL
 from sic_jax.errors import SicError
@@ -53,11 +53,17 @@ def _comparison(args: argparse.Namespace, *other_inputs: str | None) -> "Compari
     return Comparison.read(args.results, args.only, args.metrics, args.anchor, args.join, args.rate)
 
 
+def _files(args: argparse.Namespace) -> list[Path]:
+    from sic_jax.evaluation import curves
+
+    return [file for path in args.results for file in curves.find(path)]
+
+
 def _plot(args: argparse.Namespace) -> None:
     from sic_jax.evaluation import plots
 
     comparison = _comparison(args)
-    files.write_bytes(args.output, plots.draw(comparison, Path(args.output).suffix, args.max_bpp))
+    files.write_bytes(args.output, plots.draw(comparison, Path(args.output).suffix, args.max_bpp), _files(args))
     rows = comparison.table()
     if len(rows) > 1:
         print(f"Against {text.printable(comparison.anchor.name)}:\n{text.table(rows, left=2)}")
@@ -71,14 +77,15 @@ def _report(args: argparse.Namespace) -> None:
     from sic_jax.evaluation.classical import CODECS
     from sic_jax.pictures import images
 
+    devices.share_memory()
     if args.images and not args.model:
         raise SicError("--images needs the model that the curves are of: add --model FILE or --model bundled")
     comparison = _comparison(args, args.model, *args.images)
-    pictures = [(Path(path).name, images.read_rgb(path)) for path in args.images]
+    pictures = [(Path(path).name, images.read(path)) for path in args.images]
     examples = []
     if pictures:
         CODECS[args.against].describe()  # It says what to install, if the codec is missing.
-        codec = arguments.load_codec(args.model)
+        codec = arguments.load_codec(args.model, args.plugin)
         examples = [report.example(codec, CODECS[args.against], *picture, args.samples) for picture in pictures]
-    files.write_bytes(args.output, report.render(comparison, examples, args.max_bpp))
+    files.write_bytes(args.output, report.render(comparison, examples, args.max_bpp), [*args.images, *_files(args)])
     print(f"Wrote {text.printable(args.output)}")

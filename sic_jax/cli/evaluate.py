@@ -2,10 +2,12 @@
 
 import argparse
 import contextlib
+import os
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sic_jax import devices
 from sic_jax.cli import arguments, progress, text
 from sic_jax.cli.arguments import positive_int
 from sic_jax.errors import SicError, SicWarning
@@ -26,9 +28,9 @@ def add_commands(commands: arguments.Commands) -> None:
     parser = commands.add_parser("eval", help=summary, usage="%(prog)s FOLDER [options]")
     parser.add_argument("data", nargs="?", metavar="FOLDER", help="a folder of pictures, or tfds:NAME[:SPLIT]")
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
-    parser.add_argument(
-        "--model", metavar="FILE", help="model files, or bundled (default: none with --codecs, else bundled)", **several
-    )
+    models = "model files, workdirs, or bundled[:NAME] (default: none with --codecs, else bundled)"
+    parser.add_argument("--model", metavar="MODEL", help=models, **several)
+    arguments.add_plugin(parser)
     parser.add_argument("--name", help="each model's name in results (default: SIC, or from the paths)", **several)
     parser.add_argument(
         "--codecs",
@@ -73,6 +75,7 @@ def _evaluate(args: argparse.Namespace) -> None:
     from sic_jax.evaluation.set_measures import Judge
     from sic_jax.metrics.inception import Inception
 
+    devices.share_memory()
     _find_folder(args)
     if not all(0 <= quality <= 100 for quality in args.qualities or ()):
         raise SicError("--qualities must be from 0 to 100")
@@ -84,6 +87,7 @@ def _evaluate(args: argparse.Namespace) -> None:
     keys = dict.fromkeys(key for name in args.codecs for key in (CLASSICAL[:4] if name == "all" else [name]))
     rivals = [ClassicalContender(CODECS[key], args.qualities) for key in keys]
     compilation.enable_cache()
+    arguments.load_plugins(args.plugin)
     codecs = [arguments.load_codec(path) for path in paths]
     if args.realism and not any(codec.model.arch.task or codec.model.arch.has_generator for codec in codecs):
         raise SicError("--realism applies only to conditional models, and to those with a generative decoder")
@@ -96,18 +100,20 @@ def _evaluate(args: argparse.Namespace) -> None:
     inception = Inception.load(args.inception) if args.inception else None
     metrics = args.metrics or [*_usual_metrics(source), *(("fid", "kid") if inception else ())]
     evaluator = Evaluator([*models, *rivals], metrics, Path(args.output), inception, judge, args.patch_size)
-    name = str(Path(args.data).resolve()) if Path(args.data).is_dir() else args.data
     if not args.force:
-        evaluator.check_outputs(name)
+        evaluator.check_outputs(args.data)
 
     with progress.bar(len(source)) as done:
-        results = evaluator.run(source, name, done)
+        results = evaluator.run(source, args.data, done)
     for result in results:
         _print_means(result)
     if judge:
         originals = ", ".join(f"{key} {value:.4g}" for key, value in results[0]["judge_on_originals"].items())
         print(f"\nThe judge is {text.printable(judge.description)}. On the originals: {originals}.")
         print("The Fréchet distances are in its features, so they are not FID and cannot be compared with one.")
+    if skipped := results[0]["skipped"]:
+        count = f"{len(source) - len(skipped):,} of the {len(source):,} pictures"
+        print(f"\nThe means are of {count}, without {text.printable(text.first_few(skipped))}.")
     print(f"\nWrote {len(results)} result file(s) in {text.printable(args.output)}. Draw them with `sic plot`.")
 
 
@@ -126,8 +132,13 @@ def _names(paths: list[Any], given: list[str]) -> list[str]:
     if given or len(paths) < 2:
         return (given or ["SIC"])[: len(paths)]
     # Training calls every file model.safetensors, so its workdir tells it from the others.
-    names = [each.absolute().parent.name if each.stem == "model" else each.stem for each in map(Path, paths)]
-    return names if len(set(names)) == len(names) else [path.removesuffix(".safetensors") for path in paths]
+    places = [Path(os.path.abspath(path.removesuffix(".safetensors"))) for path in paths]
+    places = [each.parent if each.name == "model" else each for each in places]
+    # As few folders as tell them apart, since result files get shared.
+    for depth in range(1, max(len(each.parts) for each in places)):
+        if len(set(names := ["/".join(each.parts[1:][-depth:]) for each in places])) == len(names):
+            return names
+    raise SicError("a model is named twice, or needs a --name to tell it from another")
 
 
 def _usual_metrics(source: "Source") -> list[str]:

@@ -8,18 +8,23 @@ from scipy.interpolate import PchipInterpolator
 from sic_jax.errors import SicError
 
 _MOST_GROUPS = 50
+_NOT_MONOTONIC = "quality is not monotonic in rate"
 
 
 def bd_rate(anchor_rate: ArrayLike, anchor_value: ArrayLike, rate: ArrayLike, value: ArrayLike) -> float:
     """The mean change in rate at equal quality, in percent. Negative is better than the anchor.
 
-    The metric may rise or fall with rate, but must do so at every point of both curves.
+    The metric may rise or fall with rate, but must do so on both curves wherever they share a quality. Of points with
+    equal quality, the one of lowest rate counts.
     """
     curves = [_checked(anchor_rate, anchor_value), _checked(rate, value)]
-    directions = {direction for _, values in curves for direction in np.sign(np.diff(values))}
+    directions = {np.sign(values[-1] - values[0]) for _, values in curves}
     if directions not in ({1}, {-1}):
-        raise SicError("quality is not monotonic in rate")
-    return float(100 * (10 ** _mean_gap([(values, log_rate) for log_rate, values in curves]) - 1))
+        raise SicError(_NOT_MONOTONIC)
+    direction = directions.pop()
+    rising = [(direction * values, log_rate) for log_rate, values in curves]
+    shared = _shared_range(rising)
+    return float(100 * (10 ** _mean_gap([_steady(*curve, *shared) for curve in rising]) - 1))
 
 
 def bd_metric(anchor_rate: ArrayLike, anchor_value: ArrayLike, rate: ArrayLike, value: ArrayLike) -> float:
@@ -54,21 +59,40 @@ def overlap(anchor_rate: ArrayLike, anchor_value: ArrayLike, rate: ArrayLike, va
 
 
 def _checked(rate: ArrayLike, value: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    """log₁₀ of the rates in rising order, and their values."""
+    """log₁₀ of the rates in rising order, and their values. A point that is given twice counts once."""
     rates, values = np.asarray(rate, float), np.asarray(value, float)
     if rates.ndim != 1 or rates.shape != values.shape or not (np.isfinite(rates + values) & (rates > 0)).all():
         raise SicError("a curve needs as many finite values as positive rates")
+    rates, values = np.unique([rates, values], axis=1)
     if len(rates) < 2:
         raise SicError("under 2 points")
     if len(set(rates)) < len(rates):
         raise SicError("two points share a rate")
-    order = np.argsort(rates)
-    return np.log10(rates[order]), values[order]
+    return np.log10(rates), values
 
 
-def _mean_gap(curves: list[tuple[np.ndarray, np.ndarray]]) -> float:
+def _steady(quality: np.ndarray, log_rate: np.ndarray, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
+    """A curve whose quality rises at every point. If it does not yet, only the part that spans `low` to `high`."""
+    if (np.diff(quality) > 0).all():
+        return quality, log_rate
+    end = int(np.argmax(quality >= high))
+    start = np.flatnonzero(quality[:end] <= low).max(initial=0)
+    inside = slice(start, end + 1)
+    returns = (quality[:start] > low).any() or (quality[end:] < high).any()
+    if returns or quality[start] > low or (np.diff(quality[inside]) < 0).any():
+        raise SicError(_NOT_MONOTONIC)
+    distinct, first = np.unique(quality[inside], return_index=True)
+    return distinct, log_rate[inside][first]
+
+
+def _shared_range(curves: list[tuple[np.ndarray, np.ndarray]]) -> tuple[float, float]:
     low, high = max(x.min() for x, _ in curves), min(x.max() for x, _ in curves)
     if low >= high:
         raise SicError("the curves do not overlap")
+    return low, high
+
+
+def _mean_gap(curves: list[tuple[np.ndarray, np.ndarray]]) -> float:
+    low, high = _shared_range(curves)
     anchor, test = (PchipInterpolator(np.sort(x), y[np.argsort(x)]).integrate(low, high) for x, y in curves)
     return float((test - anchor) / (high - low))

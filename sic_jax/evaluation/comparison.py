@@ -57,6 +57,7 @@ class Comparison:
 
         present = {key for curve in curves for key in curve.columns if len(curve.usable(key, rate))} - {rate}
         chosen = [names.metric_name(name) for name in metrics or [name for name in names.AXES if name in present]]
+        chosen = ["ms_ssim" if name == "ms_ssim_db" else name for name in chosen]
         if not chosen or not present.issuperset(chosen):
             missing = ", ".join(name for name in chosen if name not in present) or "a known metric"
             raise SicError(f"no curve has {missing}; they have {', '.join(sorted(present)) or 'only rates'}")
@@ -86,6 +87,8 @@ class Comparison:
     def _row(self, curve: Curve, metric: str) -> list[str]:
         points = (*self.anchor.points(metric, self.rate), *curve.points(metric, self.rate))
         label = names.label(metric) + "*" * (metric in curve.in_loss | self.anchor.in_loss)
+        if len({curve.pictures, self.anchor.pictures} - {""}) > 1:
+            return [curve.name, label, "scored on other pictures", "", "", ""]
         deltas = _cell(bd_rate, "{:+.1f} %", points), _cell(bd_metric, "{:+.4g}", points)
         if not deltas[0].endswith("%"):
             return [curve.name, label, *deltas, "", ""]
@@ -95,10 +98,9 @@ class Comparison:
 
     def _interval(self, curve: Curve, metric: str) -> str:
         """Only for results that have a row for each of the same pictures."""
-        pair, keys = (self.anchor, curve), (self.rate, metric)
-        if curve.pictures != self.anchor.pictures or not all(key in each.by_picture for each in pair for key in keys):
+        arrays = [array for each in (self.anchor, curve) for array in each.picture_points(metric, self.rate)]
+        if len(arrays) < 4:
             return ""
-        arrays = [each.by_picture[key][each.usable(metric, self.rate)] for each in pair for key in keys]
         if len({array.shape[1] for array in arrays}) > 1 or arrays[0].shape[1] < 2:
             return ""
         try:

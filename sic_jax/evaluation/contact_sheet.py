@@ -7,7 +7,6 @@ from PIL import Image, ImageDraw, ImageFont
 
 from sic_jax.codec.codec import Codec
 from sic_jax.coding.bitstream import container
-from sic_jax.pictures import images
 
 _LARGEST_PANEL = 768
 _NARROWEST_PANEL = 300
@@ -15,12 +14,13 @@ _CAPTION_HEIGHT = 28
 _GAP = 6
 
 
-def draw(codec: Codec, data: bytes) -> np.ndarray:
-    """uint8 [H, W, 3]. A picture over 768 pixels on a side is scaled down."""
-    decoded, sizes = codec.decode(data), container.parse(data).sizes
+def draw(codec: Codec, data: bytes, max_pixels: int | None = None) -> np.ndarray:
+    """uint8 [H, W, 3]. A picture over 768 pixels on a side is scaled down, and a transparent one is laid over grey."""
+    decoded, sizes = codec.decode(data, max_pixels=max_pixels), container.parse(data).sizes
     panels = []
     for level in range(1, decoded.level + 1):
-        panels.append(Image.fromarray(images.read_rgb(codec.render(decoded, level))))
+        picture = Image.fromarray(codec.render(decoded, level)).convert("RGBA")
+        panels.append(Image.alpha_composite(Image.new("RGBA", picture.size, "grey"), picture).convert("RGB"))
         panels[-1].thumbnail((_LARGEST_PANEL, _LARGEST_PANEL))
     width, height = max(panels[0].width, _NARROWEST_PANEL) + _GAP, panels[0].height + _CAPTION_HEIGHT + _GAP
     columns = min(len(panels), 4)

@@ -14,6 +14,7 @@ from sic_jax.codec.codec import Codec, Decoded
 from sic_jax.coding.bitstream import container
 from sic_jax.evaluation.classical import Classical
 from sic_jax.evaluation.scoring import Scorer, at_hand
+from sic_jax.pictures.picture import MAX_PIXELS
 
 T = TypeVar("T")
 
@@ -103,16 +104,16 @@ class ModelContender:
         codec = self._codec
         new = [level for level, earlier in settings.items() if self._diagnose and self._lacks_facts(earlier.facts)]
         if new and original.shape not in self._warm:
-            self._render(codec.decode(codec.compress(original, 1)))  # So that the times hold no compilation.
+            self._render(_decode(codec, codec.compress(original, 1)))  # So that the times hold no compilation.
             self._warm.add(original.shape)
         data, encoding = _timed(codec.compress, original)
-        whole, sizes = codec.decode(data), container.parse(data).sizes
+        whole, sizes = _decode(codec, data), container.parse(data).sizes
         estimates = codec.scheme.estimate_bits(whole.latents) if new else None
         for level in settings:
             if level not in new:
                 yield Point(sizes[level - 1], self._render(whole, level), {})
                 continue
-            decoded, reading = _timed(codec.decode, container.truncate(data, level))
+            decoded, reading = _timed(_decode, codec, container.truncate(data, level))
             pixels, rendering = _timed(self._render, decoded)
             facts = {} if estimates is None else {"bpp_estimate": 3 * float(estimates[level - 1]) / original.size}
             facts["payload_bits"] = decoded.latents.payload_bits
@@ -181,7 +182,7 @@ class SearchContender(ModelContender):
     ) -> Iterator[Point]:
         for level, earlier in settings.items():
             data = earlier.file or self._searches.file(original, level)
-            yield Point(len(data), self._render(self._codec.decode(data)), {}, data)
+            yield Point(len(data), self._render(_decode(self._codec, data)), {}, data)
 
 
 class RealismContender:
@@ -200,7 +201,7 @@ class RealismContender:
         codec = self._codec
         side: dict[str, Any] = {codec.model.arch.side: truth} if codec.model.arch.side else {}
         data = codec.compress(original, **side)
-        decoded = codec.decode(data)
+        decoded = _decode(codec, data)
         rates = {"payload_bits": decoded.latents.payload_bits}
         if decoded.latents.side_bits is not None:
             rates["side_bits"] = decoded.latents.side_bits
@@ -212,6 +213,11 @@ class RealismContender:
 def describe(codec: Codec) -> str:
     # Not the fingerprint, which a model shares with those tuned from it.
     return f"sic_jax, model with SHA-256 {hashlib.sha256(model_file.to_bytes(codec.model)).hexdigest()[:16]}…"
+
+
+def _decode(codec: Codec, data: bytes) -> Decoded:
+    """A file that was just written needs no limit."""
+    return codec.decode(data, max_pixels=MAX_PIXELS)
 
 
 def _timed(function: Callable[..., T], *arguments: object) -> tuple[T, float]:

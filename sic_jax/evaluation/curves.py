@@ -3,6 +3,7 @@
 import csv
 import dataclasses
 import json
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sic_jax import files
-from sic_jax.errors import SicError
+from sic_jax.errors import SicError, SicWarning
 from sic_jax.evaluation import names, spreadsheets
 from sic_jax.evaluation.spreadsheets import Columns
 
@@ -33,7 +34,17 @@ class Curve:
     def points(self, metric: str, rate: str = "bpp") -> tuple[np.ndarray, np.ndarray]:
         """The rates and values of the points that have both, by rising rate."""
         keep = self.usable(metric, rate)
-        return (self.columns[rate][keep], self.columns[metric][keep]) if len(keep) else (np.empty(0), np.empty(0))
+        if not len(keep):
+            return np.empty(0), np.empty(0)
+        rows = self.picture_points(metric, rate)
+        return np.nanmean(rows[0], axis=1) if rows else self.columns[rate][keep], self.columns[metric][keep]
+
+    def picture_points(self, metric: str, rate: str) -> tuple[np.ndarray, ...]:
+        """The same as arrays [points, pictures], or nothing. A picture that lacks the metric gives no rate either."""
+        if metric not in self.by_picture or rate not in self.by_picture:
+            return ()
+        rates, values = (self.by_picture[key][self.usable(metric, rate)] for key in (rate, metric))
+        return np.where(np.isnan(values), np.nan, rates), values
 
     def usable(self, metric: str, rate: str) -> np.ndarray:
         """The places of those points."""
@@ -74,26 +85,34 @@ def join(name: str, parts: Sequence[Curve]) -> list[Curve]:
     ]
 
 
+def find(path: files.PathLike) -> list[Path]:
+    """The file itself, or every JSON file in a folder."""
+    found = sorted(Path(path).glob("*.json")) if Path(path).is_dir() else [Path(path)]
+    if not found:
+        raise SicError(f"{path} holds no .json results")
+    return found
+
+
 def read(path: files.PathLike) -> list[Curve]:
     """Reads a JSON file, a CSV file, or every JSON file in a folder."""
-    file = Path(path)
-    if file.is_dir():
-        found = sorted(file.glob("*.json"))
-        if not found:
-            raise SicError(f"{path} holds no .json results")
-        return [curve for each in found for curve in read(each)]
+    return [curve for file in find(path) for curve in _read_file(file)]
+
+
+def _read_file(file: Path) -> list[Curve]:
     data = files.read_bytes(file)
     try:
-        text = spreadsheets.decode(data, str(path))
+        text = data.decode("utf-8-sig")
         if text.lstrip()[:1] == "{" or file.suffix.lower() == ".json":
-            return [_from_json(text, file.stem)]
+            return [_from_json(text, file)]
         tables = spreadsheets.read(text, file.stem)
+    except UnicodeDecodeError as error:
+        raise SicError(f'{file} is not UTF-8 text: save it as UTF-8, in a spreadsheet as "CSV UTF-8"') from error
     except (ValueError, OverflowError, csv.Error, RecursionError) as error:
-        raise SicError(f"{path} is not a result file: {error}") from error
+        raise SicError(f"{file} is not a result file: {error}") from error
     return [Curve(name, columns, unknown=_unknown(columns)) for name, columns in tables.items()]
 
 
-def _from_json(text: str, default_name: str) -> Curve:
+def _from_json(text: str, file: Path) -> Curve:
     document = json.loads(text)
     results = document.get("results", document) if isinstance(document, dict) else None
     if not isinstance(results, dict) or not isinstance(results.get("bpp"), list):
@@ -103,15 +122,23 @@ def _from_json(text: str, default_name: str) -> Curve:
         if isinstance(values, list) and all(v is None or isinstance(v, int | float) for v in values):
             if len(values) != len(results["bpp"]):
                 raise ValueError(f'"{key}" has {len(values)} values for {len(results["bpp"])} rates')
-            columns[names.metric_name(key)] = np.array(values, float)
-        elif names.metric_name(key) in (*names.AXES, "bpp"):
+            name, column = names.in_our_units(names.metric_name(key), np.array(values, float))
+            columns[name] = column
+        elif names.metric_name(key) in (*names.AXES, "bpp", "ms_ssim_db"):
             raise ValueError(f'"{key}" is not a list of numbers')
     in_loss, pictures = document.get("loss_metrics"), str(document.get("pictures", ""))
+    by_picture = _by_picture(document.get("images"), columns) if pictures else {}
+    if pictures and "ssimulacra2" in columns and "version" not in document:
+        message = f"{file} has an earlier release's SSIMULACRA2, which is kept apart as the old one: run sic eval again"
+        warnings.warn(message, SicWarning, stacklevel=1)
+        for table in (columns, by_picture):
+            if "ssimulacra2" in table:
+                table["ssimulacra2_old"] = table.pop("ssimulacra2")
     return Curve(
-        str(document.get("name") or default_name),
+        str(document.get("name") or file.stem),
         columns,
         pictures,
-        _by_picture(document.get("images"), columns) if pictures else {},
+        by_picture,
         names.flattered(map(str, in_loss) if isinstance(in_loss, list) else None),
         tuple(key for key in _unknown(columns) if key not in _FACTS),
     )

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 import re
 import warnings
 from collections.abc import Callable, Sequence
@@ -17,7 +18,7 @@ from sic_jax.data.sources import Source
 from sic_jax.errors import SicError, SicWarning
 from sic_jax.evaluation import patch_measures
 from sic_jax.evaluation.contenders import Contender, Earlier, Point
-from sic_jax.evaluation.names import FILE_KEYS
+from sic_jax.evaluation.names import FILE_KEYS, VERSION
 from sic_jax.evaluation.scoring import SMALLEST_SIDES, Scorer, at_once
 from sic_jax.evaluation.set_measures import Judge, SetMeasure
 from sic_jax.evaluation.store import MemoryStore, Store
@@ -65,14 +66,15 @@ class Evaluator:
                 continue
             try:
                 earlier = json.loads(files.read_bytes(path))
-                same = (earlier["description"], earlier["data"]) == (contender.description, source_name)
-            except (ValueError, KeyError, TypeError):
+                origin = earlier.get("origin") or Store.key(earlier["data"])  # Version 1 has the whole path there.
+                same = (earlier["description"], origin) == (contender.description, _named(source_name)["origin"])
+            except (ValueError, KeyError, TypeError, AttributeError):
                 same = False
             if not same:
                 raise SicError(f"{path} holds other results: choose another --output or --name, or add --force")
 
     def run(self, source: Source, source_name: str, done: Callable[[str], None] = lambda name: None) -> list[Result]:
-        """Calls `done` with each picture's name once it is finished or skipped."""
+        """`source_name` is what opened the source. Calls `done` with each picture's name once it is over."""
         for measure in self._measures:
             measure.check(source)
         self._folder.mkdir(parents=True, exist_ok=True)
@@ -80,11 +82,11 @@ class Evaluator:
         store = MemoryStore() if isinstance(source, Digits) else Store(self._folder / ".progress")
         truth = getattr(source, "truth", lambda index: None)
         scored: list[_Picture] = []
-        skipped = []
+        skipped, root = [], Path(os.path.expanduser(source_name))
         for index in range(len(source)):
             name = source.name(index)
             try:
-                scored.append(self._measure(store, name, source.read(index), truth(index)))
+                scored.append(self._measure(store.of_picture(root / name), name, source.read(index), truth(index)))
             except files.WriteError:
                 raise
             except SicError as error:
@@ -95,7 +97,8 @@ class Evaluator:
         if not scored:
             raise SicError(f"none of the pictures in {source_name} could be scored")
         about = self._about | {
-            "data": source_name,
+            "version": VERSION,
+            **_named(source_name),
             "pictures": Store.key(sorted(picture.key for picture in scored)),
             "skipped": skipped,
         }
@@ -103,8 +106,9 @@ class Evaluator:
             originals = np.vstack(_observed(store, self._judge, [picture.key for picture in scored]))
             about |= {"judge": self._judge.description, "judge_on_originals": self._judge.agreement(originals)}
         results: list[Result] = [self._result(store, each, scored) | about for each in self._contenders]
+        sources = [root / picture.name for picture in scored]
         for result in results:
-            files.write_bytes(result_path(self._folder, result["name"]), json.dumps(result, indent=1).encode())
+            files.write_bytes(result_path(self._folder, result["name"]), json.dumps(result, indent=1).encode(), sources)
         return results
 
     def _measure(self, store: Store, name: str, original: np.ndarray, truth: np.ndarray | None) -> _Picture:
@@ -176,6 +180,13 @@ class Evaluator:
             "results": {FILE_KEYS.get(column, column): [mean.get(column) for mean in means] for column in columns},
             "images": [{FILE_KEYS.get(column, column): value for column, value in row.items()} for row in rows],
         }
+
+
+def _named(source_name: str) -> Result:
+    """Result files get shared, so they hold only a folder's own name, and a hash that tells it from its namesakes."""
+    if not os.path.isdir(path := os.path.expanduser(source_name)):
+        return {"data": source_name, "origin": Store.key(source_name)}
+    return {"data": Path(path).resolve().name, "origin": Store.key(str(Path(path).resolve()))}
 
 
 def _figures(score: Callable[..., dict[str, float]], point: Point, earlier: dict[str, float]) -> dict[str, float]:

@@ -14,15 +14,18 @@ from sic_jax.evaluation import plots
 from sic_jax.evaluation.classical import Classical
 from sic_jax.evaluation.comparison import Comparison
 from sic_jax.evaluation.scoring import Scorer, at_hand
+from sic_jax.metrics import quality
 from sic_jax.pictures import images
+from sic_jax.pictures.picture import MAX_PIXELS
 
 _SAMPLE_SIDE = 192
 
 
-def example(codec: Codec, rival: Classical, name: str, original: np.ndarray, samples: int) -> dict[str, Any]:
-    """What the page shows of one picture at each level."""
+def example(codec: Codec, rival: Classical, name: str, pixels: np.ndarray, samples: int) -> dict[str, Any]:
+    """What the page shows of one picture at each level. A transparent one is laid over grey before it is coded."""
+    original = quality.over_grey(pixels)
     data = codec.compress(original)
-    decoded, score = codec.decode(data), Scorer(at_hand(("psnr", "lpips"))).against(original)
+    decoded, score = codec.decode(data, max_pixels=MAX_PIXELS), Scorer(at_hand(("psnr", "lpips"))).against(original)
     top, left = (max(side - _SAMPLE_SIDE, 0) // 2 for side in original.shape[:2])
 
     def view(title: str, size: int, pixels: np.ndarray) -> dict[str, str]:

@@ -1,6 +1,5 @@
 """Reads tables of points as people type them and as spreadsheets save them."""
 
-import codecs
 import csv
 import io
 import math
@@ -12,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sic_jax.errors import SicWarning
-from sic_jax.evaluation.names import AXES, RATES, metric_name
+from sic_jax.evaluation.names import AXES, RATES, in_our_units, metric_name
 
 Columns = dict[str, np.ndarray]
 _Row = tuple[int, list[str]]  # A line's number, and its cells.
@@ -25,25 +24,6 @@ _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark 
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?")
 
 
-def decode(data: bytes, name: str) -> str:
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError("it is a workbook or an archive; save the sheet as CSV")
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return data.decode("utf-32")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16")
-    if b"\0" in data[:2]:
-        return data.decode("utf-16-le" if data[0] else "utf-16-be")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        if b"\0" in data:
-            raise ValueError("it is not text") from None
-    # Every code page has the same digits, so a wrong guess can only misspell a name.
-    _warn(f"{name} is not UTF-8, so its names were read as Windows-1252; if they look wrong, save it as UTF-8")
-    return data.decode("cp1252", "replace")
-
-
 def read(text: str, default_name: str) -> dict[str, Columns]:
     """Each curve's columns of numbers, from a row for each point. Raises a `ValueError` with the cause."""
     titles, rows = _table(text)
@@ -52,22 +32,23 @@ def read(text: str, default_name: str) -> dict[str, Columns]:
     if naming is None and not any(_NUMBER.fullmatch(_plain(cells[0])) for _, cells in rows) and not _is_known(keys[0]):
         naming = 0
     marks = {_decimal_mark(_plain(cell)) for _, cells in rows for i, cell in enumerate(cells) if i != naming}
-    columns: Columns = {}
+    names = [default_name] * len(rows) if naming is None else _names([cells[naming] for _, cells in rows], default_name)
+    curves: dict[str, Columns] = {name: {} for name in names}
     for index, (key, title) in enumerate(zip(keys, titles, strict=True)):
         if index == naming:
             continue
         values = np.array([_number(cells[index], key, marks, line) for line, cells in rows])
-        if key == "ms_ssim_db":
-            key, values = "ms_ssim", 1 - 10 ** (-values / 10)
         if "%" in title and not any("%" in cells[index] for _, cells in rows):
             values /= 100
         if np.isnan(values).all() and key not in RATES:
             continue
-        if key in columns and not np.allclose(columns[key], values, rtol=1e-3, equal_nan=True):
-            raise ValueError(f"two columns with different values both stand for {key}; rename or remove {title!r}")
-        columns.setdefault(key, values)
-    names = [default_name] * len(rows) if naming is None else _names([cells[naming] for _, cells in rows], default_name)
-    return {name: {k: v[np.equal(names, name)] for k, v in columns.items()} for name in dict.fromkeys(names)}
+        for name, columns in curves.items():
+            ours, own = in_our_units(key, values[np.equal(names, name)])
+            earlier = columns.get(ours, own)
+            if not (np.isclose(earlier, own, rtol=1e-3) | np.isnan(earlier + own)).all():
+                raise ValueError(f"two columns with different values both stand for {ours}; rename or remove {title!r}")
+            columns[ours] = np.where(np.isnan(earlier), own, earlier)
+    return curves
 
 
 def _table(text: str) -> tuple[list[str], list[_Row]]:
@@ -120,7 +101,7 @@ def _names(cells: list[str], default_name: str) -> list[str]:
     spellings: dict[str, str] = {}
     for name in dict.fromkeys(names):
         if (first := spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)) != name:
-            _warn(f"{first!r} and {name!r} were read as two curves; if they are one, spell them alike")
+            raise ValueError(f"{first!r} and {name!r} may be one curve or two; spell them alike, or rename one")
     return names
 
 

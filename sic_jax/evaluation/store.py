@@ -3,19 +3,27 @@
 import hashlib
 import io
 import json
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from sic_jax import files
+from sic_jax.evaluation.names import VERSION
 
 
 class Store:
-    """Entries are named by all that they depend on, the picture's pixels included, so none can go stale."""
+    """Entries are named by all that they depend on, the picture's pixels included, so none can go stale.
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        folder.mkdir(parents=True, exist_ok=True)
+    They tell what a picture holds, so they are no more readable than `sources`, the picture's file.
+    """
+
+    def __init__(self, folder: Path, sources: Sequence[Path] = ()) -> None:
+        self._folder, self._sources = folder, sources
+        folder.mkdir(0o700, parents=True, exist_ok=True)
+
+    def of_picture(self, path: Path) -> "Store":
+        return Store(self._folder, [path])
 
     @staticmethod
     def key(*parts: object) -> str:
@@ -28,12 +36,15 @@ class Store:
 
     def row(self, key: str) -> dict[str, float] | None:
         try:
-            return json.loads((self._folder / f"{key}.json").read_bytes())
+            row = json.loads((self._folder / f"{key}.json").read_bytes())
         except (FileNotFoundError, ValueError):
             return None
+        if row.pop("version", 1) < VERSION:
+            row.pop("ssimulacra2", None)
+        return row
 
     def put_row(self, key: str, row: dict[str, float]) -> None:
-        files.write_bytes(self._folder / f"{key}.json", json.dumps(row).encode())
+        files.write_bytes(self._folder / f"{key}.json", json.dumps(row | {"version": VERSION}).encode(), self._sources)
 
     def file(self, key: str) -> bytes:
         """What a slow encoder wrote, or nothing."""
@@ -41,7 +52,7 @@ class Store:
         return files.read_bytes(path) if path.exists() else b""
 
     def put_file(self, key: str, data: bytes) -> None:
-        files.write_bytes(self._folder / f"{key}.bin", data)
+        files.write_bytes(self._folder / f"{key}.bin", data, self._sources)
 
     def has_features(self, key: str) -> bool:
         return (self._folder / f"{key}.npy").exists()
@@ -52,7 +63,7 @@ class Store:
     def put_features(self, key: str, features: np.ndarray) -> None:
         buffer = io.BytesIO()
         np.save(buffer, features)
-        files.write_bytes(self._folder / f"{key}.npy", buffer.getvalue())
+        files.write_bytes(self._folder / f"{key}.npy", buffer.getvalue(), self._sources)
 
 
 class MemoryStore(Store):
@@ -61,6 +72,9 @@ class MemoryStore(Store):
     def __init__(self) -> None:
         self._rows: dict[str, dict[str, float]] = {}
         self._features: dict[str, np.ndarray] = {}
+
+    def of_picture(self, path: Path) -> Store:
+        return self
 
     def row(self, key: str) -> dict[str, float] | None:
         return self._rows.get(key)

@@ -39,12 +39,27 @@ def test_closed_forms_in_any_order():
     assert bd_metric(rate, value, rate, value - 0.05) == pytest.approx(-0.05)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    "more",
+    [[(4, 45), (6, 45)], [(4, 45), (6, 43)], [(3, 40)], [(0.1, 30)], [(0.1, 25), (0.2, 20)], [(1.5, 36)], [(1, 36)]],
+)
+def test_ties_and_turns_outside_the_shared_range_change_nothing(more, sign):
+    rate, value = np.array([0.5, 1, 2]), np.array([30, 36, 40])
+    rates, values = np.array([*zip(rate, value, strict=True), *more]).T
+    assert bd_rate(rates, sign * values, 0.9 * rate, sign * value) == pytest.approx(-10)
+    assert bd_rate(rate / 0.9, sign * value, rates, sign * values) == pytest.approx(-10)
+
+
 @pytest.mark.parametrize(
     ("rate", "value", "message"),
     [
         ([3, 4], [40, 45], "do not overlap"),
         ([1], [30], "2 points"),
         ([1, 2, 3], [30, 33, 32], "monotonic"),
+        ([1, 2, 3], [32, 31, 34], "monotonic"),
+        ([1, 2, 3, 4], [30, 33, 32, 35], "monotonic"),
+        ([1, 2], [32, 32], "monotonic"),
         ([0, 1], [1, 2], "positive"),
     ],
 )

@@ -1,5 +1,6 @@
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -102,6 +103,48 @@ def test_results_of_other_pictures_are_not_replaced(sic, refused, folder, tmp_pa
     (other / "a.png").unlink()
     assert sic("eval", other, *options, "--codecs", "webp")[0] == 0
     assert "different pictures" in sic("plot", tmp_path / "out", "-o", tmp_path / "curves.png")[2]
+
+
+def test_an_earlier_releases_ssimulacra2_is_computed_again_and_its_results_are_replaced(sic, folder, tmp_path):
+    command = (
+        "eval",
+        folder,
+        "--codecs",
+        "jpeg",
+        "--qualities",
+        50,
+        "--metrics",
+        "psnr",
+        "ssimulacra2",
+        "-o",
+        tmp_path,
+    )
+    assert sic(*command)[0] == 0
+    result = json.loads((tmp_path / "jpeg.json").read_text())
+    (tmp_path / "jpeg.json").write_text(json.dumps({"description": result["description"], "data": str(folder)}))
+    for path in (tmp_path / ".progress").glob("*.json"):
+        path.write_text(json.dumps({"bytes": 1, "psnr": 2, "ssimulacra2": 3}))
+    assert sic(*command)[0] == 0
+    found = json.loads((tmp_path / "jpeg.json").read_text())["results"]
+    assert (found["psnr-rgb"], found["ssimulacra2"]) == ([2], result["results"]["ssimulacra2"])
+
+
+def test_outputs_hold_no_absolute_path_and_are_as_private_as_the_pictures(
+    sic, model_file, folder, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    models = [shutil.copytree(model_file.parent, tmp_path / each / "run") for each in "ab"]
+    (folder / "a.png").chmod(0o600)
+    (folder / "c.png").unlink()
+    options = ("--levels", 1, "--samples", 1, "--codecs", "avif-best", "--qualities", 50, "--metrics", "psnr")
+    status, output, _ = sic("eval", folder, "--model", models[0], models[1] / model_file.name, *options, "-o", "out")
+    assert (status, "The means are of 1 of the 2 pictures, without b.png." in output) == (0, True)
+    assert sic("plot", "out", "-o", "out/curves.svg")[0] == 0
+    written = [path for path in Path("out").rglob("*") if path.is_file()]
+    assert {"a-run.json", "b-run.json", "curves.svg"} < {path.name for path in written}
+    assert [
+        path for path in written if path.stat().st_mode & 0o077 or tmp_path.name.encode() in path.read_bytes()
+    ] == []
 
 
 def test_several_models_are_scored_in_one_command_and_their_losses_are_marked(

@@ -1,10 +1,15 @@
 import base64
 import json
 import os
+import re
 import shutil
 
+import numpy as np
 import pytest
+from PIL import Image
 
+from sic_jax import Codec
+from sic_jax.evaluation import contact_sheet
 from sic_jax.pictures import images
 
 NAME = "<img src=x onerror=alert(1)> & {{7*7}} '\".png"
@@ -22,6 +27,30 @@ def page():
         browser = playwright.chromium.launch(executable_path=browser_path, args=flags)
         yield browser.new_page()
         browser.close()
+
+
+def test_the_report_is_the_same_whatever_lies_under_alpha_0_and_as_private_as_its_pictures(sic, photo, tmp_path):
+    (tmp_path / "a.csv").write_text("bpp,psnr\n0.2,28\n0.4,31\n")
+    alpha, found = np.tile(np.uint8([0] * 12 + [255] * 12), (24, 1)), []
+    for hidden in (photo[100:124, :24], 0):
+        pixels = np.dstack([np.where(alpha[..., None], photo[:24, :24], hidden), alpha])
+        Image.fromarray(pixels).save(tmp_path / "a.png")
+        (tmp_path / "a.png").chmod(0o600)
+        options = ("--model", "bundled:photo-1", "--images", tmp_path / "a.png", "--samples", 1)
+        assert sic("report", tmp_path / "a.csv", *options, "-fo", tmp_path / "page.html")[0] == 0
+        found.append(re.findall(r'image/png;base64,([^"]+)', (tmp_path / "page.html").read_text()))
+    assert found[0] == found[1]
+    assert (images.read(base64.b64decode(found[0][0])) == np.where(alpha[..., None], photo[:24, :24], 128)).all()
+    assert (tmp_path / "page.html").stat().st_mode & 0o777 == 0o600
+
+
+def test_the_sheet_of_levels_shows_nothing_under_alpha_0(photo, monkeypatch):
+    """The first release kept those colours in its files."""
+    monkeypatch.setattr("sic_jax.pictures.invisible.filled", lambda rgb, visible: rgb)
+    codec, pixels = Codec.load("bundled:photo-1"), np.dstack([photo[:24, :24], np.zeros((24, 24), np.uint8)])
+    data = codec.compress(pixels, 2)
+    assert np.ptp(codec.decompress(data)[..., :3], axis=-1).min() > 0
+    assert not np.ptp(contact_sheet.draw(codec, data), axis=-1).any()
 
 
 def test_the_report_works_in_a_browser(page, sic, codec, model_file, photo, tmp_path):
