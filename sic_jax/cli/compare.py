@@ -12,6 +12,8 @@ from sic_jax.errors import SicError
 if TYPE_CHECKING:
     from sic_jax.evaluation.comparison import Comparison
 
+_PAGE = paths.Content("web page", rb"\s*<")
+
 
 def add_commands(commands: arguments.Commands) -> None:
     parser = commands.add_parser("plot", help="draw rate-quality curves and print their BD table")
@@ -46,10 +48,12 @@ def _add_comparison(parser: argparse.ArgumentParser, output: str, kind: str) -> 
     arguments.add_force(parser)
 
 
-def _comparison(args: argparse.Namespace, *other_inputs: str | None) -> "Comparison":
+def _comparison(
+    args: argparse.Namespace, *other_inputs: str | None, holds: paths.Content | None = None
+) -> "Comparison":
     from sic_jax.evaluation.comparison import Comparison
 
-    paths.check_output(Path(args.output), args.force, [*args.results, *other_inputs])
+    paths.check_output(Path(args.output), args.force, [*args.results, *other_inputs], holds)
     return Comparison.read(args.results, args.only, args.metrics, args.anchor, args.join, args.rate)
 
 
@@ -80,7 +84,7 @@ def _report(args: argparse.Namespace) -> None:
     devices.share_memory()
     if args.images and not args.model:
         raise SicError("--images needs the model that the curves are of: add --model FILE or --model bundled")
-    comparison = _comparison(args, args.model, *args.images)
+    comparison = _comparison(args, args.model, *args.images, holds=_PAGE)
     pictures = [(Path(path).name, images.read(path)) for path in args.images]
     examples = []
     if pictures:

@@ -19,12 +19,12 @@ def add_commands(commands: arguments.Commands) -> None:
 
 
 def _import(args: argparse.Namespace) -> None:
-    paths.check_output(args.output, args.force, [args.checkpoint])
+    paths.check_output(args.output, args.force, [args.checkpoint], paths.MODEL)
     data = files.read_bytes(args.checkpoint)
     from sic_jax.codec import importing, model_file
 
     model = importing.convert(importing.read_checkpoint(data, args.checkpoint, args.key), args.checkpoint)
-    paths.write_output(args.output, model_file.to_bytes(model))
+    paths.write_output(args.output, model_file.to_bytes(model), [args.checkpoint])
     print(
         f"Wrote {text.printable(args.output)}: {model.arch.summary}; its fingerprint is {model.fingerprint.hex()}.",
         file=sys.stderr if args.output == "-" else sys.stdout,

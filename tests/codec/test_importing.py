@@ -93,6 +93,12 @@ def test_of_several_models_none_is_guessed(refused, tmp_path):
     assert_is_the_state(importing.read_checkpoint(data, "file", "student"))
 
 
+def test_no_flag_puts_a_model_over_a_second_checkpoint(refused, tmp_path):
+    for name in ("a.pth", "b.pth"):
+        (tmp_path / name).write_bytes(saved(WEIGHTS))
+    refused("no flag replaces it", "import", tmp_path / "a.pth", tmp_path / "b.pth", "--force")
+
+
 def test_no_code_in_a_file_is_run(tmp_path):
     class Code:
         def __reduce__(self):

@@ -44,6 +44,11 @@ def test_the_report_is_the_same_whatever_lies_under_alpha_0_and_as_private_as_it
     assert (tmp_path / "page.html").stat().st_mode & 0o777 == 0o600
 
 
+def test_no_flag_puts_the_page_over_a_picture(refused, photo, tmp_path):
+    images.write(tmp_path / "a.png", photo[:8, :8])
+    refused("no flag replaces it", "report", tmp_path, "-fo", tmp_path / "a.png")
+
+
 def test_the_sheet_of_levels_shows_nothing_under_alpha_0(photo, monkeypatch):
     """The first release kept those colours in its files."""
     monkeypatch.setattr("sic_jax.pictures.invisible.filled", lambda rgb, visible: rgb)
