@@ -5,13 +5,14 @@ neighbour in turn, and how often each answer was given is counted for each patte
 """
 
 import functools
+import math
 import struct
 from collections import defaultdict
 from collections.abc import Callable
 
-import constriction
 import numpy as np
 
+from sic_jax.coding.bitstream import coder
 from sic_jax.coding.bitstream.tables import PRECISION
 from sic_jax.errors import SicError
 
@@ -27,13 +28,17 @@ Decide = Callable[[int, bool], bool]
 
 def pack(labels: np.ndarray, classes: int) -> bytes:
     """uint8 [h, w] to the number of words that follow, and the words."""
-    encoder = constriction.stream.queue.RangeEncoder()
+    chances: list[int] = []
+    answers: list[bool] = []
 
     def decide(chance: int, answer: bool) -> bool:
-        encoder.encode(int(answer), _table(chance))
+        chances.append(chance)
+        answers.append(answer)
         return answer
 
     _walk(labels.tolist(), classes, decide)
+    encoder = coder.RangeEncoder()
+    encoder.encode(np.array(answers, np.int32), coder.Categorical(perfect=False), _weights(np.array(chances)))
     words = encoder.get_compressed().astype(_WORD)
     return _LENGTH.pack(len(words)) + words.tobytes()
 
@@ -43,11 +48,22 @@ def unpack(data: bytes, height: int, width: int, classes: int) -> tuple[np.ndarr
     end = _LENGTH.size + _WORD.itemsize * int.from_bytes(data[: _LENGTH.size], "little")
     if end > len(data):
         raise _damaged()
-    decoder = constriction.stream.queue.RangeDecoder(np.frombuffer(data[_LENGTH.size : end], _WORD).astype(np.uint32))
+    decoder = coder.RangeDecoder(np.frombuffer(data[_LENGTH.size : end], _WORD).astype(np.uint32))
+    # As in `range_coding.Decoder`, the answers may take no more bits than there are.
+    bits_left = 8.0 * (end - _LENGTH.size) + 1
+
+    def decide(chance: int, _: bool) -> bool:
+        nonlocal bits_left
+        table, bits = _table(chance)
+        bits_left -= bits[answer := decoder.decode(table)]
+        if bits_left < 0:
+            raise _damaged()
+        return bool(answer)
+
     rows = [[0] * width for _ in range(height)]
     try:
-        _walk(rows, classes, lambda chance, _: bool(decoder.decode(_table(chance))))
-    except AssertionError as error:  # How constriction reports data that no encoder could have written.
+        _walk(rows, classes, decide)
+    except AssertionError as error:  # How the coder reports data that no encoder could have written.
         raise _damaged() from error
     return np.array(rows, np.uint8), data[end:]
 
@@ -84,10 +100,16 @@ def _walk(rows: list[list[int]], classes: int, decide: Decide) -> None:
 
 
 @functools.cache
-def _table(chance: int) -> object:
+def _table(chance: int) -> tuple[object, tuple[float, float]]:
+    """With the bits that a no and a yes take."""
+    bits = math.log2(_STEPS / (_STEPS - chance)), math.log2(_STEPS / chance)
+    return coder.Categorical(_weights(np.array(chance)), perfect=False), bits
+
+
+def _weights(chances: np.ndarray) -> np.ndarray:
     """constriction scales weights to total 2²⁴ − 2 and adds one to each, so these give `chance` · 4096 exactly."""
-    yes = (chance << PRECISION) // _STEPS - 1
-    return constriction.stream.model.Categorical(np.array([_SPARE - yes, yes], np.float64), perfect=False)
+    yes = chances * ((1 << PRECISION) // _STEPS) - 1
+    return np.stack([_SPARE - yes, yes], axis=-1).astype(np.float64)
 
 
 def _damaged() -> SicError:

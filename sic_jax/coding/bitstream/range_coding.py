@@ -1,19 +1,35 @@
-"""Range coding of any 32-bit integers under integer tables, with constriction (docs/format.md)."""
+"""Range coding of any 32-bit integers under integer tables (docs/format.md)."""
 
 import functools
 
-import constriction
 import numpy as np
 
+from sic_jax.coding.bitstream import coder
 from sic_jax.coding.bitstream.tables import ALPHABET, ESCAPE, PRECISION, RADIUS, Coding
 from sic_jax.errors import SicError
 
-_CATEGORICAL = constriction.stream.model.Categorical(perfect=False)
-_UNIFORM = constriction.stream.model.Uniform()
+_CATEGORICAL = coder.Categorical(perfect=False)
+_UNIFORM = coder.Uniform()
 _WORD = np.dtype("<u4")
 # An escaped distance is sent as its length in bits, then its other bits in pieces that the coder can take.
 _LENGTH_BITS = 5
 _PIECE_BITS = 16
+_INVALID = "the file is damaged: its checksums match, but a chunk is not valid range-coded data"
+
+
+class InvalidWords(SicError):
+    """No encoder wrote this chunk under these tables."""
+
+    def __init__(self, message: str = _INVALID) -> None:
+        super().__init__(
+            message or "the file is damaged: its checksums match, but a chunk is not valid range-coded data"
+        )
+
+
+def check_room(chunk: bytes, bits: float) -> None:
+    """Refuses a chunk that is too short for symbols of at least that many bits, before any work is spent on them."""
+    if bits > _room(chunk):
+        raise SicError("the file is damaged: its checksums match, but it holds too little for a picture of its size")
 
 
 class Tables:
@@ -25,6 +41,11 @@ class Tables:
 
     def __init__(self, frequencies: np.ndarray) -> None:
         self._frequencies, self.weights = frequencies, (frequencies - 1).astype(np.float32)
+
+    @functools.cached_property
+    def bits(self) -> np.ndarray:
+        """[N, S]: what each symbol takes."""
+        return PRECISION - np.log2(self._frequencies.astype(np.float64))
 
     @functools.cached_property
     def abridged(self) -> tuple[np.ndarray, np.ndarray]:
@@ -48,7 +69,7 @@ class Encoder:
 
     def __init__(self, tables: Tables) -> None:
         self._tables = tables
-        self._coder = constriction.stream.queue.RangeEncoder()
+        self._coder = coder.RangeEncoder()
 
     def write(self, values: np.ndarray, coding: Coding) -> None:
         """Appends int64 values [N]."""
@@ -82,17 +103,21 @@ class Encoder:
 
 
 class Decoder:
-    """Reads the batches that an `Encoder` wrote, given the same codings."""
+    """Reads the batches that an `Encoder` wrote, given the same codings.
+
+    The coder itself would go on reading zeros for as long as it is asked. So this counts the bits of the symbols, and
+    stops at the first batch that the chunk cannot have held.
+    """
 
     def __init__(self, tables: Tables, chunk: bytes) -> None:
         if not chunk or len(chunk) % _WORD.itemsize:
-            raise _invalid()
-        self._weights = tables.weights
-        self._coder = constriction.stream.queue.RangeDecoder(np.frombuffer(chunk, _WORD).astype(np.uint32))
+            raise InvalidWords
+        self._tables, self._bits_left = tables, _room(chunk)
+        self._coder = coder.RangeDecoder(np.frombuffer(chunk, _WORD).astype(np.uint32))
 
     def read(self, coding: Coding) -> np.ndarray:
         """Returns int64 values [N]."""
-        distance = self._decode(_CATEGORICAL, self._weights.take(coding.row, axis=0)).astype(np.int64) - RADIUS
+        distance = self.read_symbols(coding.row).astype(np.int64) - RADIUS
         escaped = distance > RADIUS
         if escaped.any():
             length, negative = np.divmod(self._read_bits(np.full(escaped.sum(), _LENGTH_BITS + 1)), 2)
@@ -107,24 +132,37 @@ class Decoder:
 
     def read_symbols(self, rows: np.ndarray) -> np.ndarray:
         """Returns int32 [N]."""
-        return self._decode(_CATEGORICAL, self._weights.take(rows, axis=0)) if len(rows) else np.zeros(0, np.int32)
+        if not len(rows):
+            return np.zeros(0, np.int32)
+        rows, bits = rows.astype(np.intp), self._tables.bits
+        symbols = self._decode(_CATEGORICAL, self._tables.weights.take(rows, axis=0))
+        rows *= bits.shape[1]
+        rows += symbols
+        self._spend(bits.take(rows).sum())
+        return symbols
 
     def finish(self) -> None:
         """Refuses a chunk that holds more than was read."""
         if not self._coder.maybe_exhausted():
-            raise _invalid()
+            raise InvalidWords
 
     def _read_bits(self, bits: np.ndarray) -> np.ndarray:
         values, used = np.zeros(len(bits), np.int64), bits > 0
         if used.any():
             values[used] = self._decode(_UNIFORM, (1 << bits[used]).astype(np.int32))
+            self._spend(bits[used].sum())
         return values
+
+    def _spend(self, bits: float) -> None:
+        self._bits_left -= bits
+        if self._bits_left < 0:
+            raise InvalidWords
 
     def _decode(self, family: object, parameters: np.ndarray) -> np.ndarray:
         try:
             return self._coder.decode(family, parameters)
-        except AssertionError as error:  # How constriction reports data that no encoder could have written.
-            raise _invalid() from error
+        except AssertionError as error:  # How the coder reports data that no encoder could have written.
+            raise InvalidWords from error
 
 
 class StartDecoder:
@@ -137,7 +175,7 @@ class StartDecoder:
         words = np.frombuffer(start, _WORD, len(start) // _WORD.itemsize).astype(np.uint32)
         # A decoder looks two words ahead, so the two disagree before they need a fifth.
         endings = [np.append(words, np.full(4, fill, np.uint32)) for fill in (0, 2**32 - 1)]
-        self._coders = [constriction.stream.queue.RangeDecoder(each) for each in endings]
+        self._coders = [coder.RangeDecoder(each) for each in endings]
         self._weights, self.ended = tables.weights, False
 
     def read_symbols(self, rows: np.ndarray) -> np.ndarray:
@@ -146,9 +184,9 @@ class StartDecoder:
 
     def _agreed(self, weights: np.ndarray) -> np.ndarray:
         """Past the end a decoder may fail, and then gives nothing, so a batch that fails is tried in halves."""
-        coders = [coder.clone() for coder in self._coders]
+        coders = [each.clone() for each in self._coders]
         try:
-            low, high = (coder.decode(_CATEGORICAL, weights) for coder in coders)
+            low, high = (each.decode(_CATEGORICAL, weights) for each in coders)
         except AssertionError:
             if len(weights) == 1:
                 self.ended = True
@@ -159,5 +197,9 @@ class StartDecoder:
         return low[: np.argmax(low != high)] if self.ended else low
 
 
-def _invalid() -> SicError:
-    return SicError("the file is damaged: its checksums match, but a chunk is not valid range-coded data")
+def _room(chunk: bytes) -> float:
+    """A decoder that needs at most one word past the end has read no more bits than the chunk has.
+
+    One more is allowed for rounding.
+    """
+    return 8.0 * len(chunk) + 1
