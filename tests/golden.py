@@ -26,12 +26,16 @@ NAMES = ("sic", "bitplane", "hyperprior", "autoregressive", "attention", "label"
 BUNDLED = tuple(bundled.FINGERPRINTS)
 VERSION_2 = ("v2-metadata", "v2-coarse", "v2-divisible")
 LOSSLESS = ("v3-lossless", "v3-tiles")
-EVERY = NAMES + BUNDLED + VERSION_2 + LOSSLESS
+# The release with version 2 wrote these with photo-2, under ONNX Runtime 1.28 with AVX-512, and 1.23 on ARM.
+DROPPED_BIASES = ("dropped-x86", "dropped-arm")
+EVERY = NAMES + BUNDLED + VERSION_2 + LOSSLESS + DROPPED_BIASES
 HEIGHT, WIDTH = 70, 100
 
 
 @functools.cache
 def codec(name):
+    if name in DROPPED_BIASES:
+        return codec("photo-2")
     return Codec.load(f"bundled:{name}" if name in BUNDLED else FOLDER / f"{name}.safetensors")
 
 

@@ -7,30 +7,24 @@ import numbers
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
 from sic_jax import files
-from sic_jax.codec import bundled, contents, families, lossless, model_file, options, runners, size_limit
+from sic_jax.codec import bundled, contents, families, lossless, model_file, old_runtimes, options, runners, size_limit
 from sic_jax.codec.side import checked_side
 from sic_jax.codec.source import Source
 from sic_jax.coding.bitstream import alpha as alpha_plane
 from sic_jax.coding.bitstream import container
+from sic_jax.coding.runtime import known_answer
 from sic_jax.contracts.model import Model
 from sic_jax.contracts.scheme import Latents, Rendering, Scheme, Side
 from sic_jax.errors import SicError, SicWarning, missing_package
-from sic_jax.pictures import images, metadata, spaces, writing
+from sic_jax.pictures import images, invisible, metadata, spaces, writing
 from sic_jax.pictures.picture import Picture
 
 _MOST_EFFORT = 20
-
-
-class Effort(NamedTuple):
-    """Internal: a search for another level than the last, for a file that is to be cut near that level."""
-
-    rounds: int
-    level: int
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -53,27 +47,32 @@ class Codec:
     `decode_side`. The others serve the commands and the evaluator, and may change.
     """
 
-    def __init__(self, model: Model, *, with_bundled: bool = False) -> None:
-        """`with_bundled` also lets it decode the files of every bundled model."""
-        self.model, self._with_bundled = model, with_bundled
+    def __init__(self, model: Model, *, with_bundled: bool = False, workdir: Path | None = None) -> None:
+        """`with_bundled` also lets it decode the files of every bundled model, and `workdir` of its earlier ones."""
+        self.model, self._with_bundled, self._workdir = model, with_bundled, workdir
+        self._others: dict[bytes, Codec] = {}
         scheme = families.kind(model.arch.kind).scheme
         if scheme is None:
             raise SicError("this model is a classifier or a segmenter, not a codec; it is for `sic eval --judge`")
         self.scheme = scheme(model.arch, model.exact, runners.Runner(model))
+        self._readers = old_runtimes.Readers(model, self.scheme)
 
     @classmethod
     def load(cls, path: files.PathLike | None = None) -> Self:
-        """Opens a `model.safetensors` file, or `bundled:NAME`.
+        """Opens a `model.safetensors` file, a training run's workdir, or `bundled:NAME`.
 
         Without a path, it compresses with the newest bundled model, and decodes with the one that a file names.
+        A workdir compresses with its newest model, and also decodes the files of its earlier ones.
         """
         if path is None:
             return cls(bundled.load(), with_bundled=True)
-        return cls(bundled.load(path) if isinstance(path, str) and bundled.names_one(path) else model_file.load(path))
+        if isinstance(path, str) and bundled.names_one(path):
+            return cls(bundled.load(path))
+        return cls(model_file.load(path), workdir=Path(path).absolute() if Path(path).is_dir() else None)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """So that it can be sent to a worker process."""
-        return functools.partial(type(self), with_bundled=self._with_bundled), (self.model,)
+        return functools.partial(type(self), with_bundled=self._with_bundled, workdir=self._workdir), (self.model,)
 
     @property
     def levels(self) -> int:
@@ -92,7 +91,7 @@ class Codec:
         label: int | None = None,
         segmentation: images.ImageLike | None = None,
         keep_metadata: bool = False,
-        effort: int | Effort = 0,
+        effort: int = 0,
     ) -> bytes:
         """Codes a uint8 array, a PIL image, a path or a picture file's bytes up to `level`; every level by default.
 
@@ -117,7 +116,6 @@ class Codec:
         options.check_sizes(level, bpp, max_bytes, quality, lossless)
         if level is not None:
             container.check_level(level, self.levels)
-        effort, aim = effort if isinstance(effort, Effort) else (effort, level or self.levels)
         self.check_effort(effort)
         only_lossless = lossless and lossless != "auto"
         if only_lossless and (effort or label is not None or segmentation is not None):
@@ -128,20 +126,21 @@ class Codec:
             return source.lossless_file()
         height, width = picture.pixels.shape[:2]
         side = checked_side(self.model.arch, label, segmentation, height, width)
+        known_answer.check()
         rgb = source.filled()
 
         def coded(effort: int, aim: int) -> bytes:
             chunks = self.scheme.search(rgb, aim, effort) if effort else self.scheme.encode(rgb, side)
-            return source.file(chunks, level, self.levels, self.model.fingerprint, divisible=self.scheme.divisible)
+            return source.file(self.model, self.scheme.divisible, chunks, level)
 
         if bpp is not None:
             max_bytes = int(min(float(bpp) * height * width / 8, 2**62))
         if quality is not None:
-            data = _cut_file(coded, self._quality_cut(picture, quality), effort, aim)
+            data = _cut_file(coded, self._quality_cut(picture, quality), effort)
         elif max_bytes is not None:
-            data = _cut_file(coded, functools.partial(size_limit.fit, max_bytes=int(max_bytes)), effort, aim)
+            data = _cut_file(coded, functools.partial(size_limit.fit, max_bytes=int(max_bytes)), effort)
         else:
-            data = coded(effort, aim)
+            data = coded(effort, level or self.levels)
         # A lossless file could not hold the side information.
         return source.lossless_if_no_larger(data) if lossless and side is None else data
 
@@ -176,7 +175,7 @@ class Codec:
     ) -> None:
         """Like `decompress`, and writes a picture file with the colour space and the metadata that `data` holds."""
         suffix = writing.check_suffix(Path(path).suffix or ".png")
-        picture = self.picture(self.decode(data, level, max_pixels=max_pixels), seed=seed, realism=realism)
+        picture = self.picture_to_write(self.decode(data, level, max_pixels=max_pixels), seed=seed, realism=realism)
         files.write_bytes(path, writing.encode(picture, suffix))
 
     def decode_latents(self, data: bytes, *, max_pixels: int | None = None) -> np.ndarray:
@@ -193,14 +192,19 @@ class Codec:
         """Internal: the exact half of `decompress`."""
         parsed = container.parse(data, level)
         header = parsed.header
-        scheme = self._scheme_for(header)
+        owner = None if header.lossless else self._codec_for(header)
         images.check_size(header.width, header.height, "the file's picture")
         options.check_pixels(header.width, header.height, max_pixels)
         container.warn_if_cut(parsed)
         space, kept = contents.from_parts(header, parsed.parts)
-        alpha, parsed = alpha_plane.detach(parsed)
-        latents = scheme.decode_start(parsed.base, parsed.levels, parsed.partial, header.height, header.width)
-        return Decoded(header, len(parsed.levels), latents, alpha, space, kept, scheme)
+        read_alpha, parsed = alpha_plane.split(parsed)
+        scheme: Scheme = lossless.SCHEME
+        if owner is None:
+            latents = scheme.decode(parsed.base, parsed.levels, header.height, header.width)
+        else:
+            known_answer.check()
+            latents, scheme = owner._readers.read(parsed)
+        return Decoded(header, len(parsed.levels), latents, read_alpha(), space, kept, scheme)
 
     def render(
         self, decoded: Decoded, level: int | None = None, seed: int = 0, *, realism: float | None = None
@@ -224,6 +228,17 @@ class Codec:
         pixels = np.ascontiguousarray(pixels if decoded.alpha is None else np.dstack([pixels, decoded.alpha]))
         return Picture(pixels, decoded.space, decoded.metadata)
 
+    def picture_to_write(self, decoded: Decoded, seed: int = 0, *, realism: float | None = None) -> Picture:
+        """Internal: like `picture`, with nothing hidden under an alpha of 0.
+
+        The first release coded the colours there. It wrote no divisible or lossless files.
+        """
+        picture, header = self.picture(decoded, seed=seed, realism=realism), decoded.header
+        if decoded.alpha is None or header.divisible or header.lossless:
+            return picture
+        colours = invisible.filled(images.split_alpha(picture.pixels)[0], decoded.alpha > 0)[..., : header.planes - 1]
+        return dataclasses.replace(picture, pixels=np.dstack([colours, decoded.alpha]))
+
     def _quality_cut(self, picture: Picture, quality: float) -> Callable[[bytes], bytes]:
         try:
             from sic_jax.codec import quality_limit
@@ -231,24 +246,30 @@ class Codec:
             raise missing_package(error) from error
         return lambda data: quality_limit.fit(self, data, picture.srgb(), quality)
 
-    def _scheme_for(self, header: container.Header) -> Scheme:
-        if header.lossless:
-            return lossless.SCHEME
+    def _codec_for(self, header: container.Header) -> "Codec":
         if (header.fingerprint, header.levels) == (self.model.fingerprint, self.levels):
-            return self.scheme
-        other = bundled.find(header.fingerprint)
-        if other is None or other.arch.levels != header.levels:
-            advice = (
-                "name that model's file with --model or in Codec.load, or upgrade sic_jax if a newer one bundles it"
-            )
-        elif self._with_bundled:
-            return _codec_of(other).scheme
-        else:
+            return self
+        other = self._others.get(header.fingerprint)
+        if other is None and (model := self._other_model(header.fingerprint)):
+            other = self._others[header.fingerprint] = Codec(model)
+        if other and other.levels == header.levels:
+            return other
+        if other is None and bundled.find(header.fingerprint):
             advice = "that one is bundled, so name no model"
+        else:
+            advice = (
+                "name that model's file with --model (and its --plugin, if it has one) or in Codec.load, "
+                "or upgrade sic_jax if a newer one bundles it"
+            )
         raise SicError(
             f"the file was made with another model: it needs {header.fingerprint.hex()}, "
             f"and this one is {self.model.fingerprint.hex()}; {advice}"
         )
+
+    def _other_model(self, fingerprint: bytes) -> Model | None:
+        if self._workdir:
+            return model_file.earlier(self._workdir, fingerprint)
+        return bundled.find(fingerprint) if self._with_bundled else None
 
     def is_random(self, decoded: Decoded, realism: float) -> bool:
         """Internal: whether the seed affects the picture."""
@@ -273,9 +294,9 @@ class Codec:
         return float(realism)
 
 
-def _cut_file(coded: Callable[[int, int], bytes], cut: Callable[[bytes], bytes], effort: int, levels: int) -> bytes:
+def _cut_file(coded: Callable[[int, int], bytes], cut: Callable[[bytes], bytes], effort: int) -> bytes:
     """`coded` takes an effort and the level that it aims at. A plain file shows which level the cut falls near."""
-    whole = coded(0, levels)
+    whole = coded(0, 0)
     plain = cut(whole)
     if not effort:
         return plain
@@ -284,6 +305,3 @@ def _cut_file(coded: Callable[[int, int], bytes], cut: Callable[[bytes], bytes],
     with warnings.catch_warnings(action="ignore", category=SicWarning), contextlib.suppress(SicError):
         return cut(searched)
     return plain
-
-
-_codec_of = functools.cache(Codec)

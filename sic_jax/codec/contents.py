@@ -42,6 +42,17 @@ def from_parts(header: container.Header, held: Mapping[int, bytes]) -> tuple[spa
     return _space(held[parts.COLOUR], header) if parts.COLOUR in held else spaces.SRGB, Metadata(block, xmp, dpi)
 
 
+def machine_part(description: str) -> dict[int, bytes]:
+    """For a model that codes through floats, and so gives a description."""
+    content = description.encode("ascii", "replace")[: parts.kind(parts.MACHINE).limit]
+    return {parts.MACHINE: content} if content else {}
+
+
+def machine(file: container.Container) -> str | None:
+    """The kind of machine to which a file is tied, if any. The text is not to be trusted."""
+    return file.parts.get(parts.MACHINE, b"").decode("ascii", "replace") or None
+
+
 def part_sizes(file: container.Container) -> dict[str, int]:
     """The bytes that each part takes, without its framing. Alpha is listed in whatever form the file has it."""
     sizes = {parts.kind(number).name: len(content) for number, content in file.parts.items()}

@@ -2,7 +2,6 @@
 
 import bisect
 import warnings
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,8 +9,7 @@ import numpy as np
 from sic_jax import devices
 from sic_jax.coding.bitstream import container
 from sic_jax.errors import SicWarning
-from sic_jax.metrics import catalogue, ssimulacra
-from sic_jax.pictures import images
+from sic_jax.metrics import quality as quality_score
 from sic_jax.pictures.picture import MAX_PIXELS
 
 if TYPE_CHECKING:
@@ -25,10 +23,7 @@ def fit(codec: "Codec", data: bytes, original: np.ndarray, quality: float) -> by
     """The picture that counts is the one that `decompress` gives by default. `original` is in sRGB."""
     devices.refuse_if_forked("a quality limit")
     devices.share_memory()
-    against = _against(_as_seen(original))
-
-    def score(pixels: np.ndarray) -> float:
-        return against(_as_seen(pixels))
+    score = quality_score.against(original)
 
     def cut(size: int) -> bytes:
         return container.truncate(data, max_bytes=size)
@@ -46,17 +41,5 @@ def fit(codec: "Codec", data: bytes, original: np.ndarray, quality: float) -> by
             first = bisect.bisect_left(places, quality, 1, _CUTS, key=score_of_cut)
             return cut(places[first])
     message = f"all {len(sizes)} levels were written, and reach a quality of {found:.1f}, not {quality:g}"
-    warnings.warn(message, SicWarning, stacklevel=2)
+    warnings.warn(f"{message}; only a lossless file has more", SicWarning, stacklevel=2)
     return data
-
-
-def _against(original: np.ndarray) -> Callable[[np.ndarray], float]:
-    return lambda pixels: float(catalogue.ssimulacra2(original, pixels))
-
-
-def _as_seen(pixels: np.ndarray) -> np.ndarray:
-    """RGB over a grey background, with its edges repeated if it is too small for the metric."""
-    rgb, alpha = images.split_alpha(pixels)
-    if alpha is not None:
-        rgb = np.rint(128 + (rgb - np.float32(128)) * (alpha[..., None] / np.float32(255))).astype(np.uint8)
-    return np.pad(rgb, [*((0, max(ssimulacra.SMALLEST_SIDE - side, 0)) for side in rgb.shape[:2]), (0, 0)], "edge")

@@ -14,6 +14,8 @@ from sic_jax.errors import SicError, SicWarning
 
 _VALUES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 64, 128, 256)
 _PART_FRAMING = 6
+# Alpha of less than a byte for so many pixels is a small part of any real file, and would take long to coarsen.
+_PIXELS_A_BYTE = 2**15
 
 
 class _Coarse(NamedTuple):
@@ -33,7 +35,8 @@ def fit(data: bytes, max_bytes: int) -> bytes:
             "decompress it, and compress that picture to the size"
         )
     sizes = contents.part_sizes(first)
-    if sizes.get("alpha") and (smaller := _with_coarse_alpha(container.parse(data), max_bytes)):
+    worthwhile = sizes.get("alpha", 0) > first.header.width * first.header.height // _PIXELS_A_BYTE
+    if worthwhile and (smaller := _with_coarse_alpha(container.parse(data), max_bytes)):
         return container.truncate(smaller, max_bytes=max_bytes)
     shares = " and ".join(f"{size:,} for {name}" for name, size in sizes.items() if size)
     raise SicError(

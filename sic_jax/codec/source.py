@@ -8,6 +8,7 @@ import numpy as np
 
 from sic_jax.codec import contents, lossless
 from sic_jax.coding.bitstream import alpha, container
+from sic_jax.contracts.model import Model
 from sic_jax.errors import SicWarning
 from sic_jax.pictures import images, invisible, metadata
 from sic_jax.pictures.picture import Picture
@@ -19,27 +20,33 @@ class Source:
         self._parts = contents.to_parts(picture.space, kept)
         if kept.others:
             warnings.warn(f"a .sic file does not keep {' or '.join(kept.others)}", SicWarning, stacklevel=3)
-        self._shape = np.atleast_3d(picture.pixels).shape
+        height, width, planes = np.atleast_3d(picture.pixels).shape
+        self._size = width, height, planes
         self._rgb, self._alpha = images.split_alpha(picture.pixels)
 
     def filled(self) -> np.ndarray:
         """uint8 [H, W, 3] for a model, which is smooth under an alpha of 0."""
         return self._rgb if self._alpha is None else invisible.filled(self._rgb, self._alpha > 0)
 
-    def file(self, chunks: Iterator[bytes], level: int | None, levels: int, fingerprint: bytes, **flags: bool) -> bytes:
-        """With the base chunk and the first `level` of the model's `levels`."""
-        height, width, planes = self._shape
-        header = container.Header(width, height, planes, levels, fingerprint, **flags)
-        file = container.Container(header, next(chunks), tuple(itertools.islice(chunks, level)), parts=self._parts)
-        return (file if self._alpha is None else alpha.attach(file, self._alpha)).to_bytes()
+    def file(self, model: Model, divisible: bool, chunks: Iterator[bytes], level: int | None) -> bytes:
+        """With the base chunk and the first `level` levels."""
+        header = container.Header(*self._size, model.arch.levels, model.fingerprint, divisible)
+        return self._framed(header, chunks, level, self._parts | contents.machine_part(model.arch.machine))
 
     def lossless_file(self) -> bytes:
-        return self.file(lossless.SCHEME.encode(self._blanked(), None), 1, 1, container.NO_MODEL, lossless=True)
+        header = container.Header(*self._size, 1, container.NO_MODEL, lossless=True)
+        return self._framed(header, lossless.SCHEME.encode(self._blanked(), None), 1, self._parts)
 
     def lossless_if_no_larger(self, lossy: bytes) -> bytes:
         if not lossless.may_fit(self._blanked(), len(lossy)):
             return lossy
         return min(self.lossless_file(), lossy, key=len)
+
+    def _framed(
+        self, header: container.Header, chunks: Iterator[bytes], level: int | None, parts: dict[int, bytes]
+    ) -> bytes:
+        file = container.Container(header, next(chunks), tuple(itertools.islice(chunks, level)), parts=parts)
+        return (file if self._alpha is None else alpha.attach(file, self._alpha)).to_bytes()
 
     def _blanked(self) -> np.ndarray:
         """Black under an alpha of 0, which a lossless coder finds cheaper than a smooth fill."""

@@ -275,12 +275,18 @@ def _conv_general_dilated(
 
 @_rule
 def _convolve_bytes(graph: Builder, step: _Step, stride: int, **_: Any) -> str:
-    """ONNX Runtime runs this with its channels last, and then drops the transpositions."""
+    """ONNX Runtime runs this with its channels last, and then drops the transpositions.
+
+    Up to 1.28, its kernel for a constant input zero point ignores a bias that is not constant. So that zero is
+    computed from the bias, which makes it a constant only when the bias is one.
+    """
     x, kernel, bias, scales = step.plain()
-    unscaled = graph.constant(1, np.float32), graph.constant(0, np.uint8)
+    one, largest = graph.constant(1, np.float32), graph.node("ReduceMax", bias, keepdims=0)
+    zero = graph.cast(graph.node("Less", largest, largest), np.uint8)
     kernel = graph.cast(graph.node("Transpose", kernel, perm=(3, 2, 0, 1)), np.int8)
+    source = graph.node("Transpose", x, perm=CHANNELS_FIRST), one, zero
     weights = kernel, scales, graph.constant(np.zeros(step.output.shape[-1]), np.int8)
-    inputs = graph.node("Transpose", x, perm=CHANNELS_FIRST), *unscaled, *weights, *unscaled, graph.cast(bias, np.int32)
+    inputs = *source, *weights, one, graph.constant(0, np.uint8), graph.cast(bias, np.int32)
     return graph.node("Transpose", graph.node("QLinearConv", *inputs, strides=(stride, stride)), perm=CHANNELS_LAST)
 
 

@@ -181,3 +181,11 @@ def test_alpha_is_coarsened_only_when_level_1_does_not_fit(codec, soft):
     assert 0 < errors[0] < errors[-1] < 10
     with pytest.raises(SicError, match=r"level 1 alone .* for alpha"):
         size_limit.fit(data, 60)
+
+
+def test_colours_that_an_old_file_holds_under_an_alpha_of_0_are_not_written(codec, tmp_path):
+    file, plane = container.parse(golden.data("photo-1")), np.zeros((golden.HEIGHT, golden.WIDTH), np.uint8)
+    plane[0, 0] = 255
+    data = alpha.attach(dataclasses.replace(file, header=dataclasses.replace(file.header, planes=4)), plane).to_bytes()
+    codec.decompress_to(data, tmp_path / "out.png")
+    assert (np.array(Image.open(tmp_path / "out.png"))[..., :3] == codec.decompress(data)[0, 0, :3]).all()

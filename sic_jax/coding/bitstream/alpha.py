@@ -2,6 +2,7 @@
 
 import dataclasses
 import zlib
+from collections.abc import Callable
 
 import numpy as np
 from PIL import Image
@@ -29,18 +30,24 @@ def attach(file: Container, plane: np.ndarray) -> Container:
 
 def detach(file: Container) -> tuple[np.ndarray | None, Container]:
     """The plane, if there is one, and the file without it."""
+    read, rest = split(file)
+    return read(), rest
+
+
+def split(file: Container) -> tuple[Callable[[], np.ndarray | None], Container]:
+    """Like `detach`, but a plane that may take far more memory than its bytes is read only when it is called for."""
     header, others = file.header, dict(file.parts)
-    part = others.pop(parts.ALPHA, None)
+    part, size = others.pop(parts.ALPHA, None), (header.height, header.width)
     if part is not None and (header.opaque or not header.has_alpha):
         raise _damaged()
     if not header.has_alpha:
-        return None, file
+        return lambda: None, file
     if header.opaque:
-        return np.full((header.height, header.width), 255, np.uint8), file
+        return lambda: np.full(size, 255, np.uint8), file
     if part is not None:
-        return from_part(part, header.height, header.width), dataclasses.replace(file, parts=others)
-    plane, base = unpack(file.base, header.height, header.width)
-    return plane, dataclasses.replace(file, base=base)
+        return lambda: from_part(part, *size), dataclasses.replace(file, parts=others)
+    plane, base = unpack(file.base, *size)
+    return lambda: plane, dataclasses.replace(file, base=base)
 
 
 def is_coarsened(file: Container) -> bool:

@@ -1,5 +1,6 @@
 """What a file has said so far about each coefficient, and the questions that the next passes ask (docs/format.md)."""
 
+import functools
 import itertools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -22,13 +23,17 @@ _SLOPE = int(answers.SLOPE * answers.ONE)
 class Knowledge:
     """For each coefficient [h, w, 192]: how many of its last bits are unknown, and its length unless it may be zero."""
 
-    def __init__(self, size: tuple[int, int], grain_map: np.ndarray) -> None:
-        height, width = size
-        self.shifts = np.full((height, width, CHANNELS), LONGEST, np.int8)
+    def __init__(self, size: tuple[int, int], grain_map: np.ndarray, rows: slice | None = None) -> None:
+        """With `rows`, for that strip of the picture alone."""
+        (height, width), rows = size, rows or slice(0, size[0])
+        self.shifts = np.full((rows.stop - rows.start, width, CHANNELS), LONGEST, np.int8)
         # With a border: each block's place, half its grain, and its lengths, all times 16.
-        self._read = np.zeros((height + 2, width + 2, GIVEN + CHANNELS), np.uint8)
-        given = OCTAVE * bands.places(height, width), OCTAVE // 2 * grain.repeated(grain_map, height, width)
-        self._read[1:-1, 1:-1, :GIVEN] = np.dstack(given)
+        self._read = np.zeros((len(self.shifts) + 2, width + 2, GIVEN + CHANNELS), np.uint8)
+        # The places repeat with every strip, so those around one can be counted from the strip above.
+        first, top, bottom = max(rows.start - _STRIP, 0), max(rows.start - 1, 0), min(rows.stop + 1, height)
+        cells = grain.repeated(grain_map[first // grain.CELL :], bottom - first, width)
+        given = np.dstack([OCTAVE * bands.places(bottom - first, width), OCTAVE // 2 * cells])
+        self._read[top + 1 - rows.start : bottom + 1 - rows.start, 1:-1, :GIVEN] = given[top - first :]
 
     def note_lengths(self, where: np.ndarray, lengths: np.ndarray) -> None:
         """`where` are flat places."""
@@ -94,6 +99,15 @@ def batches(arch: AdaptiveArchitecture, run: Run, start: Start, known: Knowledge
         yield Batch(blocks, known.shifts.reshape(-1, CHANNELS)[blocks, : after.shape[1]], after, scales)
         for ready in range(max(index - 1, 0), index + (index == len(strips) - 1)):
             begin(turn + 1, ready)
+
+
+def first_batches(
+    arch: AdaptiveArchitecture, run: Run, size: tuple[int, int], grain_map: np.ndarray
+) -> Iterator[tuple[Knowledge, Batch]]:
+    """The first half-pass, whose strips do not depend on each other. Each comes with a state of its own."""
+    for rows in _strips(size[0]):
+        known = Knowledge(size, grain_map, rows)
+        yield known, next(batches(arch, run, functools.partial, known, 1))
 
 
 def count(arch: AdaptiveArchitecture, level: int, height: int) -> int:

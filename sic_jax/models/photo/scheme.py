@@ -1,6 +1,7 @@
 """Adaptive bit-plane SIC, from pixels to chunks and back."""
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Iterator, Sequence
 
@@ -9,7 +10,7 @@ import numpy as np
 from sic_jax import progress
 from sic_jax.coding.bases import BLOCK, MEANS
 from sic_jax.coding.bitstream import map_coding
-from sic_jax.coding.bitstream.range_coding import Decoder, Encoder, StartDecoder
+from sic_jax.coding.bitstream.range_coding import Decoder, Encoder, StartDecoder, check_room
 from sic_jax.coding.exact import byte_layers
 from sic_jax.coding.exact.details import uniform_noise
 from sic_jax.coding.exact.fixed_point import Tensors
@@ -19,13 +20,18 @@ from sic_jax.coding.runtime.tiling import padded, tiled
 from sic_jax.contracts.scheme import Latents, Rendering, Run, Scheme, Side
 from sic_jax.errors import SicError
 from sic_jax.grids import depth_to_space, space_to_depth, spans
-from sic_jax.models.photo import bands, grain, passes
+from sic_jax.models.photo import answers, bands, dropped_biases, grain, passes
 from sic_jax.models.photo.architecture import AdaptiveArchitecture
 from sic_jax.models.photo.batch_coding import BatchCoder
 from sic_jax.models.photo.coefficients import centroids, lengths_of, split_means
 from sic_jax.models.photo.passes import Knowledge
 from sic_jax.models.photo.search import Search
 from sic_jax.pictures import images
+
+# A larger picture is probed if level 1 has less than a bit for each block. A photo has about three.
+_PROBED_BLOCKS = 2**16
+# A file may be read again under other tensors, and its map is slow to read.
+_unpack_map = functools.lru_cache(1)(map_coding.unpack)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -85,10 +91,16 @@ class AdaptiveScheme(Scheme):
 
     def decode_start(self, base: bytes, chunks: Sequence[bytes], start: bytes, height: int, width: int) -> Latents:
         rows, columns = (2 * side for side in latent_size(height, width))
-        classes, rest = map_coding.unpack(base, grain.cells(rows), grain.cells(columns), grain.CLASSES)
+        for level, chunk in enumerate(chunks, 1):
+            flags = rows * columns * len(self.arch.passes_of(level))
+            check_room(chunk, flags * self._coder.tables.bits[answers.SURPRISE].min())
+        classes, rest = _unpack_map(base, grain.cells(rows), grain.cells(columns), grain.CLASSES)
         if rest:
             raise SicError("the file is damaged: its checksums match, but no encoder writes such a base chunk")
-        known = Knowledge((rows, columns), grain_map := classes[..., None])
+        grain_map = classes[..., None].copy()
+        if rows * columns > max(_PROBED_BLOCKS, 8 * len(chunks[0])):
+            self._probe(chunks[0], grain_map, rows, columns)
+        known = Knowledge((rows, columns), grain_map)
         integers, every = np.zeros(known.shifts.shape, np.int32), [*chunks, *filter(None, [start])]
         with background() as begin:
             batches = passes.batches(self.arch, self.run, begin, known, self.arch.passes_of(len(every)).stop)
@@ -102,6 +114,15 @@ class AdaptiveScheme(Scheme):
                     decoder.finish()
         bits = 8 * sum(map(len, (base, *every)))
         return AdaptiveLatents(integers, integers, bits, shifts=known.shifts, level=len(chunks), grain_map=grain_map)
+
+    def miscomputed_tensors(self) -> Iterator[dict[str, np.ndarray]]:
+        return dropped_biases.variants(self.tensors)
+
+    def _probe(self, chunk: bytes, grain_map: np.ndarray, rows: int, columns: int) -> None:
+        """Reads the first half-pass a strip at a time, so that a false size is found before its memory is taken."""
+        decoder = Decoder(self._coder.tables, chunk)
+        for known, batch in passes.first_batches(self.arch, self.run, (rows, columns), grain_map):
+            self._coder.read(decoder, known, np.zeros(known.shifts.shape, np.int32), batch)
 
     def render(self, latents: Latents, wanted: Rendering) -> np.ndarray:
         assert isinstance(latents, AdaptiveLatents)
