@@ -88,6 +88,7 @@ class Codec:
         max_bytes: int | None = None,
         quality: float | None = None,
         lossless: options.Lossless = False,
+        frame: int | None = None,
         label: int | None = None,
         segmentation: images.ImageLike | None = None,
         keep_metadata: bool = False,
@@ -106,7 +107,8 @@ class Codec:
 
         A conditional model needs the picture's `label`, or its `segmentation`: a map of class numbers, at the
         picture's size or an eighth of it. The colour space is always kept. EXIF, XMP and the resolution are kept
-        only with `keep_metadata`.
+        only with `keep_metadata`, but the resolution of pixels that are not square always is. A file with several pages
+        or frames needs a `frame`, counted from 1.
 
         An `effort` from 1 to 20 searches for that many rounds for a file that suits its last level better. Such a file
         is no prefix of another level's, and needs the full install.
@@ -120,7 +122,9 @@ class Codec:
         only_lossless = lossless and lossless != "auto"
         if only_lossless and (effort or label is not None or segmentation is not None):
             raise SicError("a lossless file uses no model, so it takes no effort, label or segmentation")
-        picture = image if isinstance(image, Picture) else reading.read(image)
+        if isinstance(image, Picture) and frame is not None:
+            raise SicError("a picture that is already read has no frames to choose from")
+        picture = image if isinstance(image, Picture) else reading.read(image, frame=frame)
         source = Source(picture, keep_metadata)
         if only_lossless:
             return source.lossless_file()

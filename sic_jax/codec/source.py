@@ -10,13 +10,13 @@ from sic_jax.codec import contents, lossless
 from sic_jax.coding.bitstream import alpha, container
 from sic_jax.contracts.model import Model
 from sic_jax.errors import SicWarning
-from sic_jax.pictures import images, invisible, metadata
+from sic_jax.pictures import images, invisible
 from sic_jax.pictures.picture import Picture
 
 
 class Source:
     def __init__(self, picture: Picture, keep_metadata: bool) -> None:
-        kept = picture.metadata if keep_metadata else metadata.NONE
+        kept = picture.metadata if keep_metadata else picture.metadata.essential()
         self._parts = contents.to_parts(picture.space, kept)
         if kept.others:
             warnings.warn(f"a .sic file does not keep {' or '.join(kept.others)}", SicWarning, stacklevel=3)

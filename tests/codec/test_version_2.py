@@ -189,3 +189,15 @@ def test_colours_that_an_old_file_holds_under_an_alpha_of_0_are_not_written(code
     data = alpha.attach(dataclasses.replace(file, header=dataclasses.replace(file.header, planes=4)), plane).to_bytes()
     codec.decompress_to(data, tmp_path / "out.png")
     assert (np.array(Image.open(tmp_path / "out.png"))[..., :3] == codec.decompress(data)[0, 0, :3]).all()
+
+
+def test_pixels_that_are_not_square_keep_their_resolution_unasked(codec):
+    for dpi, kept in (((204, 98), (204, 98)), ((300, 300), None)):
+        source = draw.saved(draw.patches(), "TIFF", dpi=dpi)
+        assert codec.decode(codec.compress(source, 1)).metadata.dpi == kept
+
+
+def test_one_frame_of_several_can_be_chosen(codec):
+    pages = [np.full((8, 8), value, np.uint8) for value in (10, 200)]
+    source = draw.saved(pages[0], "TIFF", save_all=True, append_images=[Image.fromarray(pages[1])])
+    np.testing.assert_array_equal(codec.decompress(codec.compress(source, frame=2, lossless=True)), pages[1])
