@@ -88,6 +88,16 @@ def test_a_folders_summary_is_true(sic, folder):
     assert (status, messages.splitlines()[-1], "Wrote" in messages) == (1, "sic: error: 3 of 3 files failed", False)
 
 
+def test_a_fax_keeps_its_shape_and_a_page_is_chosen(sic, refused):
+    first, second = (Image.new("L", (96, 64), value) for value in (40, 200))
+    first.save("fax.tif", dpi=(204, 98), append_images=[second], save_all=True)
+    refused("--frame", "compress", "fax.tif", "fax.sic")
+    assert sic("compress", "fax.tif", "fax.sic", "--frame=2")[0] == sic("decompress", "fax.sic", "fax.png")[0] == 0
+    with Image.open("fax.png") as written:
+        np.testing.assert_allclose(written.info["dpi"], (204, 98), atol=0.02)
+        np.testing.assert_allclose(written, 200, atol=2)
+
+
 def test_decompressing_imports_neither_the_reader_nor_colour_management(sic, tmp_path):
     sic("compress", "in/a.png", "a.sic", "--keep-metadata")
     unwanted = {"rich", "PIL.ImageCms", "PIL.WebPImagePlugin", "sic_jax.pictures.reading", "sic_jax.pictures.opening"}
