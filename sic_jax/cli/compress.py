@@ -136,6 +136,6 @@ class Compression(Conversion):
             remarks.append(_LOSSLESS)
         if len(coded) > len(data):
             remarks.append(_LARGER)
-        if not args.keep_metadata and (names := (*picture.metadata.names(), *picture.metadata.others)):
+        if not args.keep_metadata and (names := tuple(picture.metadata.left_out())):
             remarks.append(_DROPPED._replace(details=names))
         return Made([coded], remarks)

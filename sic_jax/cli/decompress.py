@@ -141,7 +141,7 @@ class Decompression(_Decoding):
         remarks = []
         if args.samples > 1 and not codec.is_random(decoded, realism):
             remarks.append(_NOT_RANDOM)
-        if privacy.has_position(decoded.metadata):
+        if privacy.has_position(writing.carried(decoded.metadata, suffix)):
             remarks.append(privacy.POSITION)
         return Made(contents, remarks)
 
@@ -155,4 +155,4 @@ class _Sheet(_Decoding):
 
         suffix, codec = images.check_suffix(Path(outputs[0]).suffix or ".png"), self.codec
         with paths.naming(source):
-            return Made([images.encode(contact_sheet.draw(codec, data), suffix)])
+            return Made([images.encode(contact_sheet.draw(codec, data, self.args.max_pixels), suffix)])

@@ -58,12 +58,13 @@ def test_a_position_is_named_when_it_is_passed_on_and_can_be_stripped(metadata, 
         *Image.open("b.png").info,
         *json.loads(sic("info", "b.sic", "--json")[1])["part_bytes"],
     }
+    assert "GPS position" not in sic("decompress", "a.sic", "b.bmp")[2]
     assert sic("truncate", "a.sic", "whole.sic", "--strip-metadata") == (0, "", "")
     whole, stripped = (container.parse(Path(name).read_bytes()) for name in ("a.sic", "whole.sic"))
     assert (stripped.levels, len(stripped.parts)) == (whole.levels, len(whole.parts) - 1)
 
 
-@pytest.mark.parametrize("command", ["decompress"])
+@pytest.mark.parametrize("command", ["decompress", "levels"])
 def test_what_the_first_release_coded_under_alpha_0_is_in_no_picture(command, sic):
     pixels, plane = np.full((32, 96, 3), 128, np.uint8), np.full((32, 96), 255, np.uint8)
     pixels[8:24, 64:80], plane[:, 32:] = (255, 0, 0), 0
