@@ -120,6 +120,7 @@ def _facts(parsed: container.Container, size: int) -> dict[str, Any]:
         "mode": container.MODES[header.planes],
         "fingerprint": header.fingerprint.hex(),
         "lossless": header.lossless,
+        "machine": contents.machine(parsed),
         "levels": len(parsed.levels),
         "model_levels": header.levels,
         "bytes": size,
@@ -140,6 +141,8 @@ def _described(facts: dict[str, Any]) -> str:
         "{width}x{height} {mode}, {levels} of {model_levels} levels, {bytes:,} bytes".format_map(facts),
         f"format {facts['format_version']}, {_model(facts)}, {facts['colour']}" + ", divisible" * facts["divisible"],
     ]
+    if facts["machine"]:
+        lines.append(text.printable(f"decodes reliably only on: {facts['machine']}"))
     notes = {"alpha": facts["alpha"], "resolution": facts["dpi"] and "{:g}x{:g} dpi".format(*facts["dpi"])}
     notes |= {"exif" if "exif" in facts["part_bytes"] else "xmp": "with GPS data"} if facts["gps"] else {}
     for name, size in facts["part_bytes"].items():

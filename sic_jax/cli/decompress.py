@@ -134,7 +134,7 @@ class Decompression(_Decoding):
             decoded = dataclasses.replace(decoded, metadata=metadata.Metadata(dpi=decoded.metadata.dpi))
         contents = []
         for seed in range(args.seed, args.seed + args.samples):
-            picture = privacy.with_nothing_hidden(codec.picture(decoded, seed=seed, realism=realism), decoded.header)
+            picture = codec.picture_to_write(decoded, seed, realism=realism)
             contents.append(writing.encode(picture, suffix, args.quality))
         if args.side and (side := decoded.latents.side) is not None:
             contents.append(f"{side}\n".encode() if isinstance(side, int) else label_maps.encode(side))

@@ -10,7 +10,6 @@ from sic_jax.coding.bitstream import container, parts
 
 if TYPE_CHECKING:
     from sic_jax.pictures.metadata import Metadata
-    from sic_jax.pictures.picture import Picture
 
 POSITION = Remark("warning", "passed on a GPS position from the metadata of {whose}; --strip-metadata leaves it out")
 # Cameras, editors and drones each have their own names in XMP, such as exif:GPSLatitude and drone-dji:GpsLongtitude.
@@ -31,17 +30,3 @@ def stripped(file: container.Container) -> container.Container:
     """The resolution stays, since it can decide the picture's shape."""
     kept = {number: content for number, content in file.parts.items() if number not in (parts.EXIF, parts.XMP)}
     return dataclasses.replace(file, parts=kept)
-
-
-def with_nothing_hidden(picture: "Picture", header: container.Header) -> "Picture":
-    """The first release coded the colours under an alpha of 0. It wrote no divisible or lossless files."""
-    if not header.has_alpha or header.divisible or header.lossless:
-        return picture
-    import numpy as np
-
-    from sic_jax.pictures import images, invisible
-
-    rgb, alpha = images.split_alpha(picture.pixels)
-    assert alpha is not None
-    colours = invisible.filled(rgb, alpha > 0)[..., : header.planes - 1]
-    return dataclasses.replace(picture, pixels=np.dstack([colours, alpha]))

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import subprocess
 import sys
@@ -5,9 +6,11 @@ import sys
 import numpy as np
 import pytest
 
-from sic_jax import Codec, metrics
-from sic_jax.coding.bitstream import container
+from sic_jax import Codec
+from sic_jax.coding.bitstream import container, parts
+from sic_jax.metrics.quality import against
 from sic_jax.pictures import images
+from tests import golden
 
 
 @pytest.fixture(autouse=True)
@@ -35,10 +38,11 @@ def test_compress_and_truncate_agree_on_every_limit(sic, model_file, data, tmp_p
         assert (tmp_path / "out.sic").read_bytes() == data[:size]
 
 
+@pytest.mark.slow
 def test_quality_stops_at_the_first_level_that_reaches_it(sic, refused, photo, tmp_path):
     codec, small = Codec.load("bundled:photo-1"), photo[100:164, 150:214]
     data, compress = codec.compress(small), ("compress", "small.png", "out.sic", "--model=bundled:photo-1", "-f")
-    score = float(metrics.ssimulacra2(small, codec.decompress(data, 7)))
+    score = against(small)(codec.decompress(data, 7))
     images.write("small.png", small)
     for quality, level in ((score - 0.1, 7), (score + 0.1, 8), (-500, 1), (100, 10)):
         status, _, warning = sic(*compress, f"--quality={quality}")
@@ -76,6 +80,13 @@ def test_info_reports_a_cut_file(sic, data, tmp_path):
     )
     assert facts["level_bytes"] == container.parse(data).sizes[:3]
     assert warning == "sic: warning: the file is cut short in level 4; using 3 of 4 levels\n"
+
+
+def test_info_names_the_machine_that_a_file_is_tied_to(sic, tmp_path):
+    file = dataclasses.replace(container.parse(golden.data("photo-2")), parts={parts.MACHINE: b"x86\x1b"})
+    (tmp_path / "tied.sic").write_bytes(file.to_bytes())
+    assert "decodes reliably only on: x86\\x1b\n" in sic("info", "tied.sic")[1]
+    assert json.loads(sic("info", "in.sic", "--json")[1])["machine"] is None
 
 
 def test_the_documented_subpackages_need_no_import_of_their_own():
