@@ -199,5 +199,5 @@ def test_pixels_that_are_not_square_keep_their_resolution_unasked(codec):
 
 def test_one_frame_of_several_can_be_chosen(codec):
     pages = [np.full((8, 8), value, np.uint8) for value in (10, 200)]
-    source = draw.saved(pages[0], "TIFF", save_all=True, append_images=[Image.fromarray(pages[1])])
+    source = draw.saved(Image.fromarray(pages[0]), "TIFF", save_all=True, append_images=[Image.fromarray(pages[1])])
     np.testing.assert_array_equal(codec.decompress(codec.compress(source, frame=2, lossless=True)), pages[1])
