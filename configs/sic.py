@@ -15,7 +15,7 @@ from ml_collections import ConfigDict
 
 from sic_jax.training.settings import Settings
 
-PRESETS = ("small", "paper", "mini", "tiny")
+PRESETS = ("small", "paper", "mini", "sic_1", "tiny")
 
 _AS_THE_AUTHORS = {"exact_gelu": True, "centred_z": True, "channel_major": True}
 _CHANGES_FROM_DEFAULTS = {
@@ -43,6 +43,64 @@ _CHANGES_FROM_DEFAULTS = {
         "loss": {"balance_steps": 160, "warmup_steps": 800},
         "regularizer": {"width": 8},
         "optimizer": {"learning_rate": 1e-3, "schedule": "cosine", "warmup_steps": 50, "b2": 0.99},
+    },
+    "sic_1": {
+        "num_steps": 600,
+        "batch_size": 8,
+        "checkpoint_every": 1_000,
+        "log_every": 50,
+        "eval_every": 5_000,
+        "data": {
+            "crop_size": 128,
+            "resized_crops": 0.15,
+            "augment": 0.3,
+            "eval_images": 4,
+            "cache_mb": 2_048,
+            "threads": 1,
+        },
+        "model": {
+            "groups": (7, 3, 4, 5, 7, 9, 15, 18, 25, 27, 31, 35, 43, 48, 54, 61),
+            "widths": (48, 80, 128),
+            "depths": (2, 2, 2),
+            "heads": 2,
+            "window": 4,
+            "output_width": 0,
+            "filter_width": 16,
+            "hyper_channels": 8,
+            "hyper_widths": (16, 16),
+            "hyper_padding": "edge",
+            "context": "checkerboard",
+            "context_width": 32,
+            "parameter_width": 48,
+            "lean_after": 2,
+            "logistic": True,
+            "linear_path": True,
+            "refine_every": 6,
+            "magnitudes": True,
+            "sampler": "learned",
+        },
+        "loss": {
+            "rate_weights": (25.0, 1.25),
+            "mse_weights": (115.0, 730.0),
+            "lpips_weights": (4.0, 16.0),
+            "off_grid": True,
+            "true_rate": True,
+            "mixed_levels": True,
+            "alpha": 1.0,
+            "synset_weight": 0.0,
+            "detail_weight": 0.0,
+            "balance_steps": 0,
+            "warmup_steps": 0,
+        },
+        "optimizer": {
+            "method": "soap",
+            "learning_rate": 5e-3,
+            "schedule": "linear",
+            "warmup_steps": 30,
+            "b2": 0.98,
+            "weight_decay": 0.0,
+            "clip_norm": 10.0,
+        },
     },
     "small": {
         "num_steps": 700,

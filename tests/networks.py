@@ -32,6 +32,19 @@ LINEAR = dataclasses.replace(
 )
 # Shifted windows in both stages, one of them odd.
 DEEP = dataclasses.replace(LINEAR, widths=(8, 32), depths=(2, 3), window=3)
+# sic-1's layout.
+REFINING = dataclasses.replace(
+    LINEAR,
+    groups=(6, 3, 8, 7),
+    widths=(8, 16),
+    depths=(1, 1),
+    refine_every=1,
+    filter_width=4,
+    context="checkerboard",
+    lean_after=1,
+    logistic=True,
+    sampler="learned",
+)
 BITPLANE = BitplaneArchitecture(
     (4, 9), 6, width=8, analysis_depth=1, synthesis_depth=2, filter_width=4, filter_depth=2, context_width=8
 )

@@ -76,11 +76,23 @@ def running(frequencies):
     return [0, *itertools.accumulate(map(int, frequencies))]
 
 
-def gaussian_table(s, f):
+def gaussian_table(s, f, logistic=False):
     scale, mean, spare = 0.11 * 2 ** (s / 8), f / 32 - 0.5, 2**24 - 64
     edges = [round(spare * 0.5 * math.erfc(-(j - 31.5 - mean) / scale / math.sqrt(2))) for j in range(64)]
+    if logistic:
+        edges = [round(spare * (1 + math.tanh((j - 31.5 - mean) / scale)) / 2) for j in range(64)]
     counts = [b - a for a, b in itertools.pairwise(edges)]
     return running(count + 1 for count in [*counts, spare - sum(counts)])
+
+
+def stage(order, r, c):
+    return [c + 3 * r, (r + c) % 2, 0][order]
+
+
+def batches(order, h, w):
+    for t in sorted({stage(order, r, c) for r, c in np.ndindex(h, w)}):
+        places = [(r, c) for r, c in np.ndindex(h, w) if stage(order, r, c) == t]
+        yield from [places[start : start + 512] for start in range(0, len(places), 512)] if order else [places]
 
 
 def splitmix(x):
@@ -285,7 +297,7 @@ class SecondDecoder:
         index = int(np.sum(self.tensors["scale_thresholds"] <= scale))
         k = max(index - 42, 0) // 8
         position = (((int(mean) + 64) >> 7) + 16) >> k
-        return gaussian_table(index - 8 * k, position % 32), position >> 5, k
+        return gaussian_table(index - 8 * k, position % 32, "logistic" in self.tensors), position >> 5, k
 
     def latents(self, data, seed):
         """y with details in place of the levels that the file lacks."""
@@ -327,17 +339,21 @@ class SecondDecoder:
         y, offsets = padded[2:-2, 2:-2], np.zeros_like(padded)
         for level, (payload, group) in enumerate(zip(levels, groups, strict=False)):
             decoder, own = RangeDecoder(payload), slice(start, start + group)
-            for front in range(w + 3 * (h - 1)):
-                places = [(r, front - 3 * r) for r in range(h) if 0 <= front - 3 * r < w]
+            order, lean = self.tensors.get("orders", [0] * len(groups))[level], self.arch.get("lean_after", 0)
+            for places in batches(order, h, w):
                 codings, predicted = [], []
                 for r, c in places:
                     x = np.concatenate([scales[r, c, own], means[r, c, own]])
                     if "level/0/context/bias" in self.tensors:
                         window = padded[r : r + 5, c : c + 5, : own.stop].copy()
-                        window[2, 2:, own] = window[3:, :, own] = 0
+                        for i, j in np.ndindex(5, 5):
+                            window[i, j, own] *= stage(order, r + i - 2, c + j - 2) < stage(order, r, c)
                         if self.arch.get("magnitudes", self.kind == "bitplane"):
                             lengths = bit_length(window)
                             window = np.stack([window, lengths], -1).reshape(5, 5, -1)
+                        if lean:
+                            kept = [k for k in range(2 * own.stop) if k % 2 or k < 2 * sum(groups[:lean])]
+                            window = window[1:4, 1:4, kept]
                         window = clip(window * 4096 + (offsets[r : r + 5, c : c + 5] if centred else 0))
                         x = np.concatenate([x, self.layer(f"level/{level}/context", window)])
                         for index in range(3):

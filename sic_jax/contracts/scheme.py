@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from sic_jax.coding.exact.fixed_point import Tensors
+from sic_jax.errors import SicError
 
 # Side information: a label, a map of classes at an eighth of the picture's size, or none.
 Side = int | np.ndarray | None
@@ -81,6 +82,10 @@ class Scheme(abc.ABC):
     def estimate_bits(self, latents: Latents) -> np.ndarray | None:
         """[L]: the float model's estimate of the payload up to each level, if it has one."""
         return None
+
+    def bit_map(self, base: bytes, chunks: Sequence[bytes], height: int, width: int) -> np.ndarray:
+        """[rows, columns]: the chunks' bits, by place."""
+        raise SicError(f"a model of the kind {self.arch.kind} cannot say where a file's bits went")
 
     def idempotence(self, rgb: np.ndarray, latents: Latents, level: int) -> float | None:
         """For a codec with synsets: the share of a level's latents that encoding this picture would give again."""

@@ -5,18 +5,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from sic_jax.coding.exact.layout import WINDOW
+from sic_jax.coding.exact.layout import WINDOW, EntropyLayout
+from sic_jax.coding.exact.orders import own_taps, stage
 from sic_jax.layers.activations import LEAKY_SLOPE
 from sic_jax.layers.convolution import convolve
 from sic_jax.layers.dense import Dense
 from sic_jax.layers.initializers import fan_in
 
 
-def context_mask(input_levels: np.ndarray, output_levels: np.ndarray) -> np.ndarray:
-    """[5, 5, I, O]: an output sees earlier levels in the whole window, and its own before the centre."""
-    before_centre = (np.arange(WINDOW**2) < WINDOW**2 // 2).reshape(WINDOW, WINDOW, 1, 1)
+def context_mask(input_levels: np.ndarray, output_levels: np.ndarray, order: str = "raster") -> np.ndarray:
+    """[5, 5, I, O]: an output sees earlier levels in the whole window, and of its own what is coded before it."""
     source, target = input_levels[:, None], output_levels
-    return (source < target) | ((source == target) & before_centre)
+    return (source < target) | ((source == target) & own_taps(order, WINDOW)[..., None, None])
 
 
 def bit_length(y: jax.Array) -> jax.Array:
@@ -29,6 +29,7 @@ class MaskedContext(nn.Module):
 
     groups: tuple[int, ...]
     width: int
+    order: str = "raster"
 
     @nn.compact
     def __call__(self, y: jax.Array) -> jax.Array:
@@ -36,9 +37,45 @@ class MaskedContext(nn.Module):
         shape = (WINDOW, WINDOW, y.shape[-1], len(levels) * self.width)
         kernel = self.param("kernel", fan_in(), shape)
         bias = self.param("bias", nn.initializers.zeros, shape[-1:])
-        # Built per level and repeated, since the whole mask would be a large constant in the program.
-        mask = jnp.repeat(context_mask(np.repeat(levels, self.groups), levels), self.width, axis=-1)
-        return (convolve(y, kernel * mask) + bias).reshape(*y.shape[:-1], len(levels), self.width)
+
+        def masked(order: str) -> jax.Array:
+            # Built per level and repeated, since the whole mask would be a large constant in the program.
+            return kernel * jnp.repeat(context_mask(np.repeat(levels, self.groups), levels, order), self.width, axis=-1)
+
+        if self.order == "checkerboard":
+            anchors = _visible(y, self.order)
+            sums = convolve(anchors, masked(self.order)) + convolve(y - anchors, masked("channels"))
+        else:
+            sums = convolve(y, masked(self.order))
+        return (sums + bias).reshape(*y.shape[:-1], len(levels), self.width)
+
+
+class LevelContext(nn.Module):
+    """One level's part of a lean context, from all of the context's inputs [B, H, W, I] to [B, H, W, width]."""
+
+    layout: EntropyLayout
+    level: int
+
+    @nn.compact
+    def __call__(self, inputs: jax.Array) -> jax.Array:
+        layout, own = self.layout, self.layout.level_inputs[self.level]
+        kernel = self.param("kernel", fan_in(), (layout.window, layout.window, own.stop, layout.context_width))
+        bias = self.param("bias", nn.initializers.zeros, (layout.context_width,))
+        seen = [inputs[..., : own.start], _visible(inputs[..., own], layout.orders[self.level])]
+        return convolve(jnp.concatenate(seen, axis=-1), kernel * lean_mask(layout, self.level)) + bias
+
+
+def lean_mask(layout: EntropyLayout, level: int) -> np.ndarray:
+    """[3, 3, I, 1]: like `context_mask`, for a `LevelContext`."""
+    own, taps = layout.level_inputs[level], own_taps(layout.orders[level], layout.window)
+    return ((np.arange(own.stop) < own.start) | taps[..., None])[..., None]
+
+
+def _visible(y: jax.Array, order: str) -> jax.Array:
+    """y without the positions that no other sees through `own_taps`: a checkerboard's second half."""
+    if order != "checkerboard":
+        return y
+    return y * (stage(order, jnp.arange(y.shape[1])[:, None], jnp.arange(y.shape[2])) == 0)[..., None]
 
 
 class EntropyParameters(nn.Module):

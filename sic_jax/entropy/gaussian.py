@@ -1,4 +1,4 @@
-"""Bits under a Gaussian convolved with a unit bin."""
+"""Bits under a Gaussian, or a logistic distribution, convolved with a unit bin."""
 
 import math
 
@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.special import log_ndtr
 
+from sic_jax.coding.exact import logistic
 from sic_jax.layers.gradients import lower_bound, straight_through
 
 SCALE_FLOOR = 0.11
@@ -28,3 +29,12 @@ def gaussian_bits(y: jax.Array, mean: jax.Array, scale: jax.Array) -> jax.Array:
     centre = -jnp.abs(y.astype(jnp.float32) - mean) / scale
     centre = straight_through(jnp.maximum(centre, -_FARTHEST), centre)
     return interval_bits(log_ndtr(centre + 0.5 / scale), log_ndtr(centre - 0.5 / scale))
+
+
+def logistic_bits(y: jax.Array, mean: jax.Array, scale: jax.Array) -> jax.Array:
+    """Like `gaussian_bits`, with heavier tails. The standard deviation is 0.91 `scale`."""
+    width = 1 / (logistic.SCALE_RATIO * lower_bound(scale.astype(jnp.float32), SCALE_FLOOR))
+    distance = jnp.abs(y.astype(jnp.float32) - mean) * width
+    # σ(a) − σ(b) = σ(a) σ(−b) (1 − e^(b − a)), in which nothing cancels.
+    nats = jax.nn.softplus(distance - width / 2) + jax.nn.softplus(-distance - width / 2) - jnp.log(-jnp.expm1(-width))
+    return lower_bound(-nats, math.log(LIKELIHOOD_FLOOR)) / -math.log(2)

@@ -9,9 +9,10 @@ import numpy as np
 
 from sic_jax import compilation
 from sic_jax.coding.bitstream import tables
+from sic_jax.coding.exact.entropy_model import option_tensors
 from sic_jax.coding.exact.fixed_point import ONE, quantise
 from sic_jax.coding.exact.layout import EntropyLayout
-from sic_jax.entropy.context import context_mask
+from sic_jax.entropy.context import context_mask, lean_mask
 from sic_jax.entropy.factorized import FactorizedPrior
 from sic_jax.layers.resampling import subpixel_kernel
 
@@ -59,7 +60,7 @@ def quantise_entropy_model(
 
     boundaries = tables.ladder(np.arange(1, tables.SCALES) - 0.5)
     thresholds = np.log(boundaries) if layout.magnitudes else boundaries
-    return tensors | {"scale_thresholds": np.ceil(thresholds * ONE).astype(np.int32)}
+    return tensors | option_tensors(layout) | {"scale_thresholds": np.ceil(thresholds * ONE).astype(np.int32)}
 
 
 def _output_units(layout: EntropyLayout, spread: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -73,9 +74,15 @@ def _level_context(
     layout: EntropyLayout, params: Params, spread: np.ndarray, level: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """One level's part of the masked convolution. With magnitudes, each channel's two inputs are adjacent."""
+    if layout.lean_after:
+        units = np.append(spread, np.ones_like(spread))[layout.context_sources[: layout.level_inputs[level].stop]]
+        own = params[f"contexts_{level}"]
+        return own["kernel"] * lean_mask(layout, level) / units[:, None], own["bias"]
     seen = layout.level_channels[level].stop
     outputs = slice(level * layout.context_width, (level + 1) * layout.context_width)
-    mask = context_mask(np.repeat(np.arange(len(layout.groups)), layout.groups)[:seen], np.array([level]))
+    mask = context_mask(
+        np.repeat(np.arange(len(layout.groups)), layout.groups)[:seen], np.array([level]), layout.context
+    )
     kernel = params["context"]["kernel"][:, :, :seen, outputs] * mask / spread[:seen, None]
     bias = params["context"]["bias"][outputs]
     if layout.magnitudes:

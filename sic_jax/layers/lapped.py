@@ -35,3 +35,19 @@ def _down_the_rows(x: jax.Array, inverse: bool) -> jax.Array:
         else:
             high = high + weight * (low + jnp.concatenate([low[:, 1:], low[:, -1:]], axis=1))
     return jnp.stack([low, high] if inverse else [low * gain, high / gain], axis=2).reshape(x.shape)
+
+
+def across_all_borders(x: jax.Array, matrix: np.ndarray) -> jax.Array:
+    """Like `across_borders` for a `prefilter` or its inverse, and also for a single block.
+
+    The picture's own borders are mirrored, which such a filter leaves as they are.
+    """
+    size, half = len(matrix), len(matrix) // 2
+    for axis in (1, 2):
+        first, last = jax.lax.slice_in_dim(x, 0, half, axis=axis), jax.lax.slice_in_dim(x, -half, None, axis=axis)
+        x = jnp.concatenate([jnp.flip(first, axis), x, jnp.flip(last, axis)], axis)
+    batch, height, width, colours = x.shape
+    x = jnp.asarray(matrix, jnp.float32) @ x.reshape(batch, -1, size, width * colours)
+    across = np.kron(matrix.T, np.eye(colours)).astype(np.float32)
+    x = over_rows(lambda rows: rows @ across, x.reshape(batch, height, -1, size * colours))
+    return x.reshape(batch, height, width, colours)[:, half:-half, half:-half]

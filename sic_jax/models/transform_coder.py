@@ -55,6 +55,11 @@ class TransformCoder:
         z_hat = (z + self.exact.z_offsets / ONE).astype(np.float32)
         return Latents(y, y_hat, 8 * sum(map(len, (base, *chunks))), z_hat=z_hat, hyper=hyper)
 
+    def bit_map(self, latents: Latents) -> np.ndarray:
+        """[h, w]: what the range coder spends at each place."""
+        assert latents.z_hat is not None and latents.hyper is not None
+        return self._coder.bits(latents.y, rounded(latents.z_hat - self.exact.z_offsets / ONE), latents.hyper)
+
 
 class TransformScheme(Scheme):
     """All but `render`, for a codec without side information. It also has the program "level_bits"."""
@@ -68,6 +73,9 @@ class TransformScheme(Scheme):
 
     def decode(self, base: bytes, chunks: Sequence[bytes], height: int, width: int) -> Latents:
         return self.coder.read(base, chunks, height, width)
+
+    def bit_map(self, base: bytes, chunks: Sequence[bytes], height: int, width: int) -> np.ndarray:
+        return self.coder.bit_map(self.decode(base, chunks, height, width))
 
     def estimate_bits(self, latents: Latents) -> np.ndarray:
         assert latents.z_hat is not None

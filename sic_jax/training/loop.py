@@ -11,7 +11,7 @@ import jax
 from sic_jax.codec import model_file
 from sic_jax.data.stream import Stream
 from sic_jax.errors import SicError, SicWarning
-from sic_jax.training import preemption, sharding
+from sic_jax.training import hardware, preemption, sharding
 from sic_jax.training.checkpoints import Checkpoints
 from sic_jax.training.logs import Logs
 from sic_jax.training.progress import Progress, say
@@ -141,9 +141,9 @@ class Loop:
         if saved_step == step - count and settings.keep_checkpoints > 1:
             saved.withdraw(saved_step)  # It holds the very weights that fail.
         section = next((name for name, value in vars(settings).items() if value is update.optimizer), "optimizer")
-        advice = f"a lower {section}.learning_rate"
-        if settings.compute.dtype != "float32":
-            advice += " or compute.dtype=float32"
+        advice = f"a lower --config.{section}.learning_rate"
+        if hardware.suited(settings).compute.dtype != "float32":
+            advice += " or --config.compute.dtype=float32"
         raise SicError(
             f"the loss or its gradient was not finite in {count} steps in a row. Run the command again with {advice}, "
             f"and it goes on from step {saved.latest or 0}"

@@ -1,13 +1,10 @@
-"""The decoder's detail samples (Eq. 46) and noise, from a generator that the format defines."""
+"""The decoder's noise, from a generator that the format defines."""
 
-import functools
 import statistics
 
 import numpy as np
 
 from sic_jax.coding.bitstream import tables
-from sic_jax.coding.exact.entropy_model import ExactModel
-from sic_jax.coding.exact.fixed_point import FRACTION_BITS, ONE
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -29,22 +26,15 @@ def normal_noise(seed: int, count: int) -> np.ndarray:
     return np.array([statistics.NormalDist().inv_cdf(((word >> 12) + 0.5) / 2**52) for word in words], np.float32)
 
 
-def sample_details(model: ExactModel, sampler: str, hyper: np.ndarray, first: int, seed: int) -> np.ndarray:
-    """Integer details [h, w, C − first] for the channels from `first` on, given h_s's output."""
-    scale, mean = hyper[:, :, 0, first:], hyper[:, :, 1, first:].astype(np.int64)
-    if sampler == "mean":
-        return (mean + ONE // 2) >> FRACTION_BITS
-    words = random_words(seed, hyper.shape[0], hyper.shape[1], np.arange(first, hyper.shape[-1]))
-    if sampler == "uniform":
-        noise = (words >> np.uint64(62 - FRACTION_BITS)).astype(np.int64) - 2 * ONE
-        return (mean + noise + ONE // 2) >> FRACTION_BITS
-    # A rounded Gaussian is what the coding tables describe, so draw from those.
-    coding = model.coding(scale, mean)
-    quantile = (words >> np.uint64(64 - tables.PRECISION)).astype(np.int64)
-    found = _gaussian_ends().searchsorted(coding.row << tables.PRECISION | quantile, "right")
-    symbol = found % tables.ALPHABET
-    distance = np.where(symbol == tables.ESCAPE, 0, symbol - tables.RADIUS)
-    return (distance + coding.centre) << coding.low_bits | words.astype(np.int64) & (1 << coding.low_bits) - 1
+def detail_noise(seed: int, height: int, width: int, channels: int, first: int) -> np.ndarray:
+    """float32 [2, height, width, channels]: a sampler's quantiles and bytes, from the channel `first` on."""
+    words, noise = (
+        random_words(seed, height, width, np.arange(first, channels)),
+        np.zeros((2, height, width, channels), np.float32),
+    )
+    noise[0, ..., first:] = (words >> np.uint64(64 - tables.PRECISION)).astype(np.float32) / (1 << tables.PRECISION)
+    noise[1, ..., first:] = words.astype(np.uint8)
+    return noise
 
 
 def _words(seed: int, *counters: np.ndarray) -> np.ndarray:
@@ -52,12 +42,6 @@ def _words(seed: int, *counters: np.ndarray) -> np.ndarray:
     for counter in counters:
         state = _splitmix(state[..., None] ^ counter.astype(np.uint64))
     return state[0]
-
-
-@functools.cache
-def _gaussian_ends() -> np.ndarray:
-    """The running total over all tables. Each totals 2²⁴, so one search finds a symbol in any of them."""
-    return np.cumsum(tables.gaussian_frequencies(), dtype=np.int64)
 
 
 def _splitmix(state: np.ndarray) -> np.ndarray:

@@ -6,20 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from sic_jax.coding.bitstream import tables
-from sic_jax.coding.exact import fixed_point
+from sic_jax.coding.exact import fixed_point, logistic
 from sic_jax.coding.exact.fixed_point import Layer, Tensors
-from sic_jax.coding.exact.layout import WINDOW, EntropyLayout
+from sic_jax.coding.exact.layout import EntropyLayout
+from sic_jax.coding.exact.orders import ORDERS
 from sic_jax.errors import SicError
 from sic_jax.grids import depth_to_space
-
-MARGIN = WINDOW // 2
-CAUSAL_TAPS = WINDOW**2 // 2
 
 
 class LevelModel(NamedTuple):
     channels: slice  # Of y.
     inputs: slice  # Of `ExactModel.context_inputs`.
     layers: tuple[Layer, ...]  # The context and the three layers after it, or none.
+    order: str
+    reads_values: bool  # Whether the context reads its values, besides any bit lengths.
 
 
 class ExactModel:
@@ -34,14 +34,20 @@ class ExactModel:
         if (self.z_frequencies < 1).any() or (self.z_frequencies.sum(-1) != 1 << tables.PRECISION).any():
             raise SicError("the model's tables for z are not probability distributions")
         self._hyper = [Layer(tensors, f"hyper/{index}") for index in range(len(layout.hyper_layers))]
-        per_channel, names = 1 + layout.magnitudes, ("context", 0, 1, 2) if layout.context_width else ()
+        self.y_frequencies = logistic.frequencies() if "logistic" in tensors else tables.gaussian_frequencies()
+        orders = tensors.get("orders", np.zeros(len(layout.groups), int))
+        if not np.isin(orders, range(len(ORDERS))).all():
+            raise SicError("the model names an unknown coding order; if it is from a newer sic_jax, upgrade")
+        names = ("context", 0, 1, 2) if layout.context_width else ()
         self.levels = [
             LevelModel(
                 channels,
-                slice(channels.start * per_channel, channels.stop * per_channel),
+                inputs,
                 tuple(Layer(tensors, f"level/{level}/{name}") for name in names),
+                ORDERS[orders[level]],
+                layout.reads_values(level),
             )
-            for level, channels in enumerate(layout.level_channels)
+            for level, (channels, inputs) in enumerate(zip(layout.level_channels, layout.level_inputs, strict=True))
         ]
 
     def hyper(self, z: np.ndarray, height: int, width: int, side: np.ndarray | None = None) -> np.ndarray:
@@ -56,9 +62,17 @@ class ExactModel:
             x = depth_to_space(layer.convolve(x, layout.hyper_padding), shape.factor)
         return x[:height, :width].reshape(height, width, 2, -1)
 
-    def context_inputs(self, y: np.ndarray, mean: np.ndarray | int = 0) -> np.ndarray:
-        """What the context reads of integer latents [..., G]: each one, and its bit length if configured."""
-        if self.layout.magnitudes:
+    def as_floats(self, hyper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The means of `hyper`, and the scales of the tables that it chooses, as float32 [height, width, C]."""
+        scales = tables.ladder(np.arange(tables.SCALES)).astype(np.float32)
+        index = self._thresholds.searchsorted(hyper[:, :, 0], "right")
+        return (hyper[:, :, 1] / fixed_point.ONE).astype(np.float32), scales[index]
+
+    def context_inputs(self, level: LevelModel, y: np.ndarray, mean: np.ndarray | int = 0) -> np.ndarray:
+        """What the context reads of a level's integers [..., G]: each one, its bit length, or both."""
+        if not level.reads_values:
+            y = np.frexp(y)[1]
+        elif self.layout.magnitudes:
             y = np.stack([y, np.frexp(y)[1]], axis=-1).reshape(*y.shape[:-1], -1)
         return fixed_point.from_integers(y, mean if self.layout.centred else 0)
 
@@ -77,9 +91,16 @@ class ExactModel:
         return tables.gaussian_coding((mean.astype(np.int64) + (1 << drop - 1)) >> drop, index)
 
 
+def option_tensors(layout: EntropyLayout) -> dict[str, np.ndarray]:
+    """The choices that no weight shows. They are tensors so that the fingerprint covers them."""
+    orders = np.array([ORDERS.index(order) for order in layout.orders], np.int8)
+    return ({"orders": orders} if orders.any() else {}) | ({"logistic": np.ones(1, np.int8)} if layout.logistic else {})
+
+
 def tensor_shapes(layout: EntropyLayout) -> dict[str, tuple[int, ...]]:
     """The name and shape of every tensor that `ExactModel` needs."""
     shapes: dict[str, tuple[int, ...]] = {"scale_thresholds": (tables.SCALES - 1,)}
+    shapes |= {name: tensor.shape for name, tensor in option_tensors(layout).items()}
     if layout.hyper_channels:
         shapes |= {"z/centres": (layout.hyper_channels,), "z/frequencies": (layout.hyper_channels, tables.ALPHABET)}
     if layout.centred_z:
@@ -98,8 +119,8 @@ def _weight_shapes(layout: EntropyLayout) -> Iterator[tuple[str, tuple[int, ...]
         inputs = layer.width
     first, second = layout.parameter_widths
     for level, channels in enumerate(layout.level_channels if layout.context_width else ()):
-        group, seen = channels.stop - channels.start, channels.stop * (1 + layout.magnitudes)
-        yield f"level/{level}/context", (WINDOW, WINDOW, seen, layout.context_width)
+        group, seen = channels.stop - channels.start, layout.level_inputs[level].stop
+        yield f"level/{level}/context", (layout.window, layout.window, seen, layout.context_width)
         yield f"level/{level}/0", (2 * group * bool(layout.hyper_channels) + layout.context_width, first)
         yield f"level/{level}/1", (first, second)
         yield f"level/{level}/2", (second, 2 * group)

@@ -1,7 +1,6 @@
-"""Latents to chunks and back. A level is coded in wavefronts: W + 3(H − 1) steps, not H·W."""
+"""Latents to chunks and back. Raster order runs in wavefronts: W + 3(H − 1) steps, not H·W."""
 
 import functools
-import itertools
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -9,19 +8,23 @@ import numpy as np
 from sic_jax import progress
 from sic_jax.coding.bitstream import tables
 from sic_jax.coding.bitstream.range_coding import Decoder, Encoder, Tables
-from sic_jax.coding.exact.entropy_model import CAUSAL_TAPS, MARGIN, ExactModel, LevelModel
+from sic_jax.coding.exact.entropy_model import ExactModel, LevelModel
 from sic_jax.coding.exact.fixed_point import ONE, correlate
 from sic_jax.coding.exact.layout import HYPER_STRIDE, WINDOW
+from sic_jax.coding.exact.orders import Walk, own_taps
 from sic_jax.coding.runtime.products import Matrix
 from sic_jax.errors import SicError
 from sic_jax.grids import spans
 
 LARGEST_LATENT = 1 << 30
-_INSIDE = (slice(MARGIN, -MARGIN),) * 2
+_MARGIN = WINDOW // 2
+_INSIDE = (slice(_MARGIN, -_MARGIN),) * 2
 # Positions that are worked on at once, so that the temporaries stay in the cache.
 _BLOCK = 512
+# An escaped value's sign and length.
+_ESCAPE_BITS = 6
 
-# Gives one wavefront's integers [N·G], from its place in the coding order, their coding and their means [N, G].
+# Gives one batch's integers [N·G], from its place in the coding order, their coding and their means [N, G].
 Choose = Callable[[slice, tables.Coding, np.ndarray], np.ndarray]
 
 
@@ -30,29 +33,13 @@ def rounded(latents: np.ndarray) -> np.ndarray:
     return np.maximum(np.minimum(np.rint(latents), LARGEST_LATENT), -LARGEST_LATENT).astype(np.int64)
 
 
-class Wavefront:
-    """The positions of a grid in coding order. Those with equal column + 3·row do not see each other."""
-
-    def __init__(self, height: int, width: int) -> None:
-        rows, columns = np.divmod(np.arange(height * width), width)
-        front = columns + (MARGIN + 1) * rows
-        order = np.argsort(front, kind="stable")
-        self.rows, self.columns = rows[order], columns[order]
-        starts = np.unique(front[order], return_index=True)[1].tolist()
-        self.steps = [slice(*pair) for pair in itertools.pairwise([*starts, height * width])]
-
-    def gather(self, grid: np.ndarray) -> np.ndarray:
-        """[H, W, ...] to [H·W, F] in coding order."""
-        return grid[self.rows, self.columns].reshape(len(self.rows), -1)
-
-
 class LatentCoder:
     """Codes z [h/4, w/4, Z] and y [h, w, C]. What a file holds of either is an integer within ±2³⁰."""
 
     def __init__(self, model: ExactModel) -> None:
         self.model = model
         self._z_tables = Tables(model.z_frequencies)
-        self._y_tables = Tables(tables.gaussian_frequencies())
+        self._y_tables = Tables(model.y_frequencies)
 
     def encode_z(self, z: np.ndarray) -> bytes:
         encoder, coding = Encoder(self._z_tables), self._z_row(z.shape[1])
@@ -70,79 +57,101 @@ class LatentCoder:
 
     def encode_y(self, y: np.ndarray, hyper: np.ndarray) -> Iterator[bytes]:
         """Rounds y, and yields each level's chunk."""
-        order, centred = Wavefront(*y.shape[:2]), self.model.layout.centred
-        inputs = self._blank_inputs(hyper, self.model.levels)
-        if not centred:
-            for rows in spans(len(y), _BLOCK // y.shape[1]):
-                inputs[_INSIDE][rows] = self.model.context_inputs(rounded(y[rows]))
-        for level in progress.track(self.model.levels, "Writing levels"):
-            encoder = Encoder(self._y_tables)
-            write = functools.partial(_write, encoder, order.gather(y[..., level.channels]), centred)
-            # Centred latents depend on their means, so the encoder must find those in the decoder's order.
-            self._walk(level, order, hyper, inputs, write, serial=centred)
+        centred, inputs = self.model.layout.centred, self._blank_inputs(hyper, self.model.levels)
+        for level, walk in self._walks(self.model.levels, hyper, "Writing levels"):
+            encoder, own = Encoder(self._y_tables), y[..., level.channels]
+            write = functools.partial(_write, encoder, walk.gather(own), centred)
+            # Raster order has many short steps. Unless latents depend on their means, all can be predicted at once.
+            at_once = level.order == "raster" and not centred
+            if at_once:
+                inputs[_INSIDE][..., level.inputs] = self.model.context_inputs(level, rounded(own))
+            self._walk(level, walk, hyper, inputs, write, serial=not at_once)
             yield encoder.finish()
 
     def decode_y(self, chunks: Sequence[bytes], hyper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The channels that `chunks` hold, [h, w, ΣG]: as int32, and as the float32 values that they stand for."""
-        levels, order = self.model.levels[: len(chunks)], Wavefront(*hyper.shape[:2])
+        levels = self.model.levels[: len(chunks)]
         y = np.empty((*hyper.shape[:2], levels[-1].channels.stop), np.int32)
         y_hat, inputs = np.empty(y.shape, np.float32), self._blank_inputs(hyper, levels)
-        for level, chunk in zip(progress.track(levels, "Reading levels"), chunks, strict=True):
+        for (level, walk), chunk in zip(self._walks(levels, hyper, "Reading levels"), chunks, strict=True):
             decoder = Decoder(self._y_tables, chunk)
-            values, means = self._walk(level, order, hyper, inputs, functools.partial(_read, decoder), serial=True)
+            values, _, means = self._walk(level, walk, hyper, inputs, functools.partial(_read, decoder), serial=True)
             decoder.finish()
-            place = order.rows, order.columns, level.channels
+            place = walk.rows, walk.columns, level.channels
             y[place] = _checked(values)
             y_hat[place] = values + means / ONE if self.model.layout.centred else values
         return y, y_hat
 
+    def predictions(self, y: np.ndarray, hyper: np.ndarray) -> np.ndarray:
+        """[2, h, w, ΣG]: the scales and means, as activations, under which a decoder reads the integers y."""
+        levels = [level for level in self.model.levels if level.channels.stop <= y.shape[-1]]
+        found, inputs = np.empty((2, *y.shape)), self._blank_inputs(hyper, levels)
+        for level, walk in self._walks(levels, hyper, "Predicting levels"):
+            known = functools.partial(_known, walk.gather(y[..., level.channels]))
+            found[:, walk.rows, walk.columns, level.channels] = self._walk(level, walk, hyper, inputs, known, True)[1:]
+        return found
+
+    def bits(self, y: np.ndarray, z: np.ndarray, hyper: np.ndarray) -> np.ndarray:
+        """[h, w]: what the integers y and z cost at each place. A place of z is shared among those of y in it."""
+        y_coding = self.model.coding(*self.predictions(y, hyper))
+        z_coding = tables.Coding(*(part.reshape(z.shape[1:]) for part in self._z_row(z.shape[1])))
+        cells = np.ix_(*(np.arange(side) // HYPER_STRIDE for side in y.shape[:2]))
+        sharing = np.zeros(z.shape[:2])
+        np.add.at(sharing, cells, 1)
+        z_bits = _bits(z, z_coding, self.model.z_frequencies).sum(-1) / sharing
+        return _bits(y, y_coding, self.model.y_frequencies).sum(-1) + z_bits[cells]
+
+    def _walks(self, levels: Sequence[LevelModel], hyper: np.ndarray, task: str) -> Iterator[tuple[LevelModel, Walk]]:
+        walks = {order: Walk(order, *hyper.shape[:2]) for order in {level.order for level in levels}}
+        return ((level, walks[level.order]) for level in progress.track(levels, task))
+
     def _walk(
-        self, level: LevelModel, order: Wavefront, hyper: np.ndarray, inputs: np.ndarray, choose: Choose, serial: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """One level's integers and means [h·w, G], in coding order. Unless `serial`, `inputs` hold the level."""
-        predicted = features = order.gather(hyper[..., level.channels])
+        self, level: LevelModel, walk: Walk, hyper: np.ndarray, inputs: np.ndarray, choose: Choose, serial: bool
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """One level's integers, scales and means [h·w, G], in coding order. Unless `serial`, `inputs` hold it."""
+        predicted = features = walk.gather(hyper[..., level.channels])
         if level.layers and serial:
-            return self._walk_serially(level, order, features, inputs, choose)
+            return self._walk_serially(level, walk, features, inputs, choose)
         if level.layers:
-            sums = order.gather(correlate(inputs[_INSIDE][..., : level.inputs.stop], _causal_kernel(level)))
+            sums = walk.gather(correlate(inputs[_INSIDE][..., : level.inputs.stop], _causal_kernel(level)))
             predicted = np.empty((len(sums), len(level.layers[-1].bias)))
             for rows in spans(len(sums), _BLOCK):
                 predicted[rows] = self.model.predict(level, features[rows], sums[rows])
         scales, means = np.split(predicted, 2, axis=1)
         coding = self.model.coding(scales, means)
         values = [
-            choose(step, tables.Coding(*(part[step].ravel() for part in coding)), means[step]) for step in order.steps
+            choose(step, tables.Coding(*(part[step].ravel() for part in coding)), means[step]) for step in walk.steps
         ]
-        return np.concatenate(values).reshape(means.shape), means
+        return np.concatenate(values).reshape(means.shape), scales, means
 
     def _walk_serially(
-        self, level: LevelModel, order: Wavefront, features: np.ndarray, inputs: np.ndarray, choose: Choose
-    ) -> tuple[np.ndarray, np.ndarray]:
+        self, level: LevelModel, walk: Walk, features: np.ndarray, inputs: np.ndarray, choose: Choose
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Also adds the level to `inputs`."""
         earlier, kernel, stride = level.inputs.start, level.layers[0].weight, inputs.shape[1]
-        sums = order.gather(correlate(inputs[_INSIDE][..., :earlier], kernel[:, :, :earlier]))
-        own_kernel = kernel[:, :, earlier:].reshape(WINDOW**2, -1, sums.shape[1])[:CAUSAL_TAPS]
-        own_sums = Matrix(own_kernel.reshape(-1, sums.shape[1]))
+        sums = walk.gather(correlate(inputs[_INSIDE][..., :earlier], kernel[:, :, :earlier]))
+        seen = own_taps(level.order, len(kernel))
+        own_sums = Matrix(kernel[:, :, earlier:][seen].reshape(-1, sums.shape[1]))
 
+        # What is not yet coded is zero here.
         own = np.zeros((inputs.shape[0] * stride, level.inputs.stop - earlier))
-        tap_rows, tap_columns = np.divmod(np.arange(CAUSAL_TAPS + 1), WINDOW)
-        taps = (order.rows[:, None] + tap_rows) * stride + order.columns[:, None] + tap_columns
-        before, centre = np.ascontiguousarray(taps[:, :-1]), taps[:, -1]
+        centre = (walk.rows + _MARGIN) * stride + walk.columns + _MARGIN
+        before = centre[:, None] + (np.argwhere(seen) - len(kernel) // 2) @ (stride, 1)
         group = level.channels.stop - level.channels.start
-        values, means = np.empty((len(taps), group), np.int64), np.empty((len(taps), group))
-        for step in order.steps:
+        values, predicted = np.empty((len(centre), group), np.int64), np.empty((len(centre), 2 * group))
+        scales, means = np.split(predicted, 2, axis=1)
+        for step in walk.steps:
             count = step.stop - step.start
             context = sums[step] + own_sums(own.take(before[step], axis=0).reshape(count, -1))
-            predicted = self.model.predict(level, features[step], context)
-            means[step] = mean = predicted[:, group:]
-            coding = self.model.coding(predicted[:, :group].ravel(), mean.ravel())
-            values[step] = choose(step, coding, mean).reshape(count, -1)
-            own[centre[step]] = self.model.context_inputs(values[step], mean)
+            predicted[step] = self.model.predict(level, features[step], context)
+            coding = self.model.coding(scales[step].ravel(), means[step].ravel())
+            values[step] = choose(step, coding, means[step]).reshape(count, -1)
+            own[centre[step]] = self.model.context_inputs(level, values[step], means[step])
         inputs[..., level.inputs] = own.reshape(*inputs.shape[:2], -1)
-        return values, means
+        return values, scales, means
 
     def _blank_inputs(self, hyper: np.ndarray, levels: Sequence[LevelModel]) -> np.ndarray:
-        return np.zeros((hyper.shape[0] + 2 * MARGIN, hyper.shape[1] + 2 * MARGIN, levels[-1].inputs.stop))
+        return np.zeros((hyper.shape[0] + 2 * _MARGIN, hyper.shape[1] + 2 * _MARGIN, levels[-1].inputs.stop))
 
     def _z_row(self, columns: int) -> tables.Coding:
         channels = np.tile(np.arange(len(self.model.z_centres)), columns)
@@ -161,10 +170,23 @@ def _read(decoder: Decoder, step: slice, coding: tables.Coding, means: np.ndarra
     return decoder.read(coding)
 
 
+def _known(y: np.ndarray, step: slice, coding: tables.Coding, means: np.ndarray) -> np.ndarray:
+    return y[step].ravel()
+
+
+def _bits(values: np.ndarray, coding: tables.Coding, frequencies: np.ndarray) -> np.ndarray:
+    """What the range coder spends on each value."""
+    distance = (values >> coding.low_bits) - coding.centre
+    excess = np.maximum(np.abs(distance) - tables.RADIUS, 0)
+    symbols = np.where(excess, tables.ESCAPE, distance + tables.RADIUS)
+    escape = np.where(excess, _ESCAPE_BITS + np.frexp(excess)[1] - 1, 0)
+    return tables.PRECISION - np.log2(frequencies[coding.row, symbols]) + escape + coding.low_bits
+
+
 def _causal_kernel(level: LevelModel) -> np.ndarray:
     """The level's kernel with the taps that the decoder cannot see at zero, whatever the model file holds."""
     kernel = level.layers[0].weight.copy()
-    kernel.reshape(WINDOW**2, *kernel.shape[2:])[CAUSAL_TAPS:, level.inputs] = 0
+    kernel[~own_taps(level.order, len(kernel)), level.inputs] = 0
     return kernel
 
 

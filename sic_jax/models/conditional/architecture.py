@@ -127,6 +127,7 @@ class JudgeArchitecture(Architecture):
     """Pixels of the `ignored` classes count neither in training nor in mIoU."""
 
     kind = "judge"
+    codes = False
 
     task: str = "label"
     classes: int = 10

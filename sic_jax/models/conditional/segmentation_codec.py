@@ -6,13 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from sic_jax.coding.exact import entropy_model
-from sic_jax.coding.exact.layout import STRIDE
+from sic_jax.coding.exact.layout import STRIDE, EntropyLayout
 from sic_jax.contracts.architecture import Params
 from sic_jax.contracts.networks import Program, method
-from sic_jax.entropy.factorized import FactorizedPrior
-from sic_jax.entropy.gaussian import gaussian_bits
-from sic_jax.entropy.hyperprior import HyperAnalysis, HyperSynthesis
-from sic_jax.entropy.quantisation import quantise_entropy_model
+from sic_jax.entropy.hyper_transforms import HyperAnalysis
+from sic_jax.entropy.model import EntropyModel
 from sic_jax.grids import space_to_depth
 from sic_jax.layers.gdn_transforms import GdnAnalysis, GdnSynthesis, head_start
 from sic_jax.layers.gradients import add_noise, ste_round
@@ -48,23 +46,26 @@ class SegmentationNetworks(ConditionalNetworks):
         return self.coding_programs("float32[16*h, 16*w, 3]", code, side, noise) | {"summarise": summarise}
 
     def exact_tensors(self, params: Params) -> dict[str, np.ndarray]:
-        return quantise_entropy_model(self.arch.entropy, params["codec"]["params"])
+        return SegmentationCodec(self.arch).export(params["codec"]["params"])
 
     def exact_shapes(self) -> dict[str, tuple[int, ...]]:
         return entropy_model.tensor_shapes(self.arch.entropy)
 
 
-class SegmentationCodec(nn.Module):
+class SegmentationCodec(EntropyModel):
     """The scale hyperprior of Ballé et al. (2018), with Y given to g_a, g_s and h_s. M is ŷ, [B, h, w, M]."""
 
     arch: SegmentationArchitecture
 
+    @property
+    def layout(self) -> EntropyLayout:
+        return self.arch.entropy
+
     def setup(self) -> None:
+        super().setup()
         arch = self.arch
         self.g_a, self.g_s = GdnAnalysis(arch.width, arch.channels), GdnSynthesis(arch.width)
         self.h_a = HyperAnalysis(arch.width, arch.hyper_padding, slope=0)
-        self.h_s = HyperSynthesis(arch.entropy)
-        self.prior = FactorizedPrior(arch.width)
 
     def __call__(self, pixels: jax.Array, side: jax.Array, key: jax.Array, detach: bool = False) -> Coded:
         """With `detach`, g₁'s error does not train the encoder."""
@@ -86,9 +87,7 @@ class SegmentationCodec(nn.Module):
     def synthesise(self, code: jax.Array, side: jax.Array) -> jax.Array:
         return self.g_s(code, side)
 
-    @jax.default_matmul_precision("float32")  # A TPU would otherwise multiply in bfloat16.
     def level_bits(self, y_hat: jax.Array, z_hat: jax.Array, side: jax.Array) -> jax.Array:
         """[B, 1]: the estimate for y and z, given Y."""
-        scale = self.h_s(z_hat, space_to_depth(side, 2))[:, : y_hat.shape[1], : y_hat.shape[2]]
-        y_bits = jnp.sum(gaussian_bits(y_hat, jnp.zeros(()), scale), axis=(1, 2, 3))
+        y_bits = jnp.sum(self.bits(y_hat, self.predict(y_hat, z_hat, space_to_depth(side, 2))[0]), axis=(1, 2, 3))
         return (y_bits + jnp.sum(self.prior(z_hat), axis=(1, 2, 3)))[:, None]

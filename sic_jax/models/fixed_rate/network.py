@@ -7,43 +7,39 @@ attention       Cheng et al. (2020) with one Gaussian: `cheng2020-attn`
 
 from typing import Any
 
-import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from sic_jax.coding.exact import entropy_model
-from sic_jax.coding.exact.layout import STRIDE
+from sic_jax.coding.exact.layout import STRIDE, EntropyLayout
 from sic_jax.contracts.architecture import Params
 from sic_jax.contracts.networks import Networks, Program, method
-from sic_jax.entropy.context import EntropyParameters, MaskedContext
-from sic_jax.entropy.factorized import FactorizedPrior
-from sic_jax.entropy.gaussian import gaussian_bits
-from sic_jax.entropy.hyperprior import HyperAnalysis, HyperSynthesis
-from sic_jax.entropy.quantisation import quantise_entropy_model
+from sic_jax.entropy.hyper_transforms import HyperAnalysis
+from sic_jax.entropy.model import EntropyModel
 from sic_jax.layers.gdn_transforms import GdnAnalysis, GdnSynthesis, head_start
 from sic_jax.layers.gradients import add_noise
 from sic_jax.models.fixed_rate.architecture import BaselineArchitecture
 from sic_jax.models.fixed_rate.cheng import ChengAnalysis, ChengSynthesis
 
 
-class Baseline(nn.Module):
+class Baseline(EntropyModel):
     """Pixels are float [B, 16h, 16w, 3] in [0, 1]; y is [B, h, w, M]. `dtype` applies to g_a and g_s."""
 
     arch: BaselineArchitecture
     dtype: Any = jnp.float32
 
+    @property
+    def layout(self) -> EntropyLayout:
+        return self.arch.entropy
+
     def setup(self) -> None:
-        arch, layout, cheng = self.arch, self.arch.entropy, self.arch.family == "attention"
+        super().setup()
+        arch, cheng = self.arch, self.arch.family == "attention"
         self.g_a = ChengAnalysis(arch.width) if cheng else GdnAnalysis(arch.width, arch.channels)
         self.g_s = ChengSynthesis(arch.width) if cheng else GdnSynthesis(arch.width)
         layers = ((3, 1), (3, 1), (3, 2), (3, 1), (3, 2)) if cheng else HyperAnalysis.layers
         self.h_a = HyperAnalysis(arch.width, arch.hyper_padding, layers)
-        self.h_s = HyperSynthesis(layout)
-        self.prior = FactorizedPrior(arch.width)
-        if layout.context_width:
-            self.context = MaskedContext(layout.groups, layout.context_width)
-            self.parameters_0 = EntropyParameters(arch.channels, layout.parameter_widths)
 
     def __call__(self, pixels: jax.Array, key: jax.Array) -> tuple[jax.Array, jax.Array]:
         """The picture and its bits [B] as in training, with uniform noise in place of rounding."""
@@ -52,7 +48,7 @@ class Baseline(nn.Module):
         y_hat, z_hat = add_noise(y, y_key), add_noise(z, z_key)
         # As in CompressAI, a context's noise is independent of the noise whose rate it predicts.
         coded = add_noise(y, rate_key) if self.arch.entropy.context_width else y_hat
-        y_bits = gaussian_bits(coded, *self.predict(y_hat, z_hat))
+        y_bits = self.bits(coded, self.predict(y_hat, z_hat)[0])
         return self.synthesise(y_hat), jnp.sum(y_bits, axis=(1, 2, 3)) + jnp.sum(self.prior(z_hat), axis=(1, 2, 3))
 
     def encode(self, pixels: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -69,18 +65,9 @@ class Baseline(nn.Module):
     def synthesise(self, y_hat: jax.Array) -> jax.Array:
         return self.g_s(y_hat.astype(self.dtype)).astype(jnp.float32)
 
-    @jax.default_matmul_precision("float32")  # A TPU would otherwise multiply in bfloat16.
-    def predict(self, y_hat: jax.Array, z_hat: jax.Array) -> tuple[jax.Array, jax.Array]:
-        """Each latent's mean and scale, given ẑ and the latents before it."""
-        x = self.h_s(z_hat)[:, : y_hat.shape[1], : y_hat.shape[2]]
-        if self.arch.entropy.context_width:
-            x = self.parameters_0(jnp.concatenate([x, self.context(y_hat)[..., 0, :]], axis=-1))
-        scale, mean = jnp.split(x, 2, axis=-1)
-        return mean, scale
-
     def level_bits(self, y_hat: jax.Array, z_hat: jax.Array) -> jax.Array:
         """[B, 1]: the estimate for quantised latents."""
-        y_bits = jnp.sum(gaussian_bits(y_hat, *self.predict(y_hat, z_hat)), axis=(1, 2, 3))
+        y_bits = jnp.sum(self.bits(y_hat, self.predict(y_hat, z_hat)[0]), axis=(1, 2, 3))
         return (y_bits + jnp.sum(self.prior(z_hat), axis=(1, 2, 3)))[:, None]
 
 
@@ -99,7 +86,7 @@ class BaselineNetworks(Networks):
         }
 
     def exact_tensors(self, params: Params) -> dict[str, np.ndarray]:
-        return quantise_entropy_model(self.arch.entropy, params)
+        return Baseline(self.arch).export(params)
 
     def exact_shapes(self) -> dict[str, tuple[int, ...]]:
         return entropy_model.tensor_shapes(self.arch.entropy)

@@ -4,10 +4,12 @@ import dataclasses
 import itertools
 
 from sic_jax.coding.exact.layout import STRIDE, EntropyLayout, HyperLayer
+from sic_jax.coding.exact.orders import ORDERS
 from sic_jax.coding.runtime.tiling import Footprint
 from sic_jax.contracts.architecture import PADDINGS, Architecture, require, require_sizes
+from sic_jax.models.sic.partition import FIXED_CHANNELS, Partition, partition
 
-SAMPLERS = ("uniform", "gaussian", "mean")
+SAMPLERS = ("uniform", "gaussian", "mean", "learned")
 # The fields in which the authors' code differs from the defaults. Trained weights fit only one value of each.
 AUTHORS_CONVENTIONS = {"exact_gelu": True, "centred_z": True, "channel_major": True}
 
@@ -35,6 +37,13 @@ class SicArchitecture(Architecture):
     exact_gelu: bool = False
     centred_z: bool = False
     channel_major: bool = False
+    context: str = "raster"
+    lean_after: int = 0
+    logistic: bool = False
+    refine_every: int = 0
+    first_step: float = 1.2
+    masking: float = 0.2
+    filter_width: int = 0
 
     def __post_init__(self) -> None:
         require_sizes(
@@ -53,6 +62,16 @@ class SicArchitecture(Architecture):
         require(self.output_width >= 0, "model.output_width must not be negative")
         require(self.hyper_padding in PADDINGS, "model.hyper_padding must be constant or edge")
         require(self.sampler in SAMPLERS, f"model.sampler must be one of {', '.join(SAMPLERS)}")
+        require(self.context in ORDERS, f"model.context must be one of {', '.join(ORDERS)}")
+        require(self.lean_after == 0 or (self.lean_after > 0 and self.magnitudes), "model.lean_after needs magnitudes")
+        require(not (self.logistic and self.sampler == "gaussian"), "model.sampler=gaussian needs logistic=false")
+        require(
+            self.refine_every >= 0 and 0 <= self.filter_width <= 1024,
+            "model.refine_every or filter_width is wrong",
+        )
+        require(0 < self.first_step < 100 and 0 <= self.masking <= 1, "model.first_step or masking is out of range")
+        if self.refines:
+            require(self.groups[0] >= FIXED_CHANNELS, f"model.groups must start with {FIXED_CHANNELS} or more")
         if self.linear_path:
             require(self.channels <= 3 * STRIDE**2, "model.groups may total at most 768 with the linear path")
         else:
@@ -76,6 +95,15 @@ class SicArchitecture(Architecture):
         return (0, *itertools.accumulate(self.groups))
 
     @property
+    def refines(self) -> bool:
+        """Whether the linear path is the refining one."""
+        return self.linear_path and self.refine_every > 0
+
+    @property
+    def partition(self) -> Partition:
+        return partition(self.groups, self.refine_every)
+
+    @property
     def patch(self) -> int:
         """The side, in pixels, of a token of the first stage."""
         return STRIDE >> (len(self.widths) - 1)
@@ -87,7 +115,11 @@ class SicArchitecture(Architecture):
         # g_s has a 3×3 convolution before its last stage and another after it.
         before_last = self._spread(0, stages[:0:-1]) + self.patch * self.linear_path
         pixels = max(self._spread(0, stages), self._spread(before_last, stages[:1]) + self.patch)
-        values = max(self.widths[0] / self.patch**2, 4 * self.output_width / self.patch**2, 3)
+        if self.refines:
+            # The path's filter reaches into the next block, and the last convolutions eight pixels further.
+            guided = max(self._spread(0, stages[:0:-1]), STRIDE // 2 + self.patch)
+            pixels = max(self._spread(0, stages[-2:]), STRIDE, self._spread(guided, stages[:1]) + self.patch + 8)
+        values = max(self.widths[0] / self.patch**2, self.filter_width / 4, 4 * self.output_width / self.patch**2, 3)
         return Footprint(-(-pixels // STRIDE), self.window, values)
 
     def _spread(self, pixels: int, stages: list[tuple[int, int]]) -> int:
@@ -111,4 +143,7 @@ class SicArchitecture(Architecture):
             parameter_widths=(self.parameter_width,) * 2,
             magnitudes=self.magnitudes,
             centred_z=self.centred_z,
+            context=self.context,
+            lean_after=self.lean_after,
+            logistic=self.logistic,
         )

@@ -5,6 +5,7 @@ from typing import Any
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from sic_jax.coding.exact.layout import STRIDE
 from sic_jax.grids import enlarge
@@ -12,6 +13,7 @@ from sic_jax.layers.batching import over_members
 from sic_jax.layers.convolution import convolve
 from sic_jax.layers.dense import Dense
 from sic_jax.layers.initializers import fan_in
+from sic_jax.layers.resampling import join, pad
 from sic_jax.layers.spectral import SpectralConv
 
 _LEAKY_SLOPE = 0.2
@@ -20,7 +22,7 @@ _LEAKY_SLOPE = 0.2
 class Discriminator(nn.Module):
     """Logits [B, N, H/16, W/16] that pictures [B, N, H, W, 3] are real, given latents [B, H/16, W/16, C].
 
-    Each level has its own condition branch. The caller zeroes the channels past the level.
+    Each level has its own condition branch, and `level` may be [B]. The caller zeroes the channels past the level.
     """
 
     levels: int
@@ -33,7 +35,15 @@ class Discriminator(nn.Module):
         shape = (self.levels, 3, 3, latents.shape[-1], self.condition_channels)
         kernels = self.param("condition_kernel", fan_in(self.levels), shape)
         biases = self.param("condition_bias", nn.initializers.zeros, (self.levels, self.condition_channels))
-        condition = nn.leaky_relu(convolve(latents, kernels[level - 1]) + biases[level - 1], _LEAKY_SLOPE)
+        if jnp.ndim(level):
+            padded, (height, width) = pad(latents, [(1, 1)] * 2, "constant"), latents.shape[1:3]
+            windows = join(
+                *(padded[:, row : row + height, column : column + width] for row, column in np.ndindex(3, 3))
+            )
+            sums = jnp.einsum("bhwi,bio->bhwo", windows, kernels.reshape(self.levels, -1, shape[-1])[level - 1])
+        else:
+            sums = convolve(latents, kernels[level - 1])
+        condition = nn.leaky_relu(sums + biases[level - 1][..., None, None, :], _LEAKY_SLOPE)
         condition = enlarge(condition, STRIDE)
 
         condition = jnp.broadcast_to(condition[:, None], (*pictures.shape[:-1], self.condition_channels))

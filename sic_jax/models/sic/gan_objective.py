@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from sic_jax import losses
 from sic_jax.coding.exact.layout import STRIDE
 from sic_jax.compilation import on_host
 from sic_jax.contracts.architecture import Params
@@ -15,9 +16,10 @@ from sic_jax.contracts.settings import OptimizerSettings, RunSettings
 from sic_jax.data.stream import Stream
 from sic_jax.errors import SicError
 from sic_jax.layers.spectral import STATISTICS
+from sic_jax.models.sic.architecture import SicArchitecture
 from sic_jax.models.sic.discriminator import Discriminator
-from sic_jax.models.sic.loss import level_at, lpips_network, sic_loss
-from sic_jax.models.sic.network import Sic, SicNetworks
+from sic_jax.models.sic.loss import level_at, lpips_network, picture_levels, sic_loss
+from sic_jax.models.sic.network import SicNetworks
 from sic_jax.models.sic.settings import GanSettings, LossSettings
 
 
@@ -27,13 +29,13 @@ class GanObjective:
     def __init__(self, settings: RunSettings, parent: Model | None) -> None:
         if parent is None:
             raise SicError("the GAN stage tunes a trained model: set --config.init_from=WORKDIR/model.safetensors")
-        if parent.arch.kind != "sic":
+        if not isinstance(parent.arch, SicArchitecture):
             raise SicError(
                 f"the GAN stage tunes a model of the kind sic, and init_from is of the kind {parent.arch.kind}"
             )
         self._settings, self._gan, self._parent = settings, settings.gan, parent
         dtype = jnp.dtype(settings.compute.dtype)
-        self._model = Sic(parent.arch, dtype, settings.compute.remat)
+        self._model = SicNetworks.of(parent.arch).module(parent.arch, dtype, settings.compute.remat)
         self._discriminator = Discriminator(parent.arch.levels, self._gan.widths, self._gan.condition_channels, dtype)
         frozen = {name: value for name, value in parent.params.items() if name != "g_s"}
         self.constants = {"frozen": frozen, "lpips": lpips_network(settings.loss)}
@@ -44,7 +46,7 @@ class GanObjective:
         ]
 
     def shapes(self) -> dict[str, Weights]:
-        generator = Weights(SicNetworks(self._parent.arch).param_shapes()["g_s"])
+        generator = Weights(SicNetworks.of(self._parent.arch).param_shapes()["g_s"])
         return {"generator": generator, "discriminator": jax.eval_shape(self._new_discriminator, jax.random.key(0))}
 
     def initial_weights(self, data: Stream) -> dict[str, Weights]:
@@ -69,6 +71,16 @@ class GanObjective:
         logits, updated = self._discriminator.apply(variables, pictures, condition, level, mutable=[STATISTICS])
         return logits, updated[STATISTICS]
 
+    def _judged(self, fakes: jax.Array, step: jax.Array) -> list[tuple[str, float, Any, jax.Array]]:
+        """For the samples, and then the top level's pictures: a prefix for metrics, a share, the level, and they."""
+        settings, top = self._settings.loss, self._parent.arch.levels
+        level = (
+            picture_levels(step, top, settings, len(fakes)) if settings.mixed_levels else level_at(step, top, settings)
+        )
+        if not settings.decodes_top:
+            return [("", 1.0, level, fakes)]
+        return [("", settings.alpha, level, fakes[:, :-1]), ("top_", 1 - settings.alpha, top, fakes[:, -1:])]
+
     def _generator_loss(self, weights: Weights, inputs: Inputs) -> tuple[jax.Array, Outcome]:
         """The first stage's loss, plus −log D(x̂) at the level and at the top, weighted like the perceptual terms."""
         settings, top = self._settings.loss, self._parent.arch.levels
@@ -82,31 +94,24 @@ class GanObjective:
             inputs.step,
             inputs.key,
         )
-        y_hat = jax.lax.stop_gradient(out.latents[:, -1]) / self._model.bind({"params": params}).spread()
-        level_weights = self._gan.weight * jnp.asarray(settings.weights(top)[2:].sum(axis=0))
-        for name, share, level, pictures in (
-            ("adversarial", settings.alpha, terms["level"], out.pictures[:, :-1]),
-            ("top_adversarial", 1 - settings.alpha, top, out.pictures[:, -1:]),
-        ):
-            logits, _ = self._judge(inputs.others["discriminator"], pictures, y_hat, level)
-            terms[name] = jnp.mean(jax.nn.softplus(-logits))
-            loss += share * level_weights[level - 1] * terms[name]
+        y_hat = jax.lax.stop_gradient(out.y_hat) / self._model.bind({"params": params}).spread()
+        perceptual = settings.weights(top)
+        level_weights = self._gan.weight * jnp.asarray(perceptual["lpips"] + perceptual["ssimulacra2_error"])
+        for prefix, share, levels, pictures in self._judged(out.pictures, inputs.step):
+            errors = losses.generator_loss(self._judge(inputs.others["discriminator"], pictures, y_hat, levels)[0])
+            terms[f"{prefix}adversarial"] = jnp.mean(errors)
+            loss += share * jnp.mean(level_weights[levels - 1] * errors)
         return loss, Outcome(terms, passed_on={"fakes": out.pictures, "condition": y_hat})
 
     def _discriminator_loss(self, weights: Weights, inputs: Inputs) -> tuple[jax.Array, Outcome]:
         """−log D(x) − log(1 − D(x̂)), at the level and at the top."""
-        settings, top = self._settings.loss, self._parent.arch.levels
-        real, fakes = inputs.batch["pixels"][:, None], inputs.batch["fakes"]
-        loss = jnp.zeros(())
+        real, loss = inputs.batch["pixels"][:, None], jnp.zeros(())
         metrics: dict[str, jax.Array] = {}
-        for name, share, level, pictures in (
-            ("", settings.alpha, level_at(inputs.step, top, settings), fakes[:, :-1]),
-            ("top_", 1 - settings.alpha, top, fakes[:, -1:]),
-        ):
+        for name, share, level, pictures in self._judged(inputs.batch["fakes"], inputs.step):
             logits, statistics = self._judge(
                 weights, jnp.concatenate([real, pictures], axis=1), inputs.batch["condition"], level
             )
-            loss += share * (jnp.mean(jax.nn.softplus(-logits[:, 0])) + jnp.mean(jax.nn.softplus(logits[:, 1:])))
+            loss += share * jnp.mean(losses.discriminator_loss(logits[:, 0], logits[:, 1:]))
             metrics |= {f"{name}real_logit": jnp.mean(logits[:, 0]), f"{name}fake_logit": jnp.mean(logits[:, 1:])}
         return loss, Outcome(metrics, statistics)
 

@@ -1,23 +1,20 @@
 """SIC's training loss: Eqs. 12 and 13, with the constraints of Eqs. 44 to 49."""
 
+import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
+from sic_jax import losses
 from sic_jax.contracts.architecture import Params
-from sic_jax.entropy.gaussian import gaussian_bits
+from sic_jax.entropy.samplers import Noise
 from sic_jax.layers.batching import over_members
 from sic_jax.layers.gradients import add_noise, ste_round, straight_through
-from sic_jax.metrics import backbones, ssimulacra
-from sic_jax.metrics.perceptual import lpips_distance, lpips_features
+from sic_jax.metrics import backbones
 from sic_jax.models.sic.network import Sic
 from sic_jax.models.sic.settings import LossSettings
-
-# The terms of Eq. 13, in the order of `LossSettings.weights`.
-_WEIGHTED = ("bpp_estimate", "mse", "lpips", "ssimulacra2_error")
-# The logarithm keeps hard crops from drowning easy ones. The gain makes the term vary about as much as LPIPS does.
-_SSIMULACRA_FLOOR, _SSIMULACRA_GAIN = 0.3, 0.2
 
 
 class Forward(NamedTuple):
@@ -26,8 +23,9 @@ class Forward(NamedTuple):
     z_rate: jax.Array  # []
     level_rates: jax.Array  # [L], each level by itself
     rounded_rates: jax.Array  # [L], the same for rounded latents in place of noisy ones
-    latents: jax.Array  # [B, M + 1, h, w, C]: M times ŷ with details sampled past the level, then ŷ whole
-    pictures: jax.Array  # [B, M + 1, H, W, 3], from `latents`, clamped to [0, 1]
+    y_hat: jax.Array  # [B, h, w, C]
+    latents: jax.Array  # [B, N, h, w, C]: M times ŷ with details sampled past the level, then perhaps ŷ whole
+    pictures: jax.Array  # [B, N, H, W, 3], from `latents`, clamped to [0, 1]
     hyper_rate: jax.Array  # [], the rate of ŷ under h_s alone
 
 
@@ -36,29 +34,36 @@ def level_at(step: jax.Array, levels: int, settings: LossSettings) -> jax.Array:
     return levels - jnp.maximum(step - settings.balance_steps, 0) % levels
 
 
-def forward(model: Sic, params: Params, pixels: jax.Array, level: jax.Array, samples: int, key: jax.Array) -> Forward:
-    """Runs the codec as in training: noise for the rates, straight-through rounding for all else."""
+def picture_levels(step: jax.Array, levels: int, settings: LossSettings, batch: int) -> jax.Array:
+    """[B]: the step's level for all, or with `mixed_levels`, levels that are spread evenly from it."""
+    apart = settings.mixed_levels * (step >= settings.balance_steps) * (jnp.arange(batch) * levels // batch)
+    return level_at(step + apart, levels, settings)
+
+
+def forward(
+    model: Sic, settings: LossSettings, params: Params, pixels: jax.Array, levels: jax.Array, key: jax.Array
+) -> Forward:
+    """Runs the codec at `levels` [B, N]: with noise for the rates, and straight-through rounding for all else."""
     net = model.bind({"params": params})
     y_key, z_key, detail_key = jax.random.split(key, 3)
     y, z = net.encode(pixels)
     y_hat = ste_round(y)
-    rates = net.rates(add_noise(y, y_key), add_noise(z, z_key), y_hat, net.round_z(z))
+    find_rates = net.true_rates if settings.true_rate else net.rates
+    rates = find_rates(add_noise(y, y_key), add_noise(z, z_key), y_hat, net.round_z(z))
 
     # The full reconstruction is the member with nothing left to sample, so g_s is compiled once.
-    levels = jnp.append(jnp.full(samples, level), model.arch.levels)
-    latents = jax.vmap(
-        lambda level, key: jnp.where(net.sent(level), y_hat, net.sample_details(rates.hyper, key)), out_axes=1
-    )(levels, jax.random.split(detail_key, samples + 1))
-    row_levels = jnp.tile(levels, len(pixels))[:, None, None, None]
-    pictures = over_members(lambda rows: net.synthesise(rows, row_levels), latents).clip(0, 1)
+    members = zip(levels.T, jax.random.split(detail_key, levels.shape[1]), strict=True)
+    latents = jnp.stack([net.sample(y_hat, *rates.hyper, *Noise.draw(k, y.shape), level) for level, k in members], 1)
+    pictures = over_members(lambda rows: net.synthesise(rows, levels.ravel()), latents).clip(0, 1)
     area = pixels.size // 3
     return Forward(
         z_rate=jnp.sum(rates.z_bits) / area,
         level_rates=jnp.sum(rates.level_bits, axis=0) / area,
         rounded_rates=jnp.sum(rates.rounded_bits, axis=0) / area,
+        y_hat=y_hat,
         latents=latents,
         pictures=pictures,
-        hyper_rate=jnp.sum(gaussian_bits(jax.lax.stop_gradient(y_hat), *rates.hyper)) / area,
+        hyper_rate=jnp.sum(net.bits(jax.lax.stop_gradient(y_hat), rates.hyper)) / area,
     )
 
 
@@ -75,27 +80,40 @@ def sic_loss(
     pixels: jax.Array,
     step: jax.Array,
     key: jax.Array,
+    needs_top: bool = False,
 ) -> tuple[jax.Array, dict[str, jax.Array], Forward]:
-    """The loss at a step counted from 0, its terms, and the pass that they came from."""
-    top, net = model.arch.levels, model.bind({"params": params})
-    level = level_at(step, top, settings)
-    out = forward(model, params, pixels, level, settings.samples, key)
-    errors = _errors(settings, lpips_weights, pixels, out.pictures)
-    weights = dict(zip(_WEIGHTED, jnp.asarray(settings.weights(top)), strict=True))
+    """The loss at a step counted from 0, its terms, and the pass that they came from.
 
-    def tradeoff(at: jax.Array | int, members: slice) -> tuple[jax.Array, dict[str, jax.Array]]:
+    The last of that pass's pictures is the top level's, if the loss or the caller needs it.
+    """
+    top, net, samples = model.arch.levels, model.bind({"params": params}), settings.samples
+    level, levels = level_at(step, top, settings), picture_levels(step, top, settings, len(pixels))
+    with_top = needs_top or settings.decodes_top
+    members = jnp.stack([levels] * samples + [jnp.full_like(levels, top)] * with_top, axis=1)
+    out = forward(model, settings, params, pixels, members, key)
+    errors = _errors(settings, lpips_weights, pixels, out.pictures, jax.random.fold_in(key, 1))
+    weights = {name: jnp.asarray(row) for name, row in settings.weights(top).items()}
+    rates = out.z_rate + jnp.cumsum(out.level_rates)
+
+    def tradeoff(at: jax.Array, rate_at: jax.Array, members: slice) -> tuple[jax.Array, dict[str, jax.Array]]:
         """Eq. 13."""
-        terms = {name: jnp.mean(error[members]) for name, error in errors.items()}
-        terms["bpp_estimate"] = out.z_rate + jnp.sum(jnp.where(jnp.arange(top) < at, out.level_rates, 0))
-        return sum((weights[name][at - 1] * term for name, term in terms.items()), jnp.zeros(())), terms
+        terms = {name: jnp.mean(error[:, members], axis=1) for name, error in errors.items()}
+        loss = losses.weighted_sum(terms, {name: weights[name][at - 1] for name in terms})
+        loss += jnp.mean((weights["rate"] * rates)[rate_at - 1])
+        return loss, jax.tree.map(jnp.mean, terms | {"bpp_estimate": rates[rate_at - 1]})
 
-    level_loss, terms = tradeoff(level, slice(-1))
-    top_loss, top_terms = tradeoff(top, slice(-1, None))
-    terms |= {f"top_{name}": value for name, value in top_terms.items()}
+    # Every level's rate is known anyway, so with mixed levels their mean replaces a sample of them.
+    loss, terms = tradeoff(levels, jnp.arange(1, top + 1) if settings.mixed_levels else level, slice(samples))
+    if with_top:
+        top_loss, top_terms = tradeoff(jnp.array(top), jnp.array(top), slice(samples, None))
+        terms |= {f"top_{name}": value for name, value in top_terms.items()}
+        loss = settings.alpha * loss + (1 - settings.alpha) * top_loss
     terms["warmup"] = _warmup(settings, out, level, step)
-    loss = settings.alpha * level_loss + (1 - settings.alpha) * top_loss + terms["warmup"]
+    loss += terms["warmup"]
     if settings.synset_weight or settings.detail_weight:
-        both = idempotence(over_members(net.analyse, out.pictures), out.latents, model.sent(level))
+        rows = out.latents.reshape(-1, *out.latents.shape[2:])
+        again = over_members(lambda pictures: net.analyse_again(pictures, rows), out.pictures)
+        both = idempotence(again, out.latents, model.sent(members).reshape(*members.shape, -1))
         terms["synset"], terms["detail"] = (jnp.where(step < settings.balance_steps, 0, term) for term in both)
         loss += settings.synset_weight * terms["synset"] + settings.detail_weight * terms["detail"]
     if model.arch.sampler == "gaussian":
@@ -109,16 +127,16 @@ def sic_loss(
 
 
 def idempotence(again: jax.Array, latents: jax.Array, sent: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """Eqs. 44 and 45, from `Forward.latents` and g_a's output for their pictures.
+    """Eqs. 44 and 45, from `Forward.latents`, g_a's output for their pictures, and the channels `sent`, [B, N, C].
 
-    Each is a mean over all M + 1 pictures. In the full one, every channel counts as sent and none as a detail.
+    Each is a mean over all N pictures. In a full one, every channel counts as sent and none as a detail.
     """
-    errors = jnp.mean(jnp.square(again - latents), axis=(0, 2, 3))
+    errors = jnp.mean(jnp.square(again - latents), axis=(2, 3))
 
-    def over_samples(channels: jax.Array) -> jax.Array:
-        return jnp.sum(errors[:-1] * channels) / jnp.maximum(jnp.sum(channels), 1)
+    def over(channels: jax.Array) -> jax.Array:
+        return jnp.mean(jnp.sum(errors * channels, axis=-1) / jnp.maximum(jnp.sum(channels, axis=-1), 1))
 
-    return (over_samples(sent) + jnp.mean(errors[-1])) / len(errors), over_samples(~sent) / len(errors)
+    return over(sent), over(~sent)
 
 
 def rate_deviation(rates: jax.Array) -> jax.Array:
@@ -127,19 +145,23 @@ def rate_deviation(rates: jax.Array) -> jax.Array:
 
 
 def _errors(
-    settings: LossSettings, lpips_weights: backbones.Weights | None, pixels: jax.Array, pictures: jax.Array
+    settings: LossSettings, alexnet: backbones.Weights | None, pixels: jax.Array, pictures: jax.Array, key: jax.Array
 ) -> dict[str, jax.Array]:
-    """[M + 1] for the MSE, and for each perceptual term that has a weight."""
-    errors = {"mse": jnp.mean(jnp.square(pictures - pixels[:, None]), axis=(2, 3, 4))}
-    if lpips_weights is not None:
-        original = [feature[:, None] for feature in lpips_features(lpips_weights, pixels)]
-        features = over_members(lambda rows: lpips_features(lpips_weights, rows), pictures)
-        errors["lpips"] = lpips_distance(lpips_weights, original, features)
-    if any(settings.ssimulacra2_weights):
-        originals = pixels.repeat(pictures.shape[1], axis=0)
-        error = over_members(lambda rows: ssimulacra.weighted_error(originals, rows), pictures)
-        errors["ssimulacra2_error"] = _SSIMULACRA_GAIN * jnp.log1p(error / _SSIMULACRA_FLOOR)
-    return {name: jnp.mean(error, axis=0) for name, error in errors.items()}
+    """[B, N] for the MSE, and for each other distortion that has a weight."""
+    terms: dict[str, Callable[..., jax.Array]] = {
+        "mse": losses.mse,
+        "lpips": functools.partial(losses.lpips, key=key if settings.off_grid else None, weights=alexnet),
+        "ssimulacra2_error": losses.ssimulacra2_error,
+        "band_energies": losses.band_energies,
+        "halos": losses.halos,
+        "colour_cast": losses.colour_cast,
+    }
+    used = {name: term for name, term in terms.items() if name == "mse" or any(settings.lists[name])}
+    originals = pixels.repeat(pictures.shape[1], axis=0)
+    return {
+        name: over_members(functools.partial(term, pixels if name == "lpips" else originals), pictures)
+        for name, term in used.items()
+    }
 
 
 def _warmup(settings: LossSettings, out: Forward, level: jax.Array, step: jax.Array) -> jax.Array:

@@ -24,7 +24,8 @@ from sic_jax.losses.regularizer.term import Regularizer
 from sic_jax.models.sic.architecture import AUTHORS_CONVENTIONS, SicArchitecture
 from sic_jax.models.sic.linear_path import principal_start
 from sic_jax.models.sic.loss import lpips_network, sic_loss
-from sic_jax.models.sic.network import Sic, SicNetworks
+from sic_jax.models.sic.network import SicNetworks
+from sic_jax.models.sic.refining_start import refining_start
 from sic_jax.models.sic.settings import LossSettings
 
 # Blocks from which the linear path's principal components are found.
@@ -38,41 +39,54 @@ class SicObjective:
     def __init__(self, settings: RunSettings, parent: Model | None) -> None:
         self._arch: SicArchitecture = settings.model
         self._settings, self._parent = settings, parent
-        check_parent(parent, self._arch, free=["sampler", *AUTHORS_CONVENTIONS])  # The sampler has no weights.
+        learned = parent is not None and "learned" in (self._arch.sampler, getattr(parent.arch, "sampler", ""))
+        check_parent(parent, self._arch, free=[*AUTHORS_CONVENTIONS, *(() if learned else ("sampler",))])
         if parent is not None:  # The conventions come with the weights.
             self._arch = dataclasses.replace(parent.arch, sampler=self._arch.sampler)
         dtype = jnp.dtype(settings.compute.dtype)
-        self._model = Sic(self._arch, dtype, settings.compute.remat)
+        self._networks = SicNetworks.of(self._arch)
+        self._model = self._networks.module(self._arch, dtype, settings.compute.remat)
         self._regularizer = Regularizer(settings.regularizer, settings.regularizer_optimizer, True, dtype)
         self.constants = {"lpips": lpips_network(settings.loss), "regularizer": self._regularizer.weight}
         self.loss_metrics = loss_metrics(parent, **settings.loss.metric_weights)
-        self.updates = [Update("codec", self._loss, settings.optimizer), *self._regularizer.updates]
+        decays = (lambda path: path[-1] == "kernel") if self._arch.refines else None
+        self.updates = [Update("codec", self._loss, settings.optimizer, decays=decays), *self._regularizer.updates]
 
     def shapes(self) -> dict[str, Weights]:
-        return {"codec": Weights(SicNetworks(self._arch).param_shapes())} | self._regularizer.shapes()
+        return {"codec": Weights(self._networks.param_shapes())} | self._regularizer.shapes()
 
     def initial_weights(self, data: Crops) -> dict[str, Weights]:
         params = self._new_params(data) if self._parent is None else self._parent.params
         return {"codec": Weights(params)} | self._regularizer.initial_weights(self._settings.seed)
 
     def export(self, weights: dict[str, Weights], step: int) -> Model:
-        return SicNetworks(self._arch).export(weights["codec"].params)
+        return self._networks.export(weights["codec"].params)
 
     def _new_params(self, data: Crops) -> Params:
-        params = SicNetworks(self._arch).new_params(self._settings.seed)
+        params = self._networks.new_params(self._settings.seed)
         if self._arch.linear_path:
             crops = -(-_SAMPLE_BLOCKS // (self._settings.data.crop_size // STRIDE) ** 2)
+            if self._arch.refines:
+                return refining_start(params, self._arch, data.sample(min(crops, _MOST_SAMPLE_CROPS) // 4 + 1))
             params["linear"] |= principal_start(data.sample(min(crops, _MOST_SAMPLE_CROPS)), self._arch.channels)
         return params
 
     def _loss(self, weights: Weights, inputs: Inputs) -> tuple[jax.Array, Outcome]:
         settings, pixels = self._settings.loss, inputs.batch["pixels"]
         loss, terms, out = sic_loss(
-            self._model, settings, weights.params, inputs.constants["lpips"], pixels, inputs.step, inputs.key
+            self._model,
+            settings,
+            weights.params,
+            inputs.constants["lpips"],
+            pixels,
+            inputs.step,
+            inputs.key,
+            bool(self._regularizer.updates),
         )
         # The regulariser's theory needs a deterministic decoder, and only the top level has one.
-        share = jnp.where(terms["level"] == self._arch.levels, 1, 1 - settings.alpha)
-        top_mse_weight = share * settings.weights(self._arch.levels)[1, -1]
+        at_top = 1 / self._arch.levels if settings.mixed_levels else terms["level"] == self._arch.levels
+        share = 1 - settings.alpha + settings.alpha * at_top
+        top_mse_weight = share * settings.weights(self._arch.levels)["mse"][-1]
         return self._regularizer.apply(loss, terms, inputs, out.pictures[:, -1], top_mse_weight)
 
 

@@ -19,6 +19,12 @@ class LossSettings:
     mse_weights: tuple[float, ...] = tuple(128.0 * level for level in range(1, 17))
     lpips_weights: tuple[float, ...] = tuple(2 ** (5 - level / 8) for level in range(1, 17))
     ssimulacra2_weights: tuple[float, ...] = (0.0,)
+    band_weights: tuple[float, ...] = (0.0,)
+    halo_weights: tuple[float, ...] = (0.0,)
+    cast_weights: tuple[float, ...] = (0.0,)
+    off_grid: bool = False
+    true_rate: bool = False
+    mixed_levels: bool = False
     alpha: Annotated[float, FRACTION] = 0.5
     samples: Annotated[int, POSITIVE] = 1
     synset_weight: float = 1.0
@@ -28,9 +34,27 @@ class LossSettings:
     warmup_rate_weight: float = 4.0
     warmup_std_weight: float = 64.0
 
-    def weights(self, levels: int) -> np.ndarray:
-        """[4, L]: those of the rate, MSE, LPIPS and SSIMULACRA2. A list of another length is stretched."""
-        return stretched((self.rate_weights, self.mse_weights, self.lpips_weights, self.ssimulacra2_weights), levels)
+    @property
+    def lists(self) -> dict[str, tuple[float, ...]]:
+        """The weights of Eq. 13, by the name of their term."""
+        return {
+            "rate": self.rate_weights,
+            "mse": self.mse_weights,
+            "lpips": self.lpips_weights,
+            "ssimulacra2_error": self.ssimulacra2_weights,
+            "band_energies": self.band_weights,
+            "halos": self.halo_weights,
+            "colour_cast": self.cast_weights,
+        }
+
+    def weights(self, levels: int) -> dict[str, np.ndarray]:
+        """[L] for each term. A list of another length is stretched."""
+        return dict(zip(self.lists, stretched(list(self.lists.values()), levels), strict=True))
+
+    @property
+    def decodes_top(self) -> bool:
+        """Whether each step also decodes the top level. With mixed levels, it gets its turn like the others."""
+        return self.alpha < 1 or not self.mixed_levels
 
     @property
     def metric_weights(self) -> dict[str, tuple[float, ...]]:

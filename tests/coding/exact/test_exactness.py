@@ -5,18 +5,20 @@ import jax
 import numpy as np
 import pytest
 
-from sic_jax import SicError
+from sic_jax import Codec, SicError
 from sic_jax.codec import families, model_file
 from sic_jax.coding.bitstream import container, tables
 from sic_jax.coding.exact import fixed_point
-from sic_jax.coding.exact.details import sample_details
 from sic_jax.coding.exact.entropy_model import ExactModel
-from sic_jax.coding.exact.latent_coding import LatentCoder, Wavefront
+from sic_jax.coding.exact.latent_coding import LatentCoder
+from sic_jax.coding.exact.orders import Walk
 from sic_jax.coding.runtime import products
 from sic_jax.entropy.factorized import FactorizedPrior
 from sic_jax.models.sic.network import Sic
-from tests.networks import LINEAR, PLAIN, random_params
+from tests.networks import LINEAR, PLAIN, REFINING, random_params
 from tests.second_decoder import SecondDecoder
+
+CHECKERBOARD, CHANNELS = (dataclasses.replace(LINEAR, context=order) for order in ("checkerboard", "channels"))
 
 
 @functools.cache
@@ -34,7 +36,11 @@ def coded(model, size, largest):
     return coder, y, z, hyper, coder.encode_z(z), tuple(coder.encode_y(y, hyper))
 
 
-@pytest.mark.parametrize("arch", [PLAIN, LINEAR], ids=["plain", "linear"])
+@pytest.mark.parametrize(
+    "arch",
+    [PLAIN, LINEAR, CHECKERBOARD, CHANNELS, REFINING],
+    ids=["plain", "linear", "checkerboard", "channels", "lean"],
+)
 @pytest.mark.parametrize("size", [(1, 1), (1, 9), (9, 1), (5, 2), (7, 13)])
 @pytest.mark.parametrize("largest", [3, 1000, 2**30])
 def test_decoded_latents_equal_the_encoders_at_every_level(arch, size, largest):
@@ -46,20 +52,40 @@ def test_decoded_latents_equal_the_encoders_at_every_level(arch, size, largest):
 
 @pytest.mark.parametrize(
     ("arch", "sampler", "largest"),
-    [(PLAIN, "uniform", 2**30), (LINEAR, "gaussian", 200), (LINEAR, "mean", 2**30)],
+    [
+        (PLAIN, "uniform", 2**30),
+        (LINEAR, "gaussian", 200),
+        (LINEAR, "mean", 2**30),
+        (CHECKERBOARD, "uniform", 9),
+        (CHANNELS, "gaussian", 9),
+        (REFINING, "uniform", 200),
+    ],
 )
 def test_a_second_decoder_written_from_the_docs_agrees(arch, sampler, largest, tmp_path):
     model = dataclasses.replace(untrained(arch), arch=dataclasses.replace(arch, sampler=sampler))
     (tmp_path / "model").write_bytes(model_file.to_bytes(model))
-    coder, y, _, hyper, base, chunks = coded(model, (5, 9), largest)
-    data = container.Container(container.Header(130, 70, 3, 3, model.fingerprint), base, chunks[:2]).to_bytes()
+    _, y, _, _, base, chunks = coded(model, (5, 9), largest)
+    data = container.Container(
+        container.Header(130, 70, 3, arch.levels, model.fingerprint), base, chunks[:2]
+    ).to_bytes()
     sent, seed = arch.bounds[2], 2**63 + 5
-    expected = np.dstack([y[..., :sent], sample_details(coder.model, sampler, hyper, sent, seed)])
-    np.testing.assert_array_equal(SecondDecoder(tmp_path / "model").latents(data, seed), expected)
+    theirs, codec = SecondDecoder(tmp_path / "model").latents(data, seed), Codec(model)
+    np.testing.assert_array_equal(theirs[..., :sent], y[..., :sent])
+    member = codec.scheme.member(codec.decode(data).latents, 2, seed)
+    # The format fixes a detail exactly while its mean is within ±2¹⁰. Past that, float32 rounds it.
+    np.testing.assert_allclose(member, theirs, rtol=1e-4 * (largest > 1000))
+
+
+@pytest.mark.parametrize("arch", [PLAIN, REFINING], ids=["plain", "lean"])
+def test_the_bits_by_place_add_up_to_the_chunks(arch):
+    coder, y, z, hyper, base, chunks = coded(untrained(arch), (7, 13), 1000)
+    bits, sizes = coder.bits(y, z, hyper), [8 * len(chunk) for chunk in (base, *chunks)]
+    assert bits.shape == (7, 13)
+    assert 0 <= sum(sizes) - bits.sum() <= 64 * len(sizes)
 
 
 def test_a_level_takes_one_step_per_wavefront():
-    assert len(Wavefront(32, 48).steps) == 48 + 3 * 31
+    assert len(Walk("raster", 32, 48).steps) == 48 + 3 * 31
 
 
 @pytest.mark.parametrize(("precision", "inputs"), [(fixed_point.FINE, 20_000), (fixed_point.COARSE, 600)])
@@ -90,7 +116,7 @@ def test_exported_model_predicts_what_the_float_model_does(arch):
     floats = y[None].astype(np.float32), z[None].astype(np.float32)
     full, alone = jax.jit(lambda p: Sic(arch).apply({"params": p}, *floats, method="predict"))(model.params)
     np.testing.assert_allclose(hyper[:, :, 1] / fixed_point.ONE, alone.mean[0], atol=0.01)
-    inputs = coder.model.context_inputs(y)
+    inputs = np.dstack([coder.model.context_inputs(level, y[..., level.channels]) for level in coder.model.levels])
     for level in coder.model.levels:
         sums = fixed_point.correlate(inputs[..., : level.inputs.stop], level.layers[0].weight)
         predicted = coder.model.predict(level, hyper[..., level.channels].reshape(30, -1), sums.reshape(30, -1))

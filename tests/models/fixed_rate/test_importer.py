@@ -40,7 +40,7 @@ def test_latents_likelihoods_and_reconstructions_agree(name, photo):
     def forward(net, pixels):
         # CompressAI's forward pass. Rounding starts from its latents, so that a tie cannot fall the other way.
         y, z_hat = theirs["y"][None], np.round(theirs["z"][None] - medians) + medians
-        mean, scale = net.predict(np.round(y), z_hat)
+        mean, scale = net.predict(np.round(y), z_hat)[0]
         centred = jax.numpy.round(y - mean) + mean
         picture = net.synthesise(centred if name == "mbt2018-mean" else np.round(y))
         return *net.encode(pixels), 2 ** -gaussian_bits(centred, mean, scale), 2 ** -net.prior(z_hat), picture

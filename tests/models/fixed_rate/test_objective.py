@@ -31,7 +31,7 @@ def test_training_adds_noise_of_one_step_in_place_of_rounding():
             return pixels, pixels
 
         def predict(self, y_hat, z_hat):
-            return 0 * y_hat, 0 * y_hat + 16 / np.sqrt(2 * np.pi)  # A latent near 0 costs 4 bits.
+            return [(0 * y_hat, 0 * y_hat + 16 / np.sqrt(2 * np.pi))]  # A latent near 0 costs 4 bits.
 
         def synthesise(self, y_hat):
             return y_hat

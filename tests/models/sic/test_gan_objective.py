@@ -48,7 +48,7 @@ def test_the_discriminator_calls_originals_real_and_reconstructions_fake(objecti
 
 def test_the_generator_gains_by_being_called_real(objective, monkeypatch):
     def first_stage(model, settings, params, *others):
-        return 11.0, {"level": LEVEL}, types.SimpleNamespace(pictures=FAKES + params["g_s"], latents=LATENTS)
+        return 11.0, {"level": LEVEL}, types.SimpleNamespace(pictures=FAKES + params["g_s"], y_hat=LATENTS[:, -1])
 
     def loss(shift):
         inputs = Inputs({"discriminator": Weights({})}, objective.constants, {"pixels": REAL}, STEP, None)

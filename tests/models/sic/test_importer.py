@@ -84,9 +84,10 @@ def test_the_pictures_and_the_idempotence_terms_are_theirs(authors):
     pictures = np.stack([network("synthesise", each, np.array(authors.level, np.int32)) for each in latents])
     assert_close(pictures[-1], authors.picture)
     again = np.stack([network("analyse", picture) for picture in pictures.clip(0, 1)])
+    sent = Sic(PUBLISHED).sent(np.array([authors.level, authors.level, 16])).reshape(1, 3, -1)
     mse = np.mean(np.square(pictures.clip(0, 1) - authors.pixels / 255), axis=(1, 2, 3))
     np.testing.assert_allclose(
-        [mse[-1], mse[:-1].mean(), *idempotence(again[None], latents[None], Sic(PUBLISHED).sent(authors.level))],
+        [mse[-1], mse[:-1].mean(), *idempotence(again[None], latents[None], sent)],
         [authors.mse_top, authors.mse_level, authors.synset_term, authors.detail_term],
         rtol=1e-3,
     )

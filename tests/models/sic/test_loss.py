@@ -8,14 +8,16 @@ from jax.scipy.stats import norm
 
 from sic_jax import compilation
 from sic_jax.contracts.model import Model
+from sic_jax.entropy import Gaussian, UniformSampler
 from sic_jax.entropy.factorized import FactorizedPrior
+from sic_jax.losses import terms
 from sic_jax.metrics import backbones
 from sic_jax.models.sic import loss
 from sic_jax.models.sic.loss import level_at, sic_loss
-from sic_jax.models.sic.network import Gaussian, Sic
+from sic_jax.models.sic.network import Sic
 from sic_jax.models.sic.settings import LossSettings
 from sic_jax.training import config, run
-from tests.networks import AUTHORS, LINEAR, random_params
+from tests.networks import AUTHORS, LINEAR, REFINING, random_params
 
 SETTINGS = LossSettings(
     (3.0, 2.0, 1.0), (10.0, 20.0, 30.0), (7.0, 5.0, 4.0), (6.0, 8.0, 9.0),
@@ -36,6 +38,7 @@ class Matrices(Sic):
 
     def setup(self):
         self.prior = FactorizedPrior(3, ())
+        self.sampler = UniformSampler()
         self.z_medians = self.get_variable("params", "z_medians")
 
     def analyse(self, pixels):
@@ -91,13 +94,13 @@ def the_papers_loss(p, noise, level, phase):
 
 
 def test_the_loss_and_its_gradient_are_the_papers_in_every_phase(monkeypatch):
-    monkeypatch.setattr(loss, "lpips_features", lambda weights, pixels: [pixels])
-    monkeypatch.setattr(loss, "lpips_distance", lambda weights, a, b: jnp.mean((a[0] - b[0]) ** 4, axis=(-3, -2, -1)))
-    monkeypatch.setattr(loss.ssimulacra, "weighted_error", lambda a, b: jnp.mean(jnp.exp(b - a), axis=(1, 2, 3)))
+    monkeypatch.setattr(terms, "lpips_features", lambda weights, pixels: [pixels])
+    monkeypatch.setattr(terms, "lpips_distance", lambda weights, a, b: jnp.mean((a[0] - b[0]) ** 4, axis=(-3, -2, -1)))
+    monkeypatch.setattr(terms.ssimulacra, "weighted_error", lambda a, b: jnp.mean(jnp.exp(b - a), axis=(1, 2, 3)))
 
     def ours(params, step):
-        value, terms, out = sic_loss(Matrices(AUTHORS), SETTINGS, params, {}, PIXELS, step, KEY)
-        return value, (terms["level"], out.pictures)
+        value, found, out = sic_loss(Matrices(AUTHORS), SETTINGS, params, {}, PIXELS, step, KEY)
+        return value, (found["level"], out.pictures)
 
     def uniform(key, channels, limit):
         return jax.random.uniform(key, (2, 2, 3, channels), minval=-limit, maxval=limit)
@@ -121,8 +124,12 @@ def test_the_loss_and_its_gradient_are_the_papers_in_every_phase(monkeypatch):
 
 @pytest.mark.parametrize(
     ("arch", "unused"),
-    [(AUTHORS, "ssimulacra2_weights"), (dataclasses.replace(LINEAR, sampler="gaussian"), "lpips_weights")],
-    ids=["authors", "linear"],
+    [
+        (AUTHORS, "ssimulacra2_weights"),
+        (dataclasses.replace(LINEAR, sampler="gaussian"), "lpips_weights"),
+        (REFINING, "lpips_weights"),
+    ],
+    ids=["authors", "linear", "refining"],
 )
 def test_gradients_reach_every_parameter(arch, unused):
     params, pixels = random_params(arch), np.random.default_rng(0).random((2, 32, 48, 3), np.float32)
@@ -155,19 +162,38 @@ def test_only_a_loss_with_lpips_needs_its_weights(preset, flags, metrics, monkey
     assert asked == ["alexnet"] * 2 * ("lpips" in metrics)
 
 
+def test_mixed_levels_give_each_picture_its_own_and_every_level_its_share():
+    mixed = dataclasses.replace(SETTINGS, mixed_levels=True)
+    levels = np.array([loss.picture_levels(step, 8, mixed, 4) for step in range(2, 10)])
+    assert levels[:2].tolist() == [[8, 6, 4, 2], [7, 5, 3, 1]]
+    assert np.bincount(levels.ravel()).tolist() == [0] + [4] * 8
+    assert loss.picture_levels(3, 8, SETTINGS, 4).tolist() == [7] * 4
+
+
+def test_the_true_rate_has_the_rounded_value_and_the_noisy_slope():
+    net, y = Matrices(AUTHORS).bind({"params": PARAMS}), PIXELS @ PARAMS["g_a"]
+    z = y @ PARAMS["h_a"]
+
+    def bits(noisy, rates):
+        return jnp.sum(rates(noisy, z, np.round(y), np.round(z)).level_bits)
+
+    value, slope = jax.value_and_grad(bits)(y + 0.3, net.true_rates)
+    np.testing.assert_allclose(value, bits(np.round(y), net.rates), rtol=1e-5)
+    np.testing.assert_allclose(slope, jax.grad(bits)(y + 0.3, net.rates), rtol=1e-5)
+
+
 def test_levels_cycle_downwards_after_balancing():
     assert level_at(np.arange(9), 3, SETTINGS).tolist() == [3, 3, 3, 2, 1, 3, 2, 1, 3]
 
 
 def test_default_weights_are_table_1_with_its_labels_corrected():
     np.testing.assert_allclose(
-        LossSettings().weights(16)[:3, [0, 7, 15]],
+        [LossSettings().weights(16)[name][[0, 7, 15]] for name in ("rate", "mse", "lpips")],
         [[2 ** (45 / 8), 8, 1], [128, 1024, 2048], [2 ** (39 / 8), 16, 8]],
         rtol=1e-6,
     )
 
 
 def test_short_weight_lists_are_stretched():
-    np.testing.assert_allclose(
-        LossSettings((2.0,), (1.0, 4.0), (0.0,)).weights(3)[:3], [[2, 2, 2], [1, 2, 4], [0, 0, 0]]
-    )
+    weights = LossSettings((2.0,), (1.0, 4.0), (0.0,)).weights(3)
+    np.testing.assert_allclose([weights["rate"], weights["mse"], weights["lpips"]], [[2, 2, 2], [1, 2, 4], [0, 0, 0]])

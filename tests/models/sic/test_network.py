@@ -8,12 +8,16 @@ from sic_jax import SicError, compilation
 from sic_jax.codec import families
 from sic_jax.layers.kernels.targets import tracing_for
 from sic_jax.models.sic import transforms
-from sic_jax.models.sic.network import Gaussian, Sic
+from sic_jax.models.sic.network import Sic
 from sic_jax.training import config
-from tests.networks import LINEAR, PLAIN, random_params
+from tests.networks import LINEAR, PLAIN, REFINING, random_params
 
 
-@pytest.mark.parametrize("arch", [PLAIN, LINEAR], ids=["plain", "linear"])
+@pytest.mark.parametrize(
+    "arch",
+    [PLAIN, LINEAR, *(dataclasses.replace(PLAIN, context=each) for each in ("checkerboard", "channels")), REFINING],
+    ids=["plain", "linear", "checkerboard", "channels", "lean"],
+)
 def test_each_distribution_depends_on_exactly_the_latents_before_it(arch):
     rng, shape = np.random.default_rng(0), (6, 7, arch.channels)
     y, count = rng.integers(-3, 4, shape).astype(np.float32), np.prod(shape)
@@ -26,24 +30,13 @@ def test_each_distribution_depends_on_exactly_the_latents_before_it(arch):
 
     row, column, channel = np.indices(shape).reshape(3, -1)
     level, place = np.repeat(np.arange(arch.levels), arch.groups)[channel], row * shape[1] + column
-    near = (np.abs(row[:, None] - row) <= 2) & (np.abs(column[:, None] - column) <= 2)
-    allowed = near & ((level[:, None] < level) | ((level[:, None] == level) & (place[:, None] < place)))
+    reach, black = 1 if arch.lean_after else 2, (row + column) % 2
+    near = (np.abs(row[:, None] - row) <= reach) & (np.abs(column[:, None] - column) <= reach)
+    orders = {"raster": place[:, None] < place, "checkerboard": black[:, None] < black, "channels": False}
+    before = np.where(level < arch.lean_after, orders["raster"], orders[arch.context])
+    allowed = near & ((level[:, None] < level) | ((level[:, None] == level) & before))
     assert not affected[~allowed].any()
     assert affected[allowed].mean() > 0.99
-
-
-@pytest.mark.parametrize(("sampler", "variance"), [("uniform", 1.42), ("gaussian", 9.08), ("mean", 0)])
-def test_detail_samplers(sampler, variance):
-    arch, mean = dataclasses.replace(PLAIN, sampler=sampler), np.full(50_000, 5.25, np.float32)
-
-    def sample(mean):
-        return Sic(arch).apply({}, Gaussian(mean, 3.0), jax.random.key(0), method="sample_details")
-
-    details, pull_back = jax.vjp(sample, mean)
-    assert (details == np.round(details)).all()
-    assert details.mean() == pytest.approx(5.25 if variance else 5, abs=0.05)
-    assert details.var() == pytest.approx(variance, rel=0.1)
-    assert (pull_back(np.ones_like(mean))[0] == 1).all()
 
 
 def test_paper_preset_has_the_published_shapes():

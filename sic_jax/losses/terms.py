@@ -1,0 +1,68 @@
+"""Rate and distortion terms, each [B], and their sum by name."""
+
+from collections.abc import Callable, Mapping
+
+import jax
+import jax.numpy as jnp
+
+from sic_jax.grids import STRIDE, space_to_depth
+from sic_jax.metrics import backbones, ssimulacra, wasserstein
+from sic_jax.metrics.perceptual import lpips_distance, lpips_features, off_the_grid
+
+# The logarithm keeps hard crops from drowning easy ones. The gain makes the term vary about as much as LPIPS does.
+_SSIMULACRA_FLOOR, _SSIMULACRA_GAIN = 0.3, 0.2
+
+
+def weighted_sum(terms: Mapping[str, jax.Array], weights: Mapping[str, jax.Array | float]) -> jax.Array:
+    """The mean of each term times its weight, summed. A term without a weight is a `KeyError`."""
+    return sum((jnp.mean(weights[name] * term) for name, term in terms.items()), jnp.zeros(()))
+
+
+def bits_per_pixel(bits: jax.Array, original: jax.Array) -> jax.Array:
+    """From each picture's bits [B]."""
+    return bits / (original.shape[1] * original.shape[2])
+
+
+def mse(original: jax.Array, decoded: jax.Array) -> jax.Array:
+    """The mean squared error."""
+    return jnp.mean(jnp.square(decoded - original), axis=(-3, -2, -1))
+
+
+def colour_cast(original: jax.Array, decoded: jax.Array) -> jax.Array:
+    """The squared mean error of squares of 16, less its grey part. The eye sees it long before the MSE does."""
+    squares = space_to_depth(decoded - original, STRIDE)
+    return jnp.mean(jnp.var(jnp.mean(squares.reshape(*squares.shape[:3], -1, 3), axis=3), axis=3), axis=(1, 2))
+
+
+def lpips(
+    original: jax.Array, decoded: jax.Array, key: jax.Array | None = None, weights: backbones.Weights | None = None
+) -> jax.Array:
+    """LPIPS with AlexNet, which is downloaded once unless its `weights` are given.
+
+    Give a `key` in training. Both pictures are then cut at a random offset, or a decoder would draw LPIPS's own grid.
+    `decoded` may hold several samples of each original, one after the other.
+    """
+    weights = backbones.load_weights("alexnet") if weights is None else weights
+    pair = [each if key is None else off_the_grid(key, each)[0] for each in (original, decoded)]
+    first, second = (lpips_features(weights, each) for each in pair)
+    samples = [each.reshape(len(original), -1, *each.shape[1:]) for each in second]
+    return lpips_distance(weights, [each[:, None] for each in first], samples).ravel()
+
+
+def ssimulacra2_error(original: jax.Array, decoded: jax.Array) -> jax.Array:
+    """The logarithm of the error that SSIMULACRA2's score is made from. It needs no pretrained network."""
+    return _SSIMULACRA_GAIN * jnp.log1p(ssimulacra.weighted_error(original, decoded) / _SSIMULACRA_FLOOR)
+
+
+def band_energies(original: jax.Array, decoded: jax.Array) -> jax.Array:
+    """How the local energy differs in each band of frequencies. It prefers another sample of a texture to a blur."""
+    return _by_picture(wasserstein.of_bands, original, decoded)
+
+
+def halos(original: jax.Array, decoded: jax.Array) -> jax.Array:
+    """How much rougher small squares have become, as when an edge's texture spills into the sky beside it."""
+    return _by_picture(wasserstein.of_halos, original, decoded)
+
+
+def _by_picture(of_batch: Callable[..., jax.Array], original: jax.Array, decoded: jax.Array) -> jax.Array:
+    return jax.vmap(of_batch)(original[:, None], decoded[:, None])
