@@ -1,5 +1,6 @@
 """`jax.jit` with this project's compiler options, the compilation cache, and XLA's memory on a CPU."""
 
+import contextlib
 import ctypes
 import importlib.util
 import os
@@ -36,6 +37,8 @@ def enable_cache(workdir: str = "") -> None:
     """
     # Across devices, cuDNN's attention would put an address in memory into each program's key.
     jax.config.update("jax_remove_custom_partitioning_ptr_from_cache_key", True)
+    if jax.distributed.is_initialized() and jax.process_index() and jax.default_backend() == "cpu":
+        _write_own_programs()
     if jax.config.values["jax_compilation_cache_dir"] is not None:
         return
     if workdir and jax.distributed.is_initialized():
@@ -50,6 +53,18 @@ def enable_cache(workdir: str = "") -> None:
             return  # Without a home folder everything still works, only with a slower start.
     jax.config.update("jax_compilation_cache_dir", folder)
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+
+
+def _write_own_programs() -> None:
+    """On CPUs each process has keys of its own, so the first one's programs are of no use to the others."""
+    from jax._src import compilation_cache, compiler  # JAX has no option for this.
+
+    def write(key: str, seconds: float, name: str, backend: Any, executable: Any, callbacks: Any = ()) -> None:
+        if not callbacks and seconds >= jax.config.values["jax_persistent_cache_min_compile_time_secs"]:
+            with contextlib.suppress(Exception):  # Storage has errors of its own, and a run needs no cache.
+                compilation_cache.put_executable_and_time(key, name, executable, backend, int(seconds))
+
+    vars(compiler)["_cache_write"] = write
 
 
 def may_have_accelerator() -> bool:
