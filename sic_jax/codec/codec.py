@@ -43,8 +43,8 @@ class Decoded:
 class Codec:
     """A trained model, ready to compress and decompress. Make one with `Codec.load`.
 
-    Its public names are `load`, `levels`, `compress`, `decompress`, `decompress_to`, `decode_latents` and
-    `decode_side`. The others serve the commands and the evaluator, and may change.
+    Its public names are `load`, `levels`, `compress`, `decompress`, `decompress_to`, `decode_latents`,
+    `decode_side` and `bit_map`. The others serve the commands and the evaluator, and may change.
     """
 
     def __init__(self, model: Model, *, with_bundled: bool = False, workdir: Path | None = None) -> None:
@@ -191,6 +191,16 @@ class Codec:
     def decode_side(self, data: bytes, *, max_pixels: int | None = None) -> Side:
         """Returns the file's label, its map as uint8 [⌈H/8⌉, ⌈W/8⌉], or None if the model sends neither."""
         return self.decode(data, max_pixels=max_pixels).latents.side
+
+    def bit_map(self, data: bytes, *, max_pixels: int | None = None) -> np.ndarray:
+        """Returns float [⌈H/16⌉, ⌈W/16⌉]: the bits that the file spends at each place.
+
+        Their sum is the payload, without alpha, metadata and the few bytes that frame and end each level.
+        """
+        if (decoded := self.decode(data, max_pixels=max_pixels)).header.lossless:
+            raise SicError("the file is lossless, so no model can say where its bits went")
+        header, file = decoded.header, alpha_plane.split(container.parse(data))[1]
+        return decoded.scheme.bit_map_of_start(file.base, file.levels, file.partial, header.height, header.width)
 
     def decode(self, data: bytes, level: int | None = None, *, max_pixels: int | None = None) -> Decoded:
         """Internal: the exact half of `decompress`."""

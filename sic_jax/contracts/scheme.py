@@ -87,6 +87,12 @@ class Scheme(abc.ABC):
         """[rows, columns]: the chunks' bits, by place."""
         raise SicError(f"a model of the kind {self.arch.kind} cannot say where a file's bits went")
 
+    def bit_map_of_start(
+        self, base: bytes, chunks: Sequence[bytes], start: bytes, height: int, width: int
+    ) -> np.ndarray:
+        """Is to `bit_map` as `decode_start` is to `decode`."""
+        return self.bit_map(base, chunks, height, width)
+
     def idempotence(self, rgb: np.ndarray, latents: Latents, level: int) -> float | None:
         """For a codec with synsets: the share of a level's latents that encoding this picture would give again."""
         return None

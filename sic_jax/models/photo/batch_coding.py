@@ -3,6 +3,7 @@
 Integers are int32 [h, w, 192]. In the decoder's, the bits that are not known yet are zero.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,9 @@ from sic_jax.models.photo.passes import Batch, Knowledge
 _TOTAL = 1 << tables.PRECISION
 # A question is quiet if a yes is rarer than the first. After a surprise, it is about as likely as the second.
 _QUIET, _RAISED = _TOTAL >> 10, _TOTAL >> 5
+
+# Gives the symbols under some tables, or as many as there are. It is also told their coefficients' flat places.
+_Read = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class _Questions(NamedTuple):
@@ -50,11 +54,28 @@ class BatchCoder:
         encoder.write_flags(surprised := (quiet & reached).any(axis=1), np.full(len(quiet), answers.SURPRISE))
         _write(encoder, known, integers, self._questions(known, batch, quiet, surprised))
 
-    def read(self, decoder: Decoder | StartDecoder, known: Knowledge, integers: np.ndarray, batch: Batch) -> None:
-        """If the symbols run out, each coefficient keeps what they have said about it."""
-        surprised = decoder.read_symbols(np.full(len(batch.blocks), answers.SURPRISE)) > 0
+    def read(
+        self,
+        decoder: Decoder | StartDecoder,
+        known: Knowledge,
+        integers: np.ndarray,
+        batch: Batch,
+        bits: np.ndarray | None = None,
+    ) -> None:
+        """If the symbols run out, each coefficient keeps what they have said about it.
+
+        What each block's symbols take is added to `bits` [h, w].
+        """
+
+        def read(rows: np.ndarray, where: np.ndarray) -> np.ndarray:
+            count = len(symbols := decoder.read_symbols(rows))
+            if bits is not None:
+                np.add.at(bits.reshape(-1), where[:count] // CHANNELS, self.tables.bits[rows[:count], symbols])
+            return symbols
+
+        surprised = read(np.full(len(batch.blocks), answers.SURPRISE), CHANNELS * batch.blocks) > 0
         if len(surprised) == len(batch.blocks):
-            _read(decoder, known, integers, self._questions(known, batch, self._find_quiet(known, batch), surprised))
+            _read(read, known, integers, self._questions(known, batch, self._find_quiet(known, batch), surprised))
 
     def _find_quiet(self, known: Knowledge, batch: Batch) -> np.ndarray:
         zero = known.may_be_zero(batch.blocks, batch.after.shape[1])
@@ -101,13 +122,13 @@ def _write(encoder: Encoder, known: Knowledge, integers: np.ndarray, questions: 
     known.note_lengths(where[born], lengths)
 
 
-def _read(decoder: Decoder | StartDecoder, known: Knowledge, integers: np.ndarray, questions: _Questions) -> None:
+def _read(read: _Read, known: Knowledge, integers: np.ndarray, questions: _Questions) -> None:
     where, before, after, scales = questions
     flat = integers.reshape(-1)
     values, rows = flat.take(where), scales.copy()
     old = np.flatnonzero(values)
     rows[old] += _refining(np.abs(values[old]) >> before[old])
-    symbols = decoder.read_symbols(rows)
+    symbols = read(rows, where)
     shifts, old = after.copy(), old[old < len(symbols)]
     shifts[len(symbols) :] = before[len(symbols) :]
     shifts[old] = before[old] - 1
@@ -116,7 +137,7 @@ def _read(decoder: Decoder | StartDecoder, known: Knowledge, integers: np.ndarra
 
     growing = born = np.flatnonzero(symbols)
     while len(growing := growing[shifts[growing] + 1 < before[growing]]):
-        longer = decoder.read_symbols(_longer(scales[growing]))
+        longer = read(_longer(scales[growing]), where[growing])
         unfinished = growing[len(longer) :]
         shifts[unfinished], symbols[unfinished] = before[unfinished], 0
         growing = growing[np.flatnonzero(longer)]
@@ -127,7 +148,7 @@ def _read(decoder: Decoder | StartDecoder, known: Knowledge, integers: np.ndarra
 
     coarse = changed = np.sort(np.concatenate([old, born]))
     while len(coarse := coarse[shifts[coarse] > after[coarse]]):
-        bits = decoder.read_symbols(np.full(len(coarse), answers.PLAIN))
+        bits = read(np.full(len(coarse), answers.PLAIN), where[coarse])
         coarse = coarse[: len(bits)]
         shifts[coarse] -= 1
         values[coarse] += np.sign(values[coarse]) * (bits > 0) << shifts[coarse]

@@ -90,6 +90,22 @@ class AdaptiveScheme(Scheme):
         return self.decode_start(base, chunks, b"", height, width)
 
     def decode_start(self, base: bytes, chunks: Sequence[bytes], start: bytes, height: int, width: int) -> Latents:
+        return self._read(base, chunks, start, height, width, None)
+
+    def bit_map(self, base: bytes, chunks: Sequence[bytes], height: int, width: int) -> np.ndarray:
+        return self.bit_map_of_start(base, chunks, b"", height, width)
+
+    def bit_map_of_start(
+        self, base: bytes, chunks: Sequence[bytes], start: bytes, height: int, width: int
+    ) -> np.ndarray:
+        """The grain map's few bits are spread evenly."""
+        bits = np.zeros([2 * side for side in latent_size(height, width)])
+        self._read(base, chunks, start, height, width, bits)
+        return space_to_depth(bits[..., None] + 8 * len(base) / bits.size, 2).sum(axis=-1)
+
+    def _read(
+        self, base: bytes, chunks: Sequence[bytes], start: bytes, height: int, width: int, bits: np.ndarray | None
+    ) -> Latents:
         rows, columns = (2 * side for side in latent_size(height, width))
         for level, chunk in enumerate(chunks, 1):
             flags = rows * columns * len(self.arch.passes_of(level))
@@ -107,13 +123,13 @@ class AdaptiveScheme(Scheme):
             for level, chunk in enumerate(progress.track(every, "Reading levels"), 1):
                 decoder = (Decoder if level <= len(chunks) else StartDecoder)(self._coder.tables, chunk)
                 for batch in itertools.islice(batches, passes.count(self.arch, level, len(integers))):
-                    self._coder.read(decoder, known, integers, batch)
+                    self._coder.read(decoder, known, integers, batch, bits)
                     if isinstance(decoder, StartDecoder) and decoder.ended:
                         break
                 if isinstance(decoder, Decoder):
                     decoder.finish()
-        bits = 8 * sum(map(len, (base, *every)))
-        return AdaptiveLatents(integers, integers, bits, shifts=known.shifts, level=len(chunks), grain_map=grain_map)
+        total = 8 * sum(map(len, (base, *every)))
+        return AdaptiveLatents(integers, integers, total, shifts=known.shifts, level=len(chunks), grain_map=grain_map)
 
     def miscomputed_tensors(self) -> Iterator[dict[str, np.ndarray]]:
         return dropped_biases.variants(self.tensors)

@@ -5,7 +5,7 @@ changes only the few whose flag is set. The activity is [h, w, 1].
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -22,6 +22,8 @@ from sic_jax.models.photo_1.schedule import LONGEST, Schedule
 
 # The rows of blocks in a batch.
 _STRIP = 32
+# Gives the flags under some tables. It is also told their flat places among a batch's coded integers.
+_Read = Callable[[np.ndarray, np.ndarray | range], np.ndarray]
 
 
 class _Level(NamedTuple):
@@ -66,8 +68,13 @@ class FlagCoder:
                     _write(encoder, level, integers[rows].take(level.channels, axis=-1), first, larger)
                 yield encoder.finish()
 
-    def decode(self, integers: np.ndarray, activity: np.ndarray, chunks: Sequence[bytes]) -> None:
-        """Adds the chunks' levels to level 1's integers, in place. Other threads predict while this one reads."""
+    def decode(
+        self, integers: np.ndarray, activity: np.ndarray, chunks: Sequence[bytes], bits: np.ndarray | None
+    ) -> None:
+        """Adds the chunks' levels to level 1's integers, and what their flags take to `bits` [2h, 2w], in place.
+
+        Other threads predict while this one reads.
+        """
         strips, levels = _strips(len(integers)), self._levels[: len(chunks)]
         with background() as start:
             predictor = Predictor(self._run, start, integers, activity)
@@ -78,12 +85,23 @@ class FlagCoder:
             ):
                 decoder = Decoder(self._tables, chunk)
                 for rows in strips:
-                    born = _read(decoder, level, integers[rows], predictor.take(level.number, rows))
+                    read = self._reader(decoder, level, None if bits is None else bits[rows])
+                    born = _read(read, level, integers[rows], predictor.take(level.number, rows))
                     predictor.note(rows, born, integers[rows].ravel()[born])
                     if following:  # A row's prediction reads the row below it too.
                         last = rows.stop - (rows.stop < len(integers))
                         predictor.start(following.number, slice(max(rows.start - 1, 0), last))
                 decoder.finish()
+
+    def _reader(self, decoder: Decoder, level: _Level, bits: np.ndarray | None) -> _Read:
+        def read(rows: np.ndarray, among_coded: np.ndarray | range) -> np.ndarray:
+            flags = decoder.read_flags(rows)
+            if bits is not None:
+                positions = np.asarray(among_coded, np.intp) // len(level.channels)
+                np.add.at(bits.reshape(-1), positions, self._tables.bits[rows, flags.view(np.int8)])
+            return flags
+
+        return read
 
 
 def _strips(height: int) -> list[slice]:
@@ -119,21 +137,26 @@ def _write_plain(encoder: Encoder, flags: np.ndarray) -> None:
 
 
 def _read(
-    decoder: Decoder, level: _Level, integers: np.ndarray, predicted: Iterator[tuple[np.ndarray, np.ndarray]]
+    read: _Read, level: _Level, integers: np.ndarray, predicted: Iterator[tuple[np.ndarray, np.ndarray]]
 ) -> np.ndarray:
     """Adds one batch to its rows of the integers. Returns the flat places of those that are no longer zero."""
-    grows, larger = map(np.concatenate, zip(*((decoder.read_flags(a), b) for a, b in predicted), strict=True))
+    parts, done = [], 0
+    for first, larger in predicted:
+        parts.append((read(first, range(done, done + len(first))), larger))
+        done += len(first)
+    grows, larger = map(np.concatenate, zip(*parts, strict=True))
     among_coded = np.flatnonzero(grows)
     position, channel = np.divmod(among_coded, len(level.channels))
     flat, places = integers.reshape(-1), position * integers.shape[2] + level.channels[channel]
     signs, magnitudes = np.sign(flat[places]), np.ones(len(places), np.int32)
     born = np.flatnonzero(signs == 0)
-    signs[born] = 1 - 2 * decoder.read_flags(np.full(len(born), EVEN))
+    signs[born] = 1 - 2 * read(np.full(len(born), EVEN), among_coded[born])
 
     longer = [np.flatnonzero(level.entering[channel])]
     while len(longer[-1]) and len(longer) < LONGEST:
-        longer.append(longer[-1][decoder.read_flags(larger[among_coded[longer[-1]]])])
+        growing = among_coded[longer[-1]]
+        longer.append(longer[-1][read(larger[growing], growing)])
     for members in longer[:0:-1]:
-        magnitudes[members] = 2 * magnitudes[members] + decoder.read_flags(np.full(len(members), EVEN))
+        magnitudes[members] = 2 * magnitudes[members] + read(np.full(len(members), EVEN), among_coded[members])
     flat[places] += signs * (magnitudes << level.shifts[channel])
     return places[born]

@@ -11,7 +11,7 @@ from sic_jax.coding.exact.details import uniform_noise
 from sic_jax.coding.exact.entropy_model import ExactModel
 from sic_jax.coding.exact.fixed_point import Tensors
 from sic_jax.coding.exact.latent_coding import LatentCoder
-from sic_jax.coding.exact.layout import latent_size
+from sic_jax.coding.exact.layout import HYPER_STRIDE, latent_size
 from sic_jax.coding.runtime.tiling import padded, tiled
 from sic_jax.contracts.scheme import Latents, Rendering, Run, Scheme, Side
 from sic_jax.errors import SicError
@@ -72,13 +72,23 @@ class BitplaneScheme(Scheme):
         return depth_to_space(both[..., :-1], 2), both[..., -1:].copy()
 
     def decode(self, base: bytes, chunks: Sequence[bytes], height: int, width: int) -> Latents:
+        return self._read(base, chunks, height, width, None)
+
+    def bit_map(self, base: bytes, chunks: Sequence[bytes], height: int, width: int) -> np.ndarray:
+        size = latent_size(height, width)
+        later = np.zeros([2 * side for side in size])
+        first = self._read(base, chunks, height, width, later).y
+        no_z = np.zeros((*(-(-side // HYPER_STRIDE) for side in size), 0), np.int64)
+        return self._first.bits(first, no_z, self._no_hyper(*size)) + space_to_depth(later[..., None], 2).sum(axis=-1)
+
+    def _read(self, base: bytes, chunks: Sequence[bytes], height: int, width: int, bits: np.ndarray | None) -> Latents:
         first, _ = self._first.decode_y(chunks[:1], self._no_hyper(*latent_size(height, width)))
         if base or np.abs(first).max() >= 1 << LONGEST:
             raise SicError("the file is damaged: its checksums match, but no encoder writes such a first level")
         shifts, level = self.arch.schedule.shifts, len(chunks)
         integers = np.zeros((2 * len(first), 2 * first.shape[1], self.arch.channels), np.int32)
         integers[..., :MEANS] = depth_to_space(first[..., :-1], 2) << shifts[0, :MEANS]
-        self._later.decode(integers, first[..., -1:] + USUAL_ACTIVITY, chunks[1:])
+        self._later.decode(integers, first[..., -1:] + USUAL_ACTIVITY, chunks[1:], bits)
         if level < self.arch.levels:
             integers >>= shifts[level - 1]
         return BitplaneLatents(first, integers, 8 * sum(map(len, chunks)), arch=self.arch, level=level)
