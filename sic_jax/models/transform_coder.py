@@ -45,6 +45,10 @@ class TransformCoder:
         yield self._coder.encode_z(z)
         yield from self._coder.encode_y(y, self.exact.hyper(z, y.shape[0], y.shape[1], hyper_side))
 
+    def check_room(self, base: bytes, height: int, width: int) -> None:
+        """Refuses a base chunk that is too short for a picture of this size."""
+        self._coder.check_room(base, *latent_size(height, width))
+
     def read(
         self, base: bytes, chunks: Sequence[bytes], height: int, width: int, hyper_side: np.ndarray | None = None
     ) -> Latents:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sic_jax import progress
 from sic_jax.coding.bitstream import tables
-from sic_jax.coding.bitstream.range_coding import Decoder, Encoder, Tables
+from sic_jax.coding.bitstream.range_coding import Decoder, Encoder, Tables, check_room
 from sic_jax.coding.exact.entropy_model import ExactModel, LevelModel
 from sic_jax.coding.exact.fixed_point import ONE, correlate
 from sic_jax.coding.exact.layout import HYPER_STRIDE, WINDOW
@@ -46,6 +46,11 @@ class LatentCoder:
         for row in z:
             encoder.write(row.astype(np.int64).ravel(), coding)
         return encoder.finish()
+
+    def check_room(self, data: bytes, height: int, width: int) -> None:
+        """Refuses data that is too short to hold z for latents of that height and width."""
+        places = -(-height // HYPER_STRIDE) * -(-width // HYPER_STRIDE)
+        check_room(data, places * self._z_tables.bits.min(axis=1).sum())
 
     def decode_z(self, chunk: bytes, height: int, width: int) -> np.ndarray:
         """z for latents of that height and width."""
@@ -98,8 +103,8 @@ class LatentCoder:
         cells = np.ix_(*(np.arange(side) // HYPER_STRIDE for side in y.shape[:2]))
         sharing = np.zeros(z.shape[:2])
         np.add.at(sharing, cells, 1)
-        z_bits = _bits(z, z_coding, self.model.z_frequencies).sum(-1) / sharing
-        return _bits(y, y_coding, self.model.y_frequencies).sum(-1) + z_bits[cells]
+        z_bits = _bits(z, z_coding, self._z_tables).sum(-1) / sharing
+        return _bits(y, y_coding, self._y_tables).sum(-1) + z_bits[cells]
 
     def _walks(self, levels: Sequence[LevelModel], hyper: np.ndarray, task: str) -> Iterator[tuple[LevelModel, Walk]]:
         walks = {order: Walk(order, *hyper.shape[:2]) for order in {level.order for level in levels}}
@@ -174,13 +179,13 @@ def _known(y: np.ndarray, step: slice, coding: tables.Coding, means: np.ndarray)
     return y[step].ravel()
 
 
-def _bits(values: np.ndarray, coding: tables.Coding, frequencies: np.ndarray) -> np.ndarray:
+def _bits(values: np.ndarray, coding: tables.Coding, used: Tables) -> np.ndarray:
     """What the range coder spends on each value."""
     distance = (values >> coding.low_bits) - coding.centre
     excess = np.maximum(np.abs(distance) - tables.RADIUS, 0)
     symbols = np.where(excess, tables.ESCAPE, distance + tables.RADIUS)
     escape = np.where(excess, _ESCAPE_BITS + np.frexp(excess)[1] - 1, 0)
-    return tables.PRECISION - np.log2(frequencies[coding.row, symbols]) + escape + coding.low_bits
+    return used.bits[coding.row, symbols] + escape + coding.low_bits
 
 
 def _causal_kernel(level: LevelModel) -> np.ndarray:

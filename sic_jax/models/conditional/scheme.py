@@ -91,6 +91,7 @@ class SegmentationScheme(_TwoDecoders):
         yield from chunks
 
     def decode(self, base: bytes, chunks: Sequence[bytes], height: int, width: int) -> Latents:
+        self._coder.check_room(base, height, width)  # A large map is slow to read.
         side, rest = None, base
         if self.arch.conditional:
             side, rest = map_coding.unpack(base, *label_maps.reduced_size(height, width), self.arch.classes)

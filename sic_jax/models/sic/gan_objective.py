@@ -18,7 +18,7 @@ from sic_jax.errors import SicError
 from sic_jax.layers.spectral import STATISTICS
 from sic_jax.models.sic.architecture import SicArchitecture
 from sic_jax.models.sic.discriminator import Discriminator
-from sic_jax.models.sic.loss import level_at, lpips_network, picture_levels, sic_loss
+from sic_jax.models.sic.loss import level_at, loss_constants, picture_levels, sic_loss
 from sic_jax.models.sic.network import SicNetworks
 from sic_jax.models.sic.settings import GanSettings, LossSettings
 
@@ -38,7 +38,7 @@ class GanObjective:
         self._model = SicNetworks.of(parent.arch).module(parent.arch, dtype, settings.compute.remat)
         self._discriminator = Discriminator(parent.arch.levels, self._gan.widths, self._gan.condition_channels, dtype)
         frozen = {name: value for name, value in parent.params.items() if name != "g_s"}
-        self.constants = {"frozen": frozen, "lpips": lpips_network(settings.loss)}
+        self.constants = {"frozen": frozen} | loss_constants(settings.loss, parent.arch.levels)
         self.loss_metrics = loss_metrics(parent, **settings.loss.metric_weights)
         self.updates = [
             Update("generator", self._generator_loss, settings.optimizer),
@@ -89,7 +89,7 @@ class GanObjective:
             self._model,
             settings,
             params,
-            inputs.constants["lpips"],
+            inputs.constants,
             inputs.batch["pixels"],
             inputs.step,
             inputs.key,

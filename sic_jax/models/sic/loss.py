@@ -2,10 +2,11 @@
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from sic_jax import losses
 from sic_jax.contracts.architecture import Params
@@ -67,16 +68,18 @@ def forward(
     )
 
 
-def lpips_network(settings: LossSettings) -> backbones.Weights | None:
-    """AlexNet, which may have to be downloaded, if LPIPS is in the loss."""
-    return backbones.load_weights("alexnet") if any(settings.lpips_weights) else None
+def loss_constants(settings: LossSettings, levels: int) -> dict[str, Any]:
+    """AlexNet, which may have to be downloaded, if LPIPS is in the loss. And the weights: others need no compiling."""
+    constraints = {"synset": np.float32(settings.synset_weight), "detail": np.float32(settings.detail_weight)}
+    alexnet = backbones.load_weights("alexnet") if any(settings.lpips_weights) else None
+    return {"lpips": alexnet, "weights": settings.weights(levels) | constraints}
 
 
 def sic_loss(
     model: Sic,
     settings: LossSettings,
     params: Params,
-    lpips_weights: backbones.Weights | None,
+    constants: dict[str, Any],
     pixels: jax.Array,
     step: jax.Array,
     key: jax.Array,
@@ -91,8 +94,8 @@ def sic_loss(
     with_top = needs_top or settings.decodes_top
     members = jnp.stack([levels] * samples + [jnp.full_like(levels, top)] * with_top, axis=1)
     out = forward(model, settings, params, pixels, members, key)
-    errors = _errors(settings, lpips_weights, pixels, out.pictures, jax.random.fold_in(key, 1))
-    weights = {name: jnp.asarray(row) for name, row in settings.weights(top).items()}
+    errors = _errors(settings, constants["lpips"], pixels, out.pictures, jax.random.fold_in(key, 1))
+    weights = {name: jnp.asarray(row) for name, row in constants["weights"].items()}
     rates = out.z_rate + jnp.cumsum(out.level_rates)
 
     def tradeoff(at: jax.Array, rate_at: jax.Array, members: slice) -> tuple[jax.Array, dict[str, jax.Array]]:
@@ -115,7 +118,7 @@ def sic_loss(
         again = over_members(lambda pictures: net.analyse_again(pictures, rows), out.pictures)
         both = idempotence(again, out.latents, model.sent(members).reshape(*members.shape, -1))
         terms["synset"], terms["detail"] = (jnp.where(step < settings.balance_steps, 0, term) for term in both)
-        loss += settings.synset_weight * terms["synset"] + settings.detail_weight * terms["detail"]
+        loss += losses.weighted_sum({name: terms[name] for name in ("synset", "detail")}, weights)
     if model.arch.sampler == "gaussian":
         # Nothing else makes h_s's own scale mean anything: in the paper it is only a feature.
         terms["hyper_bpp_estimate"] = out.hyper_rate

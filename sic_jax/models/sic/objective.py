@@ -23,7 +23,7 @@ from sic_jax.losses.regularizer import settings as regularizer_settings
 from sic_jax.losses.regularizer.term import Regularizer
 from sic_jax.models.sic.architecture import AUTHORS_CONVENTIONS, SicArchitecture
 from sic_jax.models.sic.linear_path import principal_start
-from sic_jax.models.sic.loss import lpips_network, sic_loss
+from sic_jax.models.sic.loss import loss_constants, sic_loss
 from sic_jax.models.sic.network import SicNetworks
 from sic_jax.models.sic.refining_start import refining_start
 from sic_jax.models.sic.settings import LossSettings
@@ -47,7 +47,7 @@ class SicObjective:
         self._networks = SicNetworks.of(self._arch)
         self._model = self._networks.module(self._arch, dtype, settings.compute.remat)
         self._regularizer = Regularizer(settings.regularizer, settings.regularizer_optimizer, True, dtype)
-        self.constants = {"lpips": lpips_network(settings.loss), "regularizer": self._regularizer.weight}
+        self.constants = loss_constants(settings.loss, self._arch.levels) | {"regularizer": self._regularizer.weight}
         self.loss_metrics = loss_metrics(parent, **settings.loss.metric_weights)
         decays = (lambda path: path[-1] == "kernel") if self._arch.refines else None
         self.updates = [Update("codec", self._loss, settings.optimizer, decays=decays), *self._regularizer.updates]
@@ -77,7 +77,7 @@ class SicObjective:
             self._model,
             settings,
             weights.params,
-            inputs.constants["lpips"],
+            inputs.constants,
             pixels,
             inputs.step,
             inputs.key,

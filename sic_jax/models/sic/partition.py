@@ -12,6 +12,7 @@ FIXED_CHANNELS = 4
 MEANS = 3
 # The bins of a step that is a third as large nest in the earlier ones.
 REFINEMENT = 3
+_MEANS_STEP = 0.5
 # How much sooner brightness is sent than the two opponent colours, as a ratio of frequencies.
 _COLOUR_DELAY = np.array([1, 2.6, 4.2])
 
@@ -40,7 +41,7 @@ def partition(groups: tuple[int, ...], period: int) -> Partition:
 
     The means start at a finer step, so that level 1 has the right colours, and come back once, in the middle level.
     """
-    means = [(index, 0, 1 / REFINEMENT) for index in range(MEANS)]
+    means = [(index, 0, _MEANS_STEP) for index in range(MEANS)]
     levels: list[list[tuple[int, int, float]]] = []
     count = MEANS
     for level, group in enumerate(groups):

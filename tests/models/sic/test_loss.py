@@ -98,8 +98,11 @@ def test_the_loss_and_its_gradient_are_the_papers_in_every_phase(monkeypatch):
     monkeypatch.setattr(terms, "lpips_distance", lambda weights, a, b: jnp.mean((a[0] - b[0]) ** 4, axis=(-3, -2, -1)))
     monkeypatch.setattr(terms.ssimulacra, "weighted_error", lambda a, b: jnp.mean(jnp.exp(b - a), axis=(1, 2, 3)))
 
+    monkeypatch.setattr(backbones, "load_weights", lambda name: {})
+    constants = loss.loss_constants(SETTINGS, 3)
+
     def ours(params, step):
-        value, found, out = sic_loss(Matrices(AUTHORS), SETTINGS, params, {}, PIXELS, step, KEY)
+        value, found, out = sic_loss(Matrices(AUTHORS), SETTINGS, params, constants, PIXELS, step, KEY)
         return value, (found["level"], out.pictures)
 
     def uniform(key, channels, limit):
@@ -135,7 +138,7 @@ def test_gradients_reach_every_parameter(arch, unused):
     params, pixels = random_params(arch), np.random.default_rng(0).random((2, 32, 48, 3), np.float32)
     settings = dataclasses.replace(SETTINGS, **{unused: (0.0,)})
     slope = jax.grad(lambda p, weights, step: sic_loss(Sic(arch), settings, p, weights, pixels, step, KEY)[0])
-    grads = compilation.jit(slope, quick=True)(params, loss.lpips_network(settings), 7)
+    grads = compilation.jit(slope, quick=True)(params, loss.loss_constants(settings, arch.levels), 7)
     for path, grad in jax.tree.leaves_with_path(jax.device_get(grads)):
         assert np.isfinite(grad).all(), path
         assert grad.any(), path
