@@ -5,7 +5,7 @@ import itertools
 
 import numpy as np
 
-BORN, LONGER, SECOND, LATER = range(4)
+SIGNIFICANCE, PREFIX, FIRST_REFINEMENT, LATER_REFINEMENT = range(4)
 F = np.array([(-16, -11, -5)[k % 3] for k in range(192)])
 R = np.array([40 if k < 3 else 32 if k < 20 else 24 for k in range(192)])
 
@@ -17,14 +17,14 @@ def place(r, c):
     return 16 * (np.arange(13) == 12)
 
 
-def answer(decoder, f, g=1):
+def decision(decoder, f, g=1):
     return decoder.symbol([0, 2**24 - int(f), 2**24 - int(g), 2**24])
 
 
 class SecondPasses:
-    def __init__(self, arch, tensors, h, w, grain):
+    def __init__(self, arch, tensors, h, w, activity):
         self.arch, self.tensors, self.blocks = arch, tensors, list(np.ndindex(2 * h, 2 * w))
-        self.grain = grain
+        self.activity = activity
         self.s = np.full((2 * h, 2 * w, 192), 17)
         self.m, self.sign = np.zeros_like(self.s), np.ones_like(self.s)
 
@@ -37,7 +37,7 @@ class SecondPasses:
         return (self.sign * self.m * 2**self.s).reshape(h, 2, w, 2, -1).swapaxes(1, 2).reshape(h, w, -1)
 
     def given(self, r, c):
-        return np.append(place(r, c), 8 * self.grain[r >> 2, c >> 2])
+        return np.append(place(r, c), 8 * self.activity[r >> 2, c >> 2])
 
     def layer(self, name, p, x):
         weight, bias, shift = (self.tensors[f"{name}/{part}"] for part in ("weight", "bias", "shift"))
@@ -71,30 +71,30 @@ class SecondPasses:
                     for index in range(self.arch["context_depth"]):
                         x = self.layer(f"flags_mix_{index}", p, x)
                     e = self.layer("flags_output", p, np.append(self.given(r, c), x)) - 32 - 12 * (a[r, c] - usual)
-                    asked = [k for k in range(self.arch["channels"][p]) if a[r, c][k] < self.s[r, c, k]]
-                    batches.setdefault(r // 16, []).append({(r, c, k): (a[r, c][k], e[k]) for k in asked})
+                    coded = [k for k in range(self.arch["channels"][p]) if a[r, c][k] < self.s[r, c, k]]
+                    batches.setdefault(r // 16, []).append({(r, c, k): (a[r, c][k], e[k]) for k in coded})
             for blocks in batches.values():
-                self.answers(decoder, self.still_asked(decoder, blocks))
+                self.decisions(decoder, self.still_coded(decoder, blocks))
 
-    def still_asked(self, decoder, blocks):
-        quiet, raised = (np.sum(self.tensors["frequencies"][BORN] < limit) for limit in (2**14, 2**19))
-        asked = {}
-        for block, yes in zip(blocks, [answer(decoder, 2**14) for _ in blocks], strict=True):
+    def still_coded(self, decoder, blocks):
+        skipped, raised = (np.sum(self.tensors["frequencies"][SIGNIFICANCE] < limit) for limit in (2**14, 2**19))
+        coded = {}
+        for block, yes in zip(blocks, [decision(decoder, 2**14) for _ in blocks], strict=True):
             for i, (a, e) in block.items():
-                if self.m[i] or e >= quiet:
-                    asked[i] = a, e
+                if self.m[i] or e >= skipped:
+                    coded[i] = a, e
                 elif yes:
-                    asked[i] = a, raised
+                    coded[i] = a, raised
                 else:
                     self.s[i] = a
-        return asked
+        return coded
 
-    def answers(self, decoder, asked):
+    def decisions(self, decoder, coded):
         def frequency(kind, i):
-            return self.tensors["frequencies"][kind, min(max(asked[i][1], 0), 192)]
+            return self.tensors["frequencies"][kind, min(max(coded[i][1], 0), 192)]
 
         def next_bit(i, f):
-            self.m[i], self.s[i] = 2 * self.m[i] + (answer(decoder, f) > 0), self.s[i] - 1
+            self.m[i], self.s[i] = 2 * self.m[i] + (decision(decoder, f) > 0), self.s[i] - 1
 
         def grow(i, length, sign, may_go_on=True):
             if may_go_on and length < self.s[i]:
@@ -103,18 +103,18 @@ class SecondPasses:
                 self.m[i], self.s[i], self.sign[i] = 1, length - 1, sign
 
         growing = []
-        for i, (a, _) in asked.items():
+        for i, (a, _) in coded.items():
             if self.m[i]:
-                next_bit(i, frequency(SECOND if self.m[i] == 1 else LATER, i))
-            elif symbol := answer(decoder, frequency(BORN, i), frequency(BORN, i) >> 1):
+                next_bit(i, frequency(FIRST_REFINEMENT if self.m[i] == 1 else LATER_REFINEMENT, i))
+            elif symbol := decision(decoder, frequency(SIGNIFICANCE, i), frequency(SIGNIFICANCE, i) >> 1):
                 grow(i, a + 1, -1 if symbol == 2 else 1)
             else:
                 self.s[i] = a
         while growing:
             this_round, growing = growing, []
             for i, length, sign in this_round:
-                yes = answer(decoder, frequency(LONGER, i)) > 0
+                yes = decision(decoder, frequency(PREFIX, i)) > 0
                 grow(i, length + yes, sign, yes)
-        while this_round := [i for i, (a, _) in asked.items() if self.s[i] > a]:
+        while this_round := [i for i, (a, _) in coded.items() if self.s[i] > a]:
             for i in this_round:
                 next_bit(i, 2**23)

@@ -18,13 +18,13 @@ Size = Any
 
 @dataclasses.dataclass(frozen=True)
 class Value:
-    """`shape` is JAX's. ONNX convolves [B, C, H, W], and a map stays so, `turned`, until something needs otherwise."""
+    """`shape` is JAX's. ONNX convolves [B, C, H, W], and a map stays so, `nchw`, until something needs otherwise."""
 
     name: str
     shape: tuple[Size, ...]
     dtype: np.dtype
     fixed: bool = False  # Whether it follows from the weights alone, so that the runtime computes it once.
-    turned: bool = False
+    nchw: bool = False
 
 
 class Builder:
@@ -71,11 +71,11 @@ class Builder:
             shape = [size if is_number(size) else -1 for size in shape]
         return self.node("Reshape", name, self.sizes(shape), allowzero=int(0 in shape))
 
-    def laid_out(self, value: Value, turned: bool = False) -> str:
+    def laid_out(self, value: Value, nchw: bool = False) -> str:
         """The value with its channels first, or as JAX has it."""
-        if value.turned == turned or not value.shape:
+        if value.nchw == nchw or not value.shape:
             return value.name
-        return self.node("Transpose", value.name, perm=CHANNELS_FIRST if turned else CHANNELS_LAST)
+        return self.node("Transpose", value.name, perm=CHANNELS_FIRST if nchw else CHANNELS_LAST)
 
     def _evaluate(self, term: ast.expr) -> str:
         match term:

@@ -33,33 +33,33 @@ def apply(
         raise NotImplementedError(f"no graph for the operation {name}: add a rule to sic_jax/tracing/rules.py")
     fixed = all(value.fixed for value in inputs) and all(map(is_number, avals[0].shape)) and name != "dim_as_value"
     names = [found] if isinstance(found, str) else found
-    return [Value(each, aval.shape, aval.dtype, fixed, step.turned) for each, aval in zip(names, avals, strict=True)]
+    return [Value(each, aval.shape, aval.dtype, fixed, step.nchw) for each, aval in zip(names, avals, strict=True)]
 
 
 class _Step:
     """An equation's inputs. The way in which a rule asks for them decides its output's layout."""
 
     def __init__(self, graph: Builder, inputs: Sequence[Value], output: Any) -> None:
-        self._graph, self.inputs, self.output, self.turned = graph, inputs, output, False
+        self._graph, self.inputs, self.output, self.nchw = graph, inputs, output, False
 
     def plain(self) -> list[str]:
         return [self._graph.laid_out(value) for value in self.inputs]
 
     def alike(self) -> list[str]:
         """All with their channels first, if any has."""
-        self.turned = any(value.turned for value in self.inputs)
-        return [self._graph.laid_out(value, self.turned) for value in self.inputs]
+        self.nchw = any(value.nchw for value in self.inputs)
+        return [self._graph.laid_out(value, self.nchw) for value in self.inputs]
 
     def channels_first(self) -> str:
         """The first input."""
-        self.turned = True
+        self.nchw = True
         return self._graph.laid_out(self.inputs[0], True)
 
     def axis(self, axis: int) -> int:
-        return CHANNELS_LAST[axis] if self.turned else axis
+        return CHANNELS_LAST[axis] if self.nchw else axis
 
     def ordered(self, per_axis: Sequence[Any]) -> list[Any]:
-        return [per_axis[axis] for axis in CHANNELS_FIRST] if self.turned else list(per_axis)
+        return [per_axis[axis] for axis in CHANNELS_FIRST] if self.nchw else list(per_axis)
 
 
 _RULES: dict[str, Callable[..., Any]] = {}
@@ -238,7 +238,7 @@ def _pad(graph: Builder, step: _Step, padding_config: Any, **_: Any) -> str:
 def _dot_general(graph: Builder, step: _Step, dimension_numbers: Any, **_: Any) -> str:
     (first, second), (summed, shared) = step.inputs, dimension_numbers
     by_matrix = len(second.shape) == 2 and dimension_numbers == (((len(first.shape) - 1,), (0,)), ((), ()))
-    if by_matrix and first.turned and second.fixed:
+    if by_matrix and first.nchw and second.fixed:
         kernel = graph.reshape(graph.node("Transpose", second.name), (*second.shape[::-1], 1, 1))
         return graph.node("Conv", step.channels_first(), kernel)
     if by_matrix:
@@ -318,7 +318,7 @@ def _rectify(graph: Builder, step: _Step, slope: float, **_: Any) -> str:
 @_rule
 def _clip(graph: Builder, step: _Step, low: float, high: float, **_: Any) -> str:
     (x,), channels = step.alike(), step.output.shape[-1]
-    if step.turned and graph.producer(x) == "Reshape":
+    if step.nchw and graph.producer(x) == "Reshape":
         # ONNX Runtime keeps maps in its fast blocked layout only if a clip can join a convolution.
         x = graph.node("Conv", x, graph.constant(np.ones((channels, 1, 1, 1)), np.float32), group=channels)
     return graph.node("Clip", x, *(graph.constant(bound, step.output.dtype) for bound in (low, high)))

@@ -1,7 +1,7 @@
 """Lossless coding of a map of classes with an adaptive context model (docs/format.md).
 
-A class nearly always repeats a neighbour's. So each position answers "is it this neighbour's?" for each different
-neighbour in turn, and how often each answer was given is counted for each pattern of equal neighbours.
+A class nearly always repeats a neighbour's. So each position decides "is it this neighbour's?" for each different
+neighbour in turn, and how often each way was taken is counted for each pattern of equal neighbours.
 """
 
 import functools
@@ -22,23 +22,23 @@ _SPARE = (1 << PRECISION) - 2
 # Probabilities are rounded to this many steps, so that the coder's tables can be built once.
 _STEPS = 4096
 
-# Settles one question, given the chance of a yes in steps and, when encoding, the answer.
+# Settles one binary decision, given the chance of a yes in steps and, when encoding, its value.
 Decide = Callable[[int, bool], bool]
 
 
 def pack(labels: np.ndarray, classes: int) -> bytes:
     """uint8 [h, w] to the number of words that follow, and the words."""
     chances: list[int] = []
-    answers: list[bool] = []
+    decisions: list[bool] = []
 
-    def decide(chance: int, answer: bool) -> bool:
+    def decide(chance: int, decision: bool) -> bool:
         chances.append(chance)
-        answers.append(answer)
-        return answer
+        decisions.append(decision)
+        return decision
 
     _walk(labels.tolist(), classes, decide)
     encoder = coder.RangeEncoder()
-    encoder.encode(np.array(answers, np.int32), coder.Categorical(perfect=False), _weights(np.array(chances)))
+    encoder.encode(np.array(decisions, np.int32), coder.Categorical(perfect=False), _weights(np.array(chances)))
     words = encoder.get_compressed().astype(_WORD)
     return _LENGTH.pack(len(words)) + words.tobytes()
 
@@ -49,16 +49,16 @@ def unpack(data: bytes, height: int, width: int, classes: int) -> tuple[np.ndarr
     if end > len(data):
         raise _damaged()
     decoder = coder.RangeDecoder(np.frombuffer(data[_LENGTH.size : end], _WORD).astype(np.uint32))
-    # As in `range_coding.Decoder`, the answers may take no more bits than there are.
+    # As in `range_coding.Decoder`, the decisions may take no more bits than there are.
     bits_left = 8.0 * (end - _LENGTH.size) + 1
 
     def decide(chance: int, _: bool) -> bool:
         nonlocal bits_left
         table, bits = _table(chance)
-        bits_left -= bits[answer := decoder.decode(table)]
+        bits_left -= bits[decision := decoder.decode(table)]
         if bits_left < 0:
             raise _damaged()
-        return bool(answer)
+        return bool(decision)
 
     rows = [[0] * width for _ in range(height)]
     try:
@@ -69,14 +69,14 @@ def unpack(data: bytes, height: int, width: int, classes: int) -> tuple[np.ndarr
 
 
 def _walk(rows: list[list[int]], classes: int, decide: Decide) -> None:
-    """Asks every question in order, and writes each position's class into `rows`."""
+    """Takes every decision in order, and writes each position's class into `rows`."""
     counts: defaultdict[tuple[object, ...], list[int]] = defaultdict(lambda: [1, 1])
 
-    def ask(context: tuple[object, ...], answer: bool) -> bool:
+    def code(context: tuple[object, ...], decision: bool) -> bool:
         seen = counts[context]
-        answer = decide(max(_STEPS * seen[1] // (seen[0] + seen[1]), 1), answer)
-        seen[answer] += 2
-        return answer
+        decision = decide(max(_STEPS * seen[1] // (seen[0] + seen[1]), 1), decision)
+        seen[decision] += 2
+        return decision
 
     for r, row in enumerate(rows):
         above = rows[r - 1]
@@ -87,13 +87,13 @@ def _walk(rows: list[list[int]], classes: int, decide: Decide) -> None:
             north_west = above[c - 1] if r and c else north
             pattern = (west == north, north == north_east, west == north_west, north == north_west)
             for rank, candidate in enumerate(dict.fromkeys((west, north, north_east))):
-                if ask((pattern, rank), value == candidate):
+                if code((pattern, rank), value == candidate):
                     row[c] = candidate
                     break
             else:
                 node = 1  # The class's bits, highest first, each in the context of those before it.
                 for shift in reversed(range(bits := (classes - 1).bit_length())):
-                    node = 2 * node + ask((node,), bool(value >> shift & 1))
+                    node = 2 * node + code((node,), bool(value >> shift & 1))
                 row[c] = node - (1 << bits)
                 if row[c] >= classes:
                     raise _damaged()

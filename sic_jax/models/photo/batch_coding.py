@@ -1,4 +1,4 @@
-"""Writes and reads the answers to one batch of questions (docs/format.md).
+"""Writes and reads the binary decisions of one batch (docs/format.md).
 
 Integers are int32 [h, w, 192]. In the decoder's, the bits that are not known yet are zero.
 """
@@ -14,17 +14,17 @@ from sic_jax.coding.exact.fixed_point import bit_lengths
 from sic_jax.errors import SicError
 from sic_jax.models.photo import answers
 from sic_jax.models.photo.bands import CHANNELS
-from sic_jax.models.photo.passes import Batch, Knowledge
+from sic_jax.models.photo.passes import Batch, DecoderState
 
 _TOTAL = 1 << tables.PRECISION
-# A question is quiet if a yes is rarer than the first. After a surprise, it is about as likely as the second.
-_QUIET, _RAISED = _TOTAL >> 10, _TOTAL >> 5
+# A coefficient is skipped if a yes is rarer than the first. In a coded block, that is about as likely as the second.
+_SKIPPED, _RAISED = _TOTAL >> 10, _TOTAL >> 5
 
 # Gives the symbols under some tables, or as many as there are. It is also told their coefficients' flat places.
 _Read = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
-class _Questions(NamedTuple):
+class _Coded(NamedTuple):
     """Each array has an entry for each coefficient that has a symbol."""
 
     where: np.ndarray  # Its flat place.
@@ -34,30 +34,30 @@ class _Questions(NamedTuple):
 
 
 class BatchCoder:
-    """Four questions in five are quiet. One flag for each block says whether any of those has a yes: a surprise."""
+    """Four coefficients in five are skipped. A coded-block flag says whether any of those is significant after all."""
 
     def __init__(self, frequencies: np.ndarray) -> None:
         if frequencies.min() < 2 or frequencies.max() > _TOTAL - 2:
             raise SicError("the model's tables for flags are not probability distributions")
         # The symbols are no, yes, and yes with a negative sign. Where there is no sign, the third means yes.
-        yes = np.append(frequencies.astype(np.int64), [_TOTAL // 2, _QUIET])
+        yes = np.append(frequencies.astype(np.int64), [_TOTAL // 2, _SKIPPED])
         negative = np.where(np.arange(len(yes)) // answers.SCALES == answers.BORN, yes // 2, 1)
         self.tables = Tables(np.stack([_TOTAL - yes, yes - negative, negative], axis=1))
-        self._quiet, self._raised = (int(np.sum(frequencies[answers.BORN] < each)) for each in (_QUIET, _RAISED))
+        self._skipped, self._raised = (int(np.sum(frequencies[answers.BORN] < each)) for each in (_SKIPPED, _RAISED))
 
     def write(
-        self, encoder: Encoder, known: Knowledge, integers: np.ndarray, lengths: np.ndarray, batch: Batch
+        self, encoder: Encoder, state: DecoderState, integers: np.ndarray, lengths: np.ndarray, batch: Batch
     ) -> None:
         """`lengths` are the integers' numbers of bits."""
-        quiet = self._find_quiet(known, batch)
-        reached = lengths.reshape(-1, CHANNELS)[batch.blocks, : quiet.shape[1]] > batch.after
-        encoder.write_flags(surprised := (quiet & reached).any(axis=1), np.full(len(quiet), answers.SURPRISE))
-        _write(encoder, known, integers, self._questions(known, batch, quiet, surprised))
+        skipped = self._find_skipped(state, batch)
+        reached = lengths.reshape(-1, CHANNELS)[batch.blocks, : skipped.shape[1]] > batch.after
+        encoder.write_flags(flagged := (skipped & reached).any(axis=1), np.full(len(skipped), answers.SURPRISE))
+        _write(encoder, state, integers, self._coded(state, batch, skipped, flagged))
 
     def read(
         self,
         decoder: Decoder | StartDecoder,
-        known: Knowledge,
+        state: DecoderState,
         integers: np.ndarray,
         batch: Batch,
         bits: np.ndarray | None = None,
@@ -73,57 +73,57 @@ class BatchCoder:
                 np.add.at(bits.reshape(-1), where[:count] // CHANNELS, self.tables.bits[rows[:count], symbols])
             return symbols
 
-        surprised = read(np.full(len(batch.blocks), answers.SURPRISE), CHANNELS * batch.blocks) > 0
-        if len(surprised) == len(batch.blocks):
-            _read(read, known, integers, self._questions(known, batch, self._find_quiet(known, batch), surprised))
+        flagged = read(np.full(len(batch.blocks), answers.SURPRISE), CHANNELS * batch.blocks) > 0
+        if len(flagged) == len(batch.blocks):
+            _read(read, state, integers, self._coded(state, batch, self._find_skipped(state, batch), flagged))
 
-    def _find_quiet(self, known: Knowledge, batch: Batch) -> np.ndarray:
-        zero = known.may_be_zero(batch.blocks, batch.after.shape[1])
-        return (batch.after < batch.before) & (batch.scales < self._quiet) & zero
+    def _find_skipped(self, state: DecoderState, batch: Batch) -> np.ndarray:
+        zero = state.may_be_zero(batch.blocks, batch.after.shape[1])
+        return (batch.after < batch.before) & (batch.scales < self._skipped) & zero
 
-    def _questions(self, known: Knowledge, batch: Batch, quiet: np.ndarray, surprised: np.ndarray) -> _Questions:
-        """Notes a no for the quiet questions of the blocks that are not surprised, and lists all others."""
-        (blocks, before, after, scales), channels, chosen = batch, quiet.shape[1], np.flatnonzero(surprised)
-        scales[chosen] = np.where(quiet[chosen], self._raised, scales[chosen])
-        quiet[chosen] = False
-        before += (after - before) * quiet.view(np.int8)
-        known.shifts.reshape(-1, CHANNELS)[blocks, :channels] = before
+    def _coded(self, state: DecoderState, batch: Batch, skipped: np.ndarray, flagged: np.ndarray) -> _Coded:
+        """Notes a no for the skipped coefficients of the blocks that are not flagged, and lists all others."""
+        (blocks, before, after, scales), channels, chosen = batch, skipped.shape[1], np.flatnonzero(flagged)
+        scales[chosen] = np.where(skipped[chosen], self._raised, scales[chosen])
+        skipped[chosen] = False
+        before += (after - before) * skipped.view(np.int8)
+        state.shifts.reshape(-1, CHANNELS)[blocks, :channels] = before
         among = np.flatnonzero(after < before)
         where = among + (CHANNELS * blocks - channels * np.arange(len(blocks))).take(among // channels)
-        return _Questions(where, before.take(among), after.take(among), scales.take(among).clip(0, answers.SCALES - 1))
+        return _Coded(where, before.take(among), after.take(among), scales.take(among).clip(0, answers.SCALES - 1))
 
 
-def _write(encoder: Encoder, known: Knowledge, integers: np.ndarray, questions: _Questions) -> None:
-    where, before, after, scales = questions
+def _write(encoder: Encoder, state: DecoderState, integers: np.ndarray, coded: _Coded) -> None:
+    where, before, after, scales = coded
     values = integers.ravel().take(where)
     magnitudes = np.abs(values)
     symbols, rows = (magnitudes >> after > 0).view(np.int8), scales.copy()
     old = np.flatnonzero(magnitudes >> before)
     symbols[old] = 0
-    born = np.flatnonzero(symbols)
-    symbols[born] += values[born] < 0
+    significant = np.flatnonzero(symbols)
+    symbols[significant] += values[significant] < 0
     symbols[old] = magnitudes[old] >> before[old] - 1 & 1
     rows[old] += _refining(magnitudes[old] >> before[old])
     encoder.write_flags(symbols, rows)
 
-    lengths, shifts = bit_lengths(magnitudes[born]), after.copy()
-    growing, reached = born, after[born] + 1
+    lengths, shifts = bit_lengths(magnitudes[significant]), after.copy()
+    growing, reached = significant, after[significant] + 1
     while (room := reached < before[growing]).any():
         growing, reached = growing[room], reached[room]
-        encoder.write_flags(longer := magnitudes[growing] >> reached > 0, _longer(scales[growing]))
+        encoder.write_flags(longer := magnitudes[growing] >> reached > 0, _prefix(scales[growing]))
         growing, reached = growing[longer], reached[longer] + 1
-    shifts[born], shifts[old] = lengths - 1, before[old] - 1
+    shifts[significant], shifts[old] = lengths - 1, before[old] - 1
     coarse = np.flatnonzero(shifts > after)
     while len(coarse):
         shifts[coarse] -= 1
         encoder.write_flags(magnitudes[coarse] >> shifts[coarse] & 1, np.full(len(coarse), answers.PLAIN))
         coarse = coarse[shifts[coarse] > after[coarse]]
-    known.shifts.ravel()[where] = after
-    known.note_lengths(where[born], lengths)
+    state.shifts.ravel()[where] = after
+    state.note_lengths(where[significant], lengths)
 
 
-def _read(read: _Read, known: Knowledge, integers: np.ndarray, questions: _Questions) -> None:
-    where, before, after, scales = questions
+def _read(read: _Read, state: DecoderState, integers: np.ndarray, coded: _Coded) -> None:
+    where, before, after, scales = coded
     flat = integers.reshape(-1)
     values, rows = flat.take(where), scales.copy()
     old = np.flatnonzero(values)
@@ -135,29 +135,29 @@ def _read(read: _Read, known: Knowledge, integers: np.ndarray, questions: _Quest
     values[old] += np.sign(values[old]) * (symbols[old] > 0) << shifts[old]
     symbols[old] = 0
 
-    growing = born = np.flatnonzero(symbols)
+    growing = significant = np.flatnonzero(symbols)
     while len(growing := growing[shifts[growing] + 1 < before[growing]]):
-        longer = read(_longer(scales[growing]), where[growing])
+        longer = read(_prefix(scales[growing]), where[growing])
         unfinished = growing[len(longer) :]
         shifts[unfinished], symbols[unfinished] = before[unfinished], 0
         growing = growing[np.flatnonzero(longer)]
         shifts[growing] += 1
-    born = born[symbols[born] > 0]
-    values[born] = (3 - 2 * symbols[born]) << shifts[born]
-    known.note_lengths(where[born], shifts[born] + 1)
+    significant = significant[symbols[significant] > 0]
+    values[significant] = (3 - 2 * symbols[significant]) << shifts[significant]
+    state.note_lengths(where[significant], shifts[significant] + 1)
 
-    coarse = changed = np.sort(np.concatenate([old, born]))
+    coarse = changed = np.sort(np.concatenate([old, significant]))
     while len(coarse := coarse[shifts[coarse] > after[coarse]]):
         bits = read(np.full(len(coarse), answers.PLAIN), where[coarse])
         coarse = coarse[: len(bits)]
         shifts[coarse] -= 1
         values[coarse] += np.sign(values[coarse]) * (bits > 0) << shifts[coarse]
-    flat[where[changed]], known.shifts.ravel()[where] = values[changed], shifts
+    flat[where[changed]], state.shifts.ravel()[where] = values[changed], shifts
 
 
 def _refining(known_bits: np.ndarray) -> np.ndarray:
     return np.where(known_bits == 1, answers.SECOND, answers.LATER).astype(np.int16) * answers.SCALES
 
 
-def _longer(scales: np.ndarray) -> np.ndarray:
+def _prefix(scales: np.ndarray) -> np.ndarray:
     return scales + answers.LONGER * answers.SCALES

@@ -1,6 +1,6 @@
 """The bits that a picture's integers take under the coder's own tables, without coding them.
 
-Every question counts as if it had its own symbol, so what the flags for surprises change is left out.
+Every binary decision counts as if it had its own symbol, so what the coded-block flags change is left out.
 """
 
 import numpy as np
@@ -21,30 +21,30 @@ class Costs:
         self, arch: AdaptiveArchitecture, run: Run, frequencies: np.ndarray, grain_map: np.ndarray, level: int
     ) -> None:
         self._arch, self._run, self._grain_map, self._passes = arch, run, grain_map, arch.passes_of(level).stop
-        # By the kind of question, the answer and the scale.
+        # By the kind of decision, its value and the scale.
         self._bits = tables.PRECISION - np.log2(np.stack([(1 << tables.PRECISION) - frequencies, frequencies], axis=1))
 
     def __call__(self, integers: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each block's bits [h, w], and how many more each of `others` would take if it changed no later question."""
+        """Each block's bits [h, w], and how many more each of `others` would take if it changed no later decision."""
         size = integers.shape[0], integers.shape[1]
-        known, totals, more = passes.Knowledge(size, self._grain_map), np.zeros(size), np.zeros(integers.shape, "f4")
+        state, totals, more = passes.DecoderState(size, self._grain_map), np.zeros(size), np.zeros(integers.shape, "f4")
         with background() as start:
-            for blocks, before, after, scales in passes.batches(self._arch, self._run, start, known, self._passes):
+            for blocks, before, after, scales in passes.batches(self._arch, self._run, start, state, self._passes):
                 rows, channels = np.divmod(among := np.flatnonzero(after < before), after.shape[1])
                 where = CHANNELS * blocks[rows] + channels
-                questions = np.stack([before.take(among), after.take(among), scales.take(among)])
+                coded = np.stack([before.take(among), after.take(among), scales.take(among)])
                 magnitudes, other = (np.abs(each.take(where)) for each in (integers, others))
-                bits = self._of_answers(magnitudes, *questions)
+                bits = self._of_decisions(magnitudes, *coded)
                 totals.ravel()[blocks] += np.bincount(rows, bits, len(blocks))
                 moved = np.flatnonzero(other != magnitudes)
-                more.ravel()[where[moved]] += self._of_answers(other[moved], *questions[:, moved]) - bits[moved]
+                more.ravel()[where[moved]] += self._of_decisions(other[moved], *coded[:, moved]) - bits[moved]
 
-                known.shifts.ravel()[where] = questions[1]
-                nonzero = np.flatnonzero(magnitudes >> questions[1])
-                known.note_lengths(where[nonzero], bit_lengths(magnitudes[nonzero]))
+                state.shifts.ravel()[where] = coded[1]
+                nonzero = np.flatnonzero(magnitudes >> coded[1])
+                state.note_lengths(where[nonzero], bit_lengths(magnitudes[nonzero]))
         return totals, more
 
-    def _of_answers(
+    def _of_decisions(
         self, magnitudes: np.ndarray, before: np.ndarray, after: np.ndarray, scales: np.ndarray
     ) -> np.ndarray:
         table, scales = self._bits, scales.clip(0, answers.SCALES - 1)
@@ -52,7 +52,7 @@ class Costs:
         magnitudes, before, after, scales = (each.take(nonzero) for each in (magnitudes, before, after, scales))
         earlier, longer, more = magnitudes >> before, bit_lengths(magnitudes >> after) - 1, before - after - 1
         stop, go_on = table[answers.LONGER][:, scales]
-        born = table[answers.BORN, 1, scales] + 1 + longer * (go_on + 1) + (longer < more) * stop
+        significance = table[answers.BORN, 1, scales] + 1 + longer * (go_on + 1) + (longer < more) * stop
         refined = table[np.where(earlier == 1, answers.SECOND, answers.LATER), magnitudes >> before - 1 & 1, scales]
-        bits[nonzero] = np.where(earlier > 0, refined + more, born)
+        bits[nonzero] = np.where(earlier > 0, refined + more, significance)
         return bits

@@ -1,4 +1,4 @@
-"""What a file has said so far about each coefficient, and the questions that the next passes ask (docs/format.md)."""
+"""The decoder's state for each coefficient, and the batches that the next passes code (docs/format.md)."""
 
 import functools
 import itertools
@@ -20,7 +20,7 @@ _COLUMNS = 128
 _SLOPE = int(answers.SLOPE * answers.ONE)
 
 
-class Knowledge:
+class DecoderState:
     """For each coefficient [h, w, 192]: how many of its last bits are unknown, and its length unless it may be zero."""
 
     def __init__(self, size: tuple[int, int], grain_map: np.ndarray, rows: slice | None = None) -> None:
@@ -58,37 +58,38 @@ class Knowledge:
 
 
 class Batch(NamedTuple):
-    """The blocks of one colour in a strip. The arrays after the first are [N, C]."""
+    """The blocks of one colour of a checkerboard in a strip. The arrays after the first are [N, C]."""
 
     blocks: np.ndarray  # Their flat places.
     before: np.ndarray  # Each coefficient's shift.
-    after: np.ndarray  # The pass asks about it if this is lower.
+    after: np.ndarray  # The pass codes it if this is lower.
     scales: np.ndarray  # Its row among the tables of one kind, not yet limited to them.
 
 
-def batches(arch: AdaptiveArchitecture, run: Run, start: Start, known: Knowledge, passes: int) -> Iterator[Batch]:
-    """Yields each batch of the first passes. The caller notes the answers in `known` before it takes the next.
+def batches(arch: AdaptiveArchitecture, run: Run, start: Start, state: DecoderState, passes: int) -> Iterator[Batch]:
+    """Yields each batch of the first passes. The caller notes the decisions in `state` before it takes the next.
 
-    A strip's prediction for the next half-pass starts on another thread once the strip below it is answered.
+    A strip's prediction for the next half-pass starts on another thread once the strip below it is coded.
     """
-    height, width, _ = known.shifts.shape
+    height, width, _ = state.shifts.shape
     strips = _strips(height)
     waiting: dict[tuple[int, int], Callable[[], tuple[np.ndarray, np.ndarray]]] = {}
     targets: dict[int, np.ndarray] = {}
     halves = [np.flatnonzero(np.indices((_STRIP, width)).sum(axis=0) % 2 == half) for half in range(2)]
 
-    def predict(number: int, half: int, index: int, window: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        channels, inputs = arch.channels[number], _inputs(arch, number, window)
+    def predict(pass_index: int, half: int, index: int, window: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        channels, inputs = arch.channels[pass_index], _inputs(arch, pass_index, window)
         if not half:
-            targets[index] = _targets(arch, run, number, window, inputs)
-        scales = _joined([run(f"scales_{channels}", x, _int(number), _int(half)) for x in inputs]).reshape(-1, channels)
+            targets[index] = _targets(arch, run, pass_index, window, inputs)
+        parts = [run(f"scales_{channels}", x, _int(pass_index), _int(half)) for x in inputs]
+        scales = _joined(parts).reshape(-1, channels)
         after = targets[index].reshape(-1, channels).take(halves[half][: len(scales)], axis=0)
-        usual = (_SLOPE * _usual_shifts(arch, number).astype(np.int16)) + (answers.MIDDLE - answers.ZERO)
+        usual = (_SLOPE * _usual_shifts(arch, pass_index).astype(np.int16)) + (answers.MIDDLE - answers.ZERO)
         return after, after * np.int16(-_SLOPE) + scales + usual
 
     def begin(turn: int, index: int) -> None:
         if turn < 2 * passes:
-            window = known.window(strips[index], arch.channels[turn // 2])
+            window = state.window(strips[index], arch.channels[turn // 2])
             waiting[turn, index] = start(predict, *divmod(turn, 2), index, window)
 
     for index in range(len(strips)):
@@ -96,18 +97,18 @@ def batches(arch: AdaptiveArchitecture, run: Run, start: Start, known: Knowledge
     for turn, (index, rows) in itertools.product(range(2 * passes), enumerate(strips)):
         after, scales = waiting.pop((turn, index))()
         blocks = rows.start * width + halves[turn % 2][: len(after)]
-        yield Batch(blocks, known.shifts.reshape(-1, CHANNELS)[blocks, : after.shape[1]], after, scales)
+        yield Batch(blocks, state.shifts.reshape(-1, CHANNELS)[blocks, : after.shape[1]], after, scales)
         for ready in range(max(index - 1, 0), index + (index == len(strips) - 1)):
             begin(turn + 1, ready)
 
 
 def first_batches(
     arch: AdaptiveArchitecture, run: Run, size: tuple[int, int], grain_map: np.ndarray
-) -> Iterator[tuple[Knowledge, Batch]]:
+) -> Iterator[tuple[DecoderState, Batch]]:
     """The first half-pass, whose strips do not depend on each other. Each comes with a state of its own."""
     for rows in _strips(size[0]):
-        known = Knowledge(size, grain_map, rows)
-        yield known, next(batches(arch, run, functools.partial, known, 1))
+        state = DecoderState(size, grain_map, rows)
+        yield state, next(batches(arch, run, functools.partial, state, 1))
 
 
 def count(arch: AdaptiveArchitecture, level: int, height: int) -> int:
@@ -117,42 +118,42 @@ def count(arch: AdaptiveArchitecture, level: int, height: int) -> int:
 
 def replay(arch: AdaptiveArchitecture, run: Run, lengths: np.ndarray, grain_map: np.ndarray, passes: int) -> np.ndarray:
     """The shifts after the first passes, from the lengths of integers that are known at least that well."""
-    known, strips = Knowledge(lengths.shape[:2], grain_map), _strips(len(lengths))
-    for number, channels in enumerate(arch.channels[:passes]):
+    state, strips = DecoderState(lengths.shape[:2], grain_map), _strips(len(lengths))
+    for pass_index, channels in enumerate(arch.channels[:passes]):
         for rows in strips:
-            shifts, window = known.shifts[rows, :, :channels], known.window(rows, channels)
-            np.minimum(shifts, _targets(arch, run, number, window, _inputs(arch, number, window)), out=shifts)
+            shifts, window = state.shifts[rows, :, :channels], state.window(rows, channels)
+            np.minimum(shifts, _targets(arch, run, pass_index, window, _inputs(arch, pass_index, window)), out=shifts)
         for rows in strips:
-            known.note_strip(rows, lengths[rows] * (lengths[rows] > known.shifts[rows]))
-    return known.shifts
+            state.note_strip(rows, lengths[rows] * (lengths[rows] > state.shifts[rows]))
+    return state.shifts
 
 
 def _as_read(lengths: np.ndarray) -> np.ndarray:
     return np.minimum(lengths, bands.LONGEST_READ).astype(np.uint8) * OCTAVE
 
 
-def _inputs(arch: AdaptiveArchitecture, number: int, window: list[np.ndarray]) -> list[np.ndarray]:
+def _inputs(arch: AdaptiveArchitecture, pass_index: int, window: list[np.ndarray]) -> list[np.ndarray]:
     """Places, grain and sizes, in sixteenths. Where a floor is negative, the subtraction wraps to the right byte."""
-    floors = np.pad(arch.steps[number] - bands.HEADROOM[: arch.channels[number]], (GIVEN, 0))
+    floors = np.pad(arch.steps[pass_index] - bands.HEADROOM[: arch.channels[pass_index]], (GIVEN, 0))
     return [
         np.maximum(x, floors.clip(0, 255).astype(np.uint8)) - floors.clip(None, 255).astype(np.uint8) for x in window
     ]
 
 
 def _targets(
-    arch: AdaptiveArchitecture, run: Run, number: int, window: list[np.ndarray], inputs: list[np.ndarray]
+    arch: AdaptiveArchitecture, run: Run, pass_index: int, window: list[np.ndarray], inputs: list[np.ndarray]
 ) -> np.ndarray:
-    """int8 [rows, w, C]: the shifts that the policy wants."""
+    """int8 [rows, w, C]: the shifts that the adaptive quantiser wants."""
     parts = []
     for read, x in zip(window, inputs, strict=True):
-        if_zero, if_known = run(f"policy_{arch.channels[number]}", x, _int(number))
+        if_zero, if_known = run(f"policy_{arch.channels[pass_index]}", x, _int(pass_index))
         parts.append(if_zero + (if_known - if_zero) * (read[1:-1, 1:-1, GIVEN:] > 0).view(np.uint8))
     octaves = np.minimum(_joined(parts), bands.FINER + bands.COARSER).view(np.int8)
-    return np.maximum(octaves + (_usual_shifts(arch, number) - bands.FINER), 0)
+    return np.maximum(octaves + (_usual_shifts(arch, pass_index) - bands.FINER), 0)
 
 
-def _usual_shifts(arch: AdaptiveArchitecture, number: int) -> np.ndarray:
-    return np.ceil(arch.usual_shifts[number, : arch.channels[number]]).astype(np.int8)
+def _usual_shifts(arch: AdaptiveArchitecture, pass_index: int) -> np.ndarray:
+    return np.ceil(arch.usual_shifts[pass_index, : arch.channels[pass_index]]).astype(np.int8)
 
 
 def _strips(height: int) -> list[slice]:

@@ -24,7 +24,7 @@ from sic_jax.models.photo import answers, bands, dropped_biases, grain, passes
 from sic_jax.models.photo.architecture import AdaptiveArchitecture
 from sic_jax.models.photo.batch_coding import BatchCoder
 from sic_jax.models.photo.coefficients import centroids, lengths_of, split_means
-from sic_jax.models.photo.passes import Knowledge
+from sic_jax.models.photo.passes import DecoderState
 from sic_jax.models.photo.search import Search
 from sic_jax.pictures import images
 
@@ -69,14 +69,14 @@ class AdaptiveScheme(Scheme):
         return self._chunks(integers, lengths_of(integers), grain_map)
 
     def _chunks(self, integers: np.ndarray, lengths: np.ndarray, grain_map: np.ndarray) -> Iterator[bytes]:
-        known = Knowledge(integers.shape[:2], grain_map)
+        state = DecoderState(integers.shape[:2], grain_map)
         yield map_coding.pack(grain_map[..., 0], grain.CLASSES)
         with background() as start:
-            batches = passes.batches(self.arch, self.run, start, known, self.arch.passes)
+            batches = passes.batches(self.arch, self.run, start, state, self.arch.passes)
             for level in progress.track(range(1, self.arch.levels + 1), "Writing levels"):
                 encoder = Encoder(self._coder.tables)
                 for batch in itertools.islice(batches, passes.count(self.arch, level, len(integers))):
-                    self._coder.write(encoder, known, integers, lengths, batch)
+                    self._coder.write(encoder, state, integers, lengths, batch)
                 yield encoder.finish()
 
     def integers(self, rgb: np.ndarray) -> np.ndarray:
@@ -116,20 +116,20 @@ class AdaptiveScheme(Scheme):
         grain_map = classes[..., None].copy()
         if rows * columns > max(_PROBED_BLOCKS, 8 * len(chunks[0])):
             self._probe(chunks[0], grain_map, rows, columns)
-        known = Knowledge((rows, columns), grain_map)
-        integers, every = np.zeros(known.shifts.shape, np.int32), [*chunks, *filter(None, [start])]
+        state = DecoderState((rows, columns), grain_map)
+        integers, every = np.zeros(state.shifts.shape, np.int32), [*chunks, *filter(None, [start])]
         with background() as begin:
-            batches = passes.batches(self.arch, self.run, begin, known, self.arch.passes_of(len(every)).stop)
+            batches = passes.batches(self.arch, self.run, begin, state, self.arch.passes_of(len(every)).stop)
             for level, chunk in enumerate(progress.track(every, "Reading levels"), 1):
                 decoder = (Decoder if level <= len(chunks) else StartDecoder)(self._coder.tables, chunk)
                 for batch in itertools.islice(batches, passes.count(self.arch, level, len(integers))):
-                    self._coder.read(decoder, known, integers, batch, bits)
+                    self._coder.read(decoder, state, integers, batch, bits)
                     if isinstance(decoder, StartDecoder) and decoder.ended:
                         break
                 if isinstance(decoder, Decoder):
                     decoder.finish()
         total = 8 * sum(map(len, (base, *every)))
-        return AdaptiveLatents(integers, integers, total, shifts=known.shifts, level=len(chunks), grain_map=grain_map)
+        return AdaptiveLatents(integers, integers, total, shifts=state.shifts, level=len(chunks), grain_map=grain_map)
 
     def miscomputed_tensors(self) -> Iterator[dict[str, np.ndarray]]:
         return dropped_biases.variants(self.tensors)
@@ -137,18 +137,18 @@ class AdaptiveScheme(Scheme):
     def _probe(self, chunk: bytes, grain_map: np.ndarray, rows: int, columns: int) -> None:
         """Reads the first half-pass a strip at a time, so that a false size is found before its memory is taken."""
         decoder = Decoder(self._coder.tables, chunk)
-        for known, batch in passes.first_batches(self.arch, self.run, (rows, columns), grain_map):
-            self._coder.read(decoder, known, np.zeros(known.shifts.shape, np.int32), batch)
+        for state, batch in passes.first_batches(self.arch, self.run, (rows, columns), grain_map):
+            self._coder.read(decoder, state, np.zeros(state.shifts.shape, np.int32), batch)
 
     def render(self, latents: Latents, wanted: Rendering) -> np.ndarray:
         assert isinstance(latents, AdaptiveLatents)
-        shifts, number = self._shifts_at(latents, wanted.level), self.arch.passes_of(wanted.level)[-1]
+        shifts, pass_index = self._shifts_at(latents, wanted.level), self.arch.passes_of(wanted.level)[-1]
 
         def transform(*maps: np.ndarray) -> np.ndarray:
             means, places, grains, integers, shifts = maps
             values, lengths = centroids(integers, shifts)
             values[..., :MEANS] = means
-            known = lengths, shifts, grains, np.array(number, np.int32)
+            known = lengths, shifts, grains, np.array(pass_index, np.int32)
             if not wanted.realism:
                 return images.to_uint8(self.run("paint", values, *known))
             noise = uniform_noise(wanted.seed, places[:, 0, 0], places[0, :, 1], BLOCK**2)

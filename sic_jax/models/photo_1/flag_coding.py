@@ -86,8 +86,8 @@ class FlagCoder:
                 decoder = Decoder(self._tables, chunk)
                 for rows in strips:
                     read = self._reader(decoder, level, None if bits is None else bits[rows])
-                    born = _read(read, level, integers[rows], predictor.take(level.number, rows))
-                    predictor.note(rows, born, integers[rows].ravel()[born])
+                    significant = _read(read, level, integers[rows], predictor.take(level.number, rows))
+                    predictor.note(rows, significant, integers[rows].ravel()[significant])
                     if following:  # A row's prediction reads the row below it too.
                         last = rows.stop - (rows.stop < len(integers))
                         predictor.start(following.number, slice(max(rows.start - 1, 0), last))
@@ -119,8 +119,8 @@ def _write(encoder: Encoder, level: _Level, coded: np.ndarray, first: np.ndarray
     places = np.flatnonzero(grows)
     values, channel = coded.ravel()[places], places % len(level.channels)
     magnitudes, entering = np.abs(values) >> level.shifts[channel], level.entering[channel]
-    born = entering | (magnitudes == 1)
-    _write_plain(encoder, values[born] < 0)
+    significant = entering | (magnitudes == 1)
+    _write_plain(encoder, values[significant] < 0)
 
     # An entering coefficient may be of any size: first its length in bits, then those bits from the top.
     places, longer = places[entering], [magnitudes[entering]]
@@ -149,8 +149,8 @@ def _read(
     position, channel = np.divmod(among_coded, len(level.channels))
     flat, places = integers.reshape(-1), position * integers.shape[2] + level.channels[channel]
     signs, magnitudes = np.sign(flat[places]), np.ones(len(places), np.int32)
-    born = np.flatnonzero(signs == 0)
-    signs[born] = 1 - 2 * read(np.full(len(born), EVEN), among_coded[born])
+    significant = np.flatnonzero(signs == 0)
+    signs[significant] = 1 - 2 * read(np.full(len(significant), EVEN), among_coded[significant])
 
     longer = [np.flatnonzero(level.entering[channel])]
     while len(longer[-1]) and len(longer) < LONGEST:
@@ -159,4 +159,4 @@ def _read(
     for members in longer[:0:-1]:
         magnitudes[members] = 2 * magnitudes[members] + read(np.full(len(members), EVEN), among_coded[members])
     flat[places] += signs * (magnitudes << level.shifts[channel])
-    return places[born]
+    return places[significant]

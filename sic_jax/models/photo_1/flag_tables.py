@@ -39,9 +39,9 @@ class Predictor:
         self._channels, self._waiting = channels, collections.defaultdict[int, collections.deque](collections.deque)
         self._repeat_edges(slice(0, height))
 
-    def note(self, rows: slice, born: np.ndarray, values: np.ndarray) -> None:
+    def note(self, rows: slice, significant: np.ndarray, values: np.ndarray) -> None:
         """Takes the integers that are no longer zero, at flat places within `rows`."""
-        position, channel = np.divmod(born, self._channels)
+        position, channel = np.divmod(significant, self._channels)
         row, column = np.divmod(position, self._inputs.shape[1] - 2)
         self._inputs[rows.start + 1 + row, 1 + column, channel] = bit_lengths(values)
         self._repeat_edges(rows)
