@@ -2,7 +2,9 @@
 
 Run it with the release's checkout as the current folder. What it wrote for a release must never be written again.
 
-    PYTHONPATH=. python PATH/TO/make_release_fixtures.py OUTPUT
+    PYTHONPATH=. python PATH/TO/make_release_fixtures.py OUTPUT [OBJECTIVE ...]
+
+To keep the repository small, a later release records only the objectives whose checkpoints are new.
 """
 
 import hashlib
@@ -25,6 +27,7 @@ COMMANDS = {
     "sic": ["--config=sic:tiny"],
     "sic_gan": ["--config=sic_gan:tiny", "--config.init_from=parent.safetensors"],
     "bitplane": ["--config=sic_bitplane:tiny"],
+    "adaptive": ["--config=sic_adaptive:tiny"],
     "baseline": ["--config=regularizer:tiny"],
     "label": ["--config=conditional_mnist:tiny"],
     "segmentation": ["--config=conditional_segmentation:tiny"],
@@ -66,5 +69,5 @@ if __name__ == "__main__":
     ]
     lines = [f"{json.dumps(spec)}: {json.dumps(config.load(spec).config.to_dict())}" for spec in specs]
     (output / "presets.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    runs = {objective: interrupted(objective, flags, output) for objective, flags in COMMANDS.items()}
+    runs = {objective: interrupted(objective, flags, output) for objective, flags in COMMANDS.items() if objective in (sys.argv[2:] or COMMANDS)}
     (output / "runs.json").write_text(json.dumps(runs, indent=1) + "\n")
