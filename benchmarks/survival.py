@@ -23,11 +23,10 @@ from typing import Any
 
 from benchmarks.bucket import Bucket
 from sic_jax.cli import app
-from sic_jax.codec import families
 from sic_jax.training import run, watchdog
 
 FLAGS = [
-    f"--config={Path(__file__).parent.parent}/tests/models/toy/config.py",
+    f"--config={Path(__file__).parent.parent}/tests/training/toy.py",
     *(f"--config.{key}" for key in ("model.channels=40", "optimizer.method=soap", "optimizer.ema_decay=0.9")),
     *(f"--config.{key}" for key in ("data.eval=", "log_every=1", "checkpoint_every=10", "checkpoint_minutes=0.1")),
     *(f"--config.{key}" for key in ("data.crop_size=32", "batch_size=4", "compute.quick_compile=true")),
@@ -61,7 +60,6 @@ def process(folder: Path, flags: list[str], devices: int, seed: str | None, step
         feed(self)
 
     watchdog.Watchdog.feed = count  # type: ignore[method-assign]
-    families.FAMILIES = [*families.FAMILIES, "tests.models.toy"]
     jax.config.update("jax_platforms", "cpu")
     jax.config.update("jax_num_cpu_devices", devices)
     with Bucket(folder, request).mounted():

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Codec", "SicError", "SicWarning", "run"]
 __version__ = "0.1.0"
-_SUBPACKAGES = ("data", "entropy", "evaluation", "layers", "losses", "metrics", "plugins")
+_SUBPACKAGES = ("data", "entropy", "evaluation", "layers", "losses", "metrics", "plugins", "training")
 
 
 def run(*arguments: object) -> None:

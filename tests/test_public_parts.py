@@ -12,16 +12,16 @@ import pytest
 
 import sic_jax
 from sic_jax import compilation, data, layers
-from sic_jax.entropy import coding
+from sic_jax.entropy import coding, float_form
 
 
-@pytest.mark.parametrize("module", [layers, data, coding])
+@pytest.mark.parametrize("module", [layers, data, coding, float_form])
 def test_the_docstrings_examples_hold(module):
     failed, attempted = doctest.testmod(module)
     assert (failed, attempted > 0) == (0, True)
 
 
-@pytest.mark.parametrize("package", ["layers", "entropy", "losses", "metrics", "data"])
+@pytest.mark.parametrize("package", ["layers", "entropy", "losses", "metrics", "data", "plugins"])
 def test_each_public_name_has_a_docstring(package):
     module = getattr(sic_jax, package)
     assert [name for name in getattr(module, "__all__", ()) if not inspect.getdoc(getattr(module, name))] == []

@@ -47,12 +47,6 @@ def add_force(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-f", "--force", action="store_true", help="replace an existing output")
 
 
-def add_skip_existing(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--skip-existing", action="store_true", help="skip what is done: an output that is no older than its input"
-    )
-
-
 def load_plugins(plugins: Sequence[str]) -> None:
     if plugins:
         from sic_jax.plugins import load

@@ -22,7 +22,7 @@ _KEY = "sic_jax"
 
 
 def to_bytes(model: Model) -> bytes:
-    tensors = {name: np.ascontiguousarray(value) for name, value in model.tensors.items()}
+    tensors = {name: np.asarray(value, order="C") for name, value in model.tensors.items()}
     architecture = dataclasses.asdict(model.arch)
     description = {
         "version": VERSION,

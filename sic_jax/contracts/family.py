@@ -3,7 +3,7 @@
 A plugin has imported JAX already, and gives the objects themselves.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from sic_jax.contracts.architecture import Architecture
@@ -14,7 +14,7 @@ class Kind(NamedTuple):
     """A kind of model file. One without a scheme is a judge: its program "judge" gives logits and features."""
 
     architecture: type[Architecture]
-    scheme: type[Scheme] | None
+    scheme: Callable[..., Scheme] | None
     networks: Any  # A subclass of `Networks`, or its name.
 
 

@@ -30,7 +30,7 @@ class Program(NamedTuple):
     exact: bool = False  # Whether every machine must give the same result, so that no accelerator may run it.
 
 
-def method(module: nn.Module, name: str, *inputs: str, part: str = "") -> Program:
+def method(module: nn.Module, name: str | Callable[..., Any], *inputs: str, part: str = "") -> Program:
     """A module's method for batches, as a program. With `part`, `params[part]` is the module's Flax variables."""
 
     def function(params: Params, exact: object, *arrays: jax.Array) -> Any:

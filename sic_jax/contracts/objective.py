@@ -59,7 +59,7 @@ class Update:
 class Objective(Protocol):
     updates: list[Update]
     constants: Tree  # Arrays that no update trains.
-    loss_metrics: tuple[str, ...]  # The evaluator's metrics that are terms of its loss.
+    loss_metrics: Any  # The evaluator's metrics that are terms of its loss, as a tuple, or None if unknown.
 
     def shapes(self) -> dict[str, Weights]:
         """Each network's weights as shapes and types."""

@@ -1,10 +1,12 @@
 """Entropy models, which give the bits of latents in training and their bytes in a file, and samplers of unsent ones.
 
-Start with `Hyperprior`. Its parts are here too, for a model of another shape.
+Start with `Hyperprior`. For any other design, extend `FloatEntropyModel`. `compress_gaussian` codes a plain array.
 """
 
+from sic_jax.entropy.coding import compress_gaussian, decompress_gaussian
 from sic_jax.entropy.context import EntropyParameters, MaskedContext
 from sic_jax.entropy.factorized import FactorizedPrior
+from sic_jax.entropy.float_form import FloatEntropyModel, Sender
 from sic_jax.entropy.gaussian import gaussian_bits, logistic_bits
 from sic_jax.entropy.hyperprior import Coded, Hyperprior
 from sic_jax.entropy.model import EntropyModel, Gaussian
@@ -15,6 +17,7 @@ __all__ = [
     "EntropyModel",
     "EntropyParameters",
     "FactorizedPrior",
+    "FloatEntropyModel",
     "Gaussian",
     "GaussianSampler",
     "Hyperprior",
@@ -22,7 +25,10 @@ __all__ = [
     "LearnedSampler",
     "MaskedContext",
     "Noise",
+    "Sender",
     "UniformSampler",
+    "compress_gaussian",
+    "decompress_gaussian",
     "gaussian_bits",
     "logistic_bits",
 ]

@@ -34,7 +34,7 @@ def compress_gaussian(values: ArrayLike, mean: ArrayLike, scale: ArrayLike) -> b
         array([ 0., -2.,  3.])
     """
     mean, scale = _parameters(mean, scale)
-    values = _floats(values, "values")
+    values = floats(values, "values")
     if values.shape != mean.shape:
         raise SicError(f"the values have the shape {values.shape}, and their means and scales {mean.shape}")
     return write_gaussian(integers(values - mean), scale)
@@ -101,14 +101,14 @@ def _tables() -> Tables:
 
 
 def _parameters(mean: ArrayLike, scale: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    mean, scale = _floats(mean, "means"), _floats(scale, "scales")
+    mean, scale = floats(mean, "means"), floats(scale, "scales")
     if mean.shape != scale.shape:
         raise SicError(f"the means have the shape {mean.shape}, and the scales {scale.shape}")
     return mean, scale
 
 
-def _floats(array: ArrayLike, name: str) -> np.ndarray:
-    """In at least 32 bits."""
+def floats(array: ArrayLike, name: str) -> np.ndarray:
+    """In at least 32 bits. `name` is for the message if any is not finite."""
     array = np.asarray(array)
     array = array.astype(np.result_type(array.dtype, np.float32), copy=False)
     if not np.isfinite(array).all():

@@ -6,6 +6,7 @@ and sizes, never code.
 """
 
 from sic_jax.plugins.loading import load
-from sic_jax.plugins.registry import register_variant
+from sic_jax.plugins.registry import register_codec, register_variant
+from sic_jax.plugins.transform_codec import TransformCodec
 
-__all__ = ["load", "register_variant"]
+__all__ = ["TransformCodec", "load", "register_codec", "register_variant"]

@@ -8,6 +8,7 @@ import contextlib
 import json
 import math
 import re
+import tempfile
 import time
 import warnings
 from collections.abc import Callable
@@ -83,7 +84,11 @@ class Logs:
         arrived = self._uploads.wait(_CLOSE_SECONDS)
         self._uploads.close()
         if not arrived:
-            warnings.warn(f"the last logs did not reach {self._workdir.path}", SicWarning, stacklevel=1)
+            # No later start could log these steps again, so they are kept on this machine.
+            with tempfile.NamedTemporaryFile(prefix="sic-metrics-", suffix=".jsonl", delete=False) as copy:
+                copy.writelines(self._lines)
+            message = f"the last logs did not reach {self._workdir.path}: copy {copy.name} to {self._workdir.metrics}"
+            warnings.warn(message, SicWarning, stacklevel=1)
             return
         with contextlib.suppress(Exception):  # They repeat what is joined, and the next start removes them.
             for piece in _pieces(self._workdir):

@@ -5,7 +5,7 @@ import functools
 import itertools
 import json
 import statistics
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -84,7 +84,7 @@ class Experiment:
             say(f"Scoring {name}")
             curves = functools.cache(functools.partial(self._curve, source, name, self.folder / f"results-{number}"))
             sweep = [self._compare(curves, alpha, step) for alpha in self._alphas for step in steps]
-            summary[name] = sweep[len(steps) - 1] | {"sweep": sweep}
+            summary[_public(name, summary)] = sweep[len(steps) - 1] | {"sweep": sweep}
         files.write_bytes(self.folder / "summary.json", json.dumps(summary, indent=1).encode())
         files.write_bytes(self.folder / "bd_rate.png", paired_plot.draw(summary))
         return summary
@@ -166,6 +166,12 @@ def spread(values: Sequence[float]) -> dict[str, float]:
     deviation = statistics.stdev(values)
     margin = float(stats.t.ppf(0.975, len(values) - 1)) * deviation / len(values) ** 0.5
     return {"mean": statistics.fmean(values), "deviation": deviation, "margin": margin}
+
+
+def _public(spec: str, taken: Collection[str]) -> str:
+    """A set's name in results, which are shared, so they hold no absolute path."""
+    name = Path(spec).name if Path(spec).is_absolute() else spec
+    return f"{name} ({len(taken) + 1})" if name in taken else name
 
 
 def _at_rate(settings: Settings, lmbda: float) -> Settings:

@@ -44,6 +44,8 @@ def train(
     data, validation = open_data(settings), open_validation(settings)
 
     params = {name: weights.params for name, weights in objective.shapes().items()}
+    overview = parameter_overview.get_parameter_overview(params, include_stats=False)
+    workdir.check_parameters(overview)
     say(
         f"Training {parameter_overview.count_parameters(params):,.0f} parameters on {len(data):,} pictures for "
         f"{settings.num_steps:,} steps."
@@ -61,7 +63,6 @@ def train(
             workdir.write_settings(settings)
             if preset:
                 workdir.write(workdir.preset, f"{preset}\n".encode())
-            overview = parameter_overview.get_parameter_overview(params, include_stats=False)
             workdir.write(workdir.parameters, f"{overview}\n".encode())
         if parent is not None and not step:
             workdir.write(workdir.parent_model, model_file.to_bytes(parent))

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -20,6 +21,8 @@ from sic_jax.errors import SicError
 from sic_jax.training.settings import Settings
 
 _ELSEWHERE = "choose another --workdir"
+# A name and its shape, in a row of parameters.txt.
+_PARAMETER = re.compile(r"^\| (\S+) +\| (\(.*?\))", re.MULTILINE)
 _PAUSES = (0.2, 1.0, 5.0)  # Seconds before each further try at a bucket.
 
 
@@ -132,6 +135,15 @@ class Workdir:
         if earlier is None or earlier.objective != settings.objective:
             return settings
         return families.recipe(settings.objective).continued(settings, earlier, self.latest_step())
+
+    def check_parameters(self, overview: str) -> None:
+        """Refuses other layers than those of the run that is here, as after an edit to a plugin."""
+        if not self.latest_step() or not self.parameters.exists():
+            return
+        old, new = (dict(_PARAMETER.findall(text)) for text in (self.parameters.read_text(), overview))
+        for name in sorted(old.keys() | new.keys()) if old and new else ():
+            if (was := old.get(name, "absent")) != (now := new.get(name, "absent")):
+                raise SicError(f"{self.path} holds a run of other layers: its {name} is {was}, not {now}; {_ELSEWHERE}")
 
     def changes(self, settings: Settings) -> list[str]:
         """Describes how `settings` differ from the run that is here, and refuses what would lose or break it."""

@@ -66,7 +66,8 @@ def test_the_runs_of_a_pair_differ_only_by_the_term(experiment, sic):
         (1.5e-3, 1e-3)
     )
 
-    (found,) = json.loads((folder / "summary.json").read_text()).values()
+    ((name, found),) = json.loads((folder / "summary.json").read_text()).items()
+    assert name == "pictures"
     codec = Codec.load(folder / "seed-1/regularized-0.0067/model.safetensors")
     assert found["seeds"][0]["regularized"]["bpp"][1] == 8 * len(codec.compress(folder / "pictures/a.png")) / (64 * 96)
     halfway = Codec.load(folder / "seed-1/plain-0.0067/step-3.safetensors")

@@ -69,5 +69,9 @@ if __name__ == "__main__":
     ]
     lines = [f"{json.dumps(spec)}: {json.dumps(config.load(spec).config.to_dict())}" for spec in specs]
     (output / "presets.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    runs = {objective: interrupted(objective, flags, output) for objective, flags in COMMANDS.items() if objective in (sys.argv[2:] or COMMANDS)}
+    runs = {
+        objective: interrupted(objective, flags, output)
+        for objective, flags in COMMANDS.items()
+        if objective in (sys.argv[2:] or COMMANDS)
+    }
     (output / "runs.json").write_text(json.dumps(runs, indent=1) + "\n")

@@ -20,15 +20,8 @@ def test_four_devices_exchange_only_weights_and_gradients_and_give_the_losses_of
 
 
 def test_two_processes_save_by_time_and_on_sigterm_and_one_goes_on(toy, sic, tmp_path, monkeypatch):
-    python, workdir = tmp_path / "python", tmp_path / "run"
-    python.write_text(
-        f"""#!/bin/sh
-        [ "$1" = -m ] && shift 2 && set -- -m tests.training.toy "$@"
-        exec "{sys.executable}" "$@"
-    """
-    )
-    python.chmod(0o755)
-    monkeypatch.setenv("PYTHON", str(python))
+    workdir = tmp_path / "run"
+    monkeypatch.setenv("PYTHON", sys.executable)
     command = [runs.ROOT / "launch/local.sh", "2", *TOY, f"--workdir={workdir}", "--config.compute.fsdp=2"]
     command += ["--config.num_steps=99999", "--config.checkpoint_minutes=1e-9", "--config.keep_checkpoints=99"]
     command += ["--config.data.eval=bundled:eval", "--config.eval_every=10"]

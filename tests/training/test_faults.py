@@ -17,7 +17,7 @@ from sic_jax import Codec, SicError
 from sic_jax.cli import app
 from sic_jax.training import checkpoints
 from tests import runs
-from tests.training.toy import TOY, TRAIN_TOY
+from tests.training.toy import TOY
 
 
 @pytest.fixture(scope="module")
@@ -53,8 +53,8 @@ def test_a_kill_while_saving_and_then_a_sigterm_change_nothing(toy, sic, tmp_pat
     def second_save():
         return any(tmp_path.glob("checkpoints/4.*tmp*"))
 
-    assert runs.signal_when([*TRAIN_TOY, *flags], second_save, signal.SIGKILL) == -signal.SIGKILL
-    seen, endless = len(runs.logged(tmp_path)), [*TRAIN_TOY, *flags, "--config.num_steps=99999"]
+    assert runs.signal_when([*runs.TRAIN, *flags], second_save, signal.SIGKILL) == -signal.SIGKILL
+    seen, endless = len(runs.logged(tmp_path)), [*runs.TRAIN, *flags, "--config.num_steps=99999"]
     assert runs.signal_when(endless, lambda: len(runs.logged(tmp_path)) > seen, signal.SIGTERM) == 143
     stopped_at = runs.logged(tmp_path)[-1]["step"]
     assert not (tmp_path / "model.safetensors").exists()
@@ -147,7 +147,7 @@ def test_the_advice_after_a_divergence_works_in_the_same_workdir(every, toy, sic
     workdir = shutil.copytree(toy, tmp_path / "run")
     command = "train", *TOY, f"--workdir={workdir}", "--config.num_steps=30", f"--config.checkpoint_every={every}"
     # Step 13 is finite, and leaves weights with which no other is.
-    wild = "--config.optimizer.learning_rate=2e9", "--config.optimizer.weight_decay=1e7", "--config.error.weight=1e9"
+    wild = "--config.optimizer.learning_rate=2e9", "--config.optimizer.weight_decay=1e7", "--config.loss.weight=1e9"
     refused("optimizer.learning_rate, and it goes on from step 12", *command, *wild)
     assert sic(*command, "--config.optimizer.learning_rate=1e-12")[0] == 0
     assert [(line["step"], line["skipped_steps"]) for line in runs.logged(workdir)] == [(n + 1, 0) for n in range(30)]

@@ -97,14 +97,18 @@ def test_failed_uploads_lose_nothing(bucket, tmp_path):
     assert [event.step for event in events(tmp_path) if event.summary.value] == [1, *range(1, 41)]
 
 
-def test_a_stalled_bucket_holds_nothing_up(bucket, tmp_path, monkeypatch):
+def test_a_stalled_bucket_holds_nothing_up_and_loses_no_line(bucket, tmp_path, tmp_path_factory, monkeypatch):
     for name in ("_FLUSH_SECONDS", "_CLOSE_SECONDS"):
         monkeypatch.setattr(logs, name, 0.001)
     released = threading.Event()
     bucket.request = lambda path: released.wait()
-    with pytest.warns(SicWarning, match="did not reach"):
+    spare = tmp_path_factory.mktemp("spare")
+    monkeypatch.setattr("tempfile.tempdir", str(spare))
+    with pytest.warns(SicWarning, match=f"did not reach .*: copy {spare}"):
         log(tmp_path, 0, 50)
     released.set()
+    (copy,) = spare.iterdir()
+    assert copy.read_text().count("\n") == 50
 
 
 def test_a_bucket_that_keeps_failing_is_named(bucket, tmp_path, monkeypatch):

@@ -2,11 +2,12 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import pytest
 
 from tests import runs
-from tests.training.toy import TOY
+from tests.training.toy import PLUGIN, TOY
 
 LONGER = f"--config.num_steps={runs.STEPS + 1}"
 
@@ -27,7 +28,7 @@ def config_file(path, workdir, **changes):
 
 def test_the_workdir_alone_resumes_with_the_flags_on_top(workdir, sic):
     before = stored(workdir)
-    status, output, _ = sic("train", f"--workdir={workdir}", LONGER)
+    status, output, _ = sic("train", f"--workdir={workdir}", PLUGIN, LONGER)
     assert (status, f"Resuming from step {runs.STEPS}." in output) == (0, True)
     assert stored(workdir) == before | {"num_steps": runs.STEPS + 1}
 
@@ -53,3 +54,10 @@ def test_another_config_takes_effect_or_is_refused(workdir, sic, refused, tmp_pa
     other = config_file(tmp_path / "other.py", workdir, seed=5)
     assert "seed 0 -> 5" in sic("train", other, f"--workdir={workdir}", LONGER)[1]
     assert (workdir / "preset.txt").read_text() == "other:default\n"
+
+
+def test_a_plugin_whose_layers_were_edited_is_refused(workdir, refused, tmp_path):
+    text = Path(TOY[0].partition("=")[2]).read_text()
+    (tmp_path / "toy.py").write_text(text.replace("Dense(768)", "Dense(768, use_bias=False)"))
+    refused("codec/g_s/bias", "train", f"--config={tmp_path}/toy.py", f"--workdir={workdir}", LONGER)
+    assert stored(workdir)["num_steps"] == runs.STEPS

@@ -29,6 +29,7 @@ class BaselineObjective:
         self._arch: BaselineArchitecture = settings.model if narrow_parent else settings.loss.sized(settings.model)
         self._seed, self._parent = settings.seed, parent
         check_parent(parent, self._arch)
+        self._networks = BaselineNetworks.of(self._arch)
         dtype = jnp.dtype(settings.compute.dtype)
         self._model = Baseline(self._arch, dtype)
         context = self._arch.entropy.context_width > 0
@@ -39,14 +40,14 @@ class BaselineObjective:
         self.updates = [Update("codec", self._loss, settings.optimizer), *self._regularizer.updates]
 
     def shapes(self) -> dict[str, Weights]:
-        return {"codec": Weights(BaselineNetworks(self._arch).param_shapes())} | self._regularizer.shapes()
+        return {"codec": Weights(self._networks.param_shapes())} | self._regularizer.shapes()
 
     def initial_weights(self, data: Stream) -> dict[str, Weights]:
-        params = BaselineNetworks(self._arch).new_params(self._seed) if self._parent is None else self._parent.params
+        params = self._networks.new_params(self._seed) if self._parent is None else self._parent.params
         return {"codec": Weights(params)} | self._regularizer.initial_weights(self._seed)
 
     def export(self, weights: dict[str, Weights], step: int) -> Model:
-        return BaselineNetworks(self._arch).export(weights["codec"].params)
+        return self._networks.export(weights["codec"].params)
 
     def _loss(self, weights: Weights, inputs: Inputs) -> tuple[jax.Array, Outcome]:
         pixels, mse_weight = inputs.batch["pixels"], inputs.constants["mse"]
