@@ -1,4 +1,4 @@
-"""Tests one of the papers' claims: trains it and its control, prints its row for docs/reproduction.md, and draws it.
+"""Trains a claim of the papers and its control, draws it, and prints its row for docs/reference/reproduction.md.
 
     python -m benchmarks.reproduce CLAIM TRAIN [TEST] [--workdir DIR] [--seeds N] [--config.KEY=VALUE ...]
 

@@ -7,7 +7,7 @@ paper       The published widths and recipe: 100 epochs for the codec, and 100 f
 tiny        For tests: every stage, in seconds, with no useful quality.
 classifier  Not a codec: the judge for `sic eval --judge`.
 
-docs/conditional.md describes the keys, the paper's comparisons, and the results.
+docs/reference/config.md describes the keys and the paper's comparisons.
 """
 
 from ml_collections import ConfigDict

@@ -7,7 +7,7 @@ paper      The published widths and recipe, for accelerators and Cityscapes (--c
 tiny       For tests: every stage, in seconds, with no useful quality.
 segmenter  Not a codec: the judge for `sic eval --judge`, for CamVid's classes.
 
-docs/conditional.md describes the keys, the paper's comparisons, and the results.
+docs/reference/config.md describes the keys and the paper's comparisons.
 """
 
 from ml_collections import ConfigDict

@@ -10,7 +10,7 @@ tiny            For tests: a codec with a context and its q_θ, in seconds, with
 
 --config.regularizer.alpha=0 trains the plain codec. `sic paired` trains both at the paper's four λ: 0.0018,
 0.0035, 0.0067 and 0.0130.
-docs/regularizer.md describes the keys and has the results.
+docs/reference/config.md describes the keys.
 """
 
 from ml_collections import ConfigDict

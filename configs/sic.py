@@ -4,11 +4,11 @@
 
 small  The default: a CPU-sized model, trained in minutes.
 paper  The published network and recipe: a million steps on 100,000 OpenImages photos, for accelerators.
-mini   The published network, loss and schedule, scaled down for an hour or two on a CPU (docs/reproduction.md).
+mini   The published network, loss and schedule, scaled down for an hour or two on a CPU, to test the claims.
 tiny   For tests: every part of the loss, in seconds, with no useful quality.
 
 `small` and `tiny` download nothing: SSIMULACRA2 stands in for LPIPS, which --config.loss.lpips_weights=0.5,1 adds.
-docs/training.md describes every key.
+docs/reference/config.md describes every key.
 """
 
 from ml_collections import ConfigDict

@@ -9,7 +9,7 @@ stage_1       The recipe of photo-2: run stage_1 to stage_12 in turn, in one fol
 long_texture  Adds a texture decoder to the model of stage_12, in under an hour.
 tiny          For tests: seconds, with no useful quality.
 
-docs/training.md describes every key.
+docs/reference/config.md describes every key.
 """
 
 from ml_collections import ConfigDict
@@ -62,7 +62,7 @@ def _stage(number: int) -> dict:
         "seed": number,
         "num_steps": steps,
         "eval_every": 3_000,
-        # Trained for longer, the basis only fools the rate's stand-in (docs/networks.md).
+        # Trained for longer, the basis only fools the rate's stand-in (docs/reference/photo-2.md).
         "loss": {"learn_basis": number == 1},
         "data": _HELD_OUT | {"graphics": 0.04 * (number > 4)},
         "optimizer": {

@@ -1,4 +1,4 @@
-"""A decoder written from docs/format.md: plain integers, no constriction, and nothing from sic_jax.
+"""A decoder written from docs/reference/format.md: plain integers, no constriction, and nothing from sic_jax.
 
 Lossless WebP has a standard of its own, so Pillow reads that.
 """

@@ -1,4 +1,4 @@
-"""The second decoder's part for adaptive bit-plane SIC, written from docs/format.md."""
+"""The second decoder's part for adaptive bit-plane SIC, written from docs/reference/format.md."""
 
 import contextlib
 import itertools

@@ -1,4 +1,4 @@
-"""The commands behind docs/reproduction.md. Their runs take hours, so golden models stand in for the trained ones."""
+"""The commands behind docs/reference/reproduction.md. Golden models stand in for their hours of training."""
 
 import json
 import re
@@ -27,7 +27,9 @@ def test_a_difference_holds_when_students_test_says_so():
 
 
 def test_the_manual_has_every_claim():
-    named = re.findall(r"^\|.*\| `(\w+)` \|[^|]*\|$", (runs.ROOT / "docs/reproduction.md").read_text(), re.MULTILINE)
+    named = re.findall(
+        r"^\|.*\| `(\w+)` \|[^|]*\|$", (runs.ROOT / "docs/reference/reproduction.md").read_text(), re.MULTILINE
+    )
     assert set(named) == set(reproduce.CLAIMS)
 
 

@@ -1,4 +1,4 @@
-"""A picture's colour space and metadata as the parts of a file (docs/format.md), and what each part takes."""
+"""A picture's colour space and metadata as the parts of a file (docs/reference/format.md), and what each part takes."""
 
 import struct
 import zlib

@@ -1,4 +1,4 @@
-"""Files that hold their pixels exactly, as tiles of lossless WebP (docs/format.md). They need no model."""
+"""Files that hold their pixels exactly, as tiles of lossless WebP (docs/reference/format.md). They need no model."""
 
 import itertools
 import struct

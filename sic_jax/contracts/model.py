@@ -57,7 +57,7 @@ def split_tensors(tensors: dict[str, Any]) -> tuple[Params, dict[str, Any]]:
 
 
 def digest(text: str, tensors: dict[str, np.ndarray]) -> bytes:
-    """As docs/format.md defines it."""
+    """As docs/reference/format.md defines it."""
     found = hashlib.sha256(f"{text}\n".encode())
     for name, value in sorted(tensors.items()):
         found.update(f"{name} {'x'.join(map(str, value.shape))}\n".encode())

@@ -1,4 +1,4 @@
-"""A config as plain typed fields. docs/training.md describes each key.
+"""A config as plain typed fields. docs/reference/config.md describes each key.
 
 A field's annotation may carry `Rule`s for its values, and `Lasting` if a run that has begun cannot change it.
 """

@@ -50,7 +50,7 @@ class Judge:
 
     @classmethod
     def load(cls, path: files.PathLike) -> Self:
-        """Opens a model file from training, or a Python file that wraps any other network (docs/conditional.md)."""
+        """Opens a model file from training, or a Python file that wraps another network (docs/reference/config.md)."""
         data = files.read_bytes(path)
         digest = hashlib.sha256(data).hexdigest()[:16]
         if Path(path).suffix != ".py":

@@ -1,4 +1,4 @@
-"""The alpha plane of a file (docs/format.md): opaque, deflated in the base chunk, or a part in lossless WebP."""
+"""A file's alpha plane (docs/reference/format.md): opaque, deflated in the base chunk, or a part in lossless WebP."""
 
 import dataclasses
 import zlib

@@ -1,4 +1,4 @@
-"""The framing of a `.sic` file: a header, a base chunk, and one chunk per level (docs/format.md)."""
+"""The framing of a `.sic` file: a header, a base chunk, and one chunk per level (docs/reference/format.md)."""
 
 import dataclasses
 import itertools

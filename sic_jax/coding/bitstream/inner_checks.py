@@ -1,4 +1,4 @@
-"""The short checks inside a divisible level, which vouch for what a cut leaves of it (docs/format.md).
+"""The short checks inside a divisible level, which vouch for what a cut leaves of it (docs/reference/format.md).
 
 `before` is the number of payload bytes in the earlier levels, and `checksum` the CRC-32 of the chunk before.
 """

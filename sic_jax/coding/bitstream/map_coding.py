@@ -1,4 +1,4 @@
-"""Lossless coding of a map of classes with an adaptive context model (docs/format.md).
+"""Lossless coding of a map of classes with an adaptive context model (docs/reference/format.md).
 
 A class nearly always repeats a neighbour's. So each position decides "is it this neighbour's?" for each different
 neighbour in turn, and how often each way was taken is counted for each pattern of equal neighbours.

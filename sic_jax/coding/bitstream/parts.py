@@ -1,4 +1,4 @@
-"""The typed parts at the start of a version 2 file's base chunk (docs/format.md)."""
+"""The typed parts at the start of a version 2 file's base chunk (docs/reference/format.md)."""
 
 from collections.abc import Mapping
 from typing import NamedTuple

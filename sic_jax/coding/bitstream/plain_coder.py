@@ -1,4 +1,4 @@
-"""The range coder of docs/format.md in plain Python, for platforms that constriction has no build for.
+"""The range coder of docs/reference/format.md in plain Python, for platforms that constriction has no build for.
 
 It has the part of constriction's interface that this package uses, and gives the same words. Nearly all of a photo's
 symbols are the first of their table, so the loops do as little as they can for those.

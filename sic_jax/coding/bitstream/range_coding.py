@@ -1,4 +1,4 @@
-"""Range coding of any 32-bit integers under integer tables (docs/format.md)."""
+"""Range coding of any 32-bit integers under integer tables (docs/reference/format.md)."""
 
 import functools
 

@@ -1,4 +1,4 @@
-"""Integer probability tables, and the choice of one for a Gaussian (docs/format.md)."""
+"""Integer probability tables, and the choice of one for a Gaussian (docs/reference/format.md)."""
 
 import functools
 import hashlib

@@ -10,7 +10,7 @@ _ENABLED = Lasting(lambda section, value: section.enabled)
 
 @dataclasses.dataclass(frozen=True)
 class RegularizerSettings:
-    """docs/regularizer.md describes each field, and the choice of the unit."""
+    """docs/reference/config.md describes each field, and the choice of the unit."""
 
     alpha: Annotated[float, _ENABLED] = 0.0
     unit_bpp: Annotated[float, POSITIVE] = 100.0

@@ -20,7 +20,7 @@ class ConditionalLoss:
 
 @dataclasses.dataclass(frozen=True)
 class AdversarySettings:
-    """docs/conditional.md describes each field."""
+    """docs/reference/config.md describes each field."""
 
     widths: Annotated[tuple[int, ...], POSITIVE, FIXED] = (16, 32, 64, 128)
     penalty: float = 10.0

@@ -13,7 +13,7 @@ _SAME_WIDTH = Lasting(lambda section, value: section.wide)
 
 @dataclasses.dataclass(frozen=True)
 class RateDistortion:
-    """docs/regularizer.md describes each field."""
+    """docs/reference/config.md describes each field."""
 
     lmbda: Annotated[float, _SAME_WIDTH] = 0.0067
     wide_from: Annotated[float, _SAME_WIDTH] = 0.0

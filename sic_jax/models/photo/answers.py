@@ -1,4 +1,4 @@
-"""The tables that a pass's symbols are coded under (docs/format.md)."""
+"""The tables that a pass's symbols are coded under (docs/reference/format.md)."""
 
 # The kinds of question: whether a coefficient reaches its new step, and with which sign; whether it then has yet
 # another bit; the bit after its leading one; and any later bit.

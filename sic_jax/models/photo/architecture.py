@@ -23,7 +23,7 @@ _FINEST_STEP = 4
 
 @dataclasses.dataclass(frozen=True)
 class AdaptiveArchitecture(Architecture):
-    """docs/training.md describes each field."""
+    """docs/reference/config.md describes each field."""
 
     kind = "adaptive"
 

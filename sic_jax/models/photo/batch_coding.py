@@ -1,4 +1,4 @@
-"""Writes and reads the binary decisions of one batch (docs/format.md).
+"""Writes and reads the binary decisions of one batch (docs/reference/format.md).
 
 Integers are int32 [h, w, 192]. In the decoder's, the bits that are not known yet are zero.
 """

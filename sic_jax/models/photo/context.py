@@ -2,7 +2,7 @@
 
 Both read x [B, h + 2, w + 2, 14 + C], which has a border: each block's place, from `bands.places`, half its grain, and
 the `sizes` of its coefficients. Each is written once for two kinds of arithmetic: floats for training, and the bytes of
-docs/format.md for coding.
+docs/reference/format.md for coding.
 """
 
 from collections.abc import Mapping

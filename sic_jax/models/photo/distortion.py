@@ -1,4 +1,4 @@
-"""The distortion that training and the encoder's search both lower (docs/networks.md)."""
+"""The distortion that training and the encoder's search both lower (docs/reference/photo-2.md)."""
 
 from typing import NamedTuple
 

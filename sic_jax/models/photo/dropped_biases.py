@@ -1,4 +1,4 @@
-"""The networks that some files were really coded with (docs/format.md).
+"""The networks that some files were really coded with (docs/reference/format.md).
 
 Up to ONNX Runtime 1.28, a layer lost its bias if it suited the processor's quickest kernel. Releases that ran so wrote
 files under those other networks, and nothing in such a file says so.

@@ -1,4 +1,4 @@
-"""The decoder's state for each coefficient, and the batches that the next passes code (docs/format.md)."""
+"""The decoder's state for each coefficient, and the batches that the next passes code (docs/reference/format.md)."""
 
 import functools
 import itertools

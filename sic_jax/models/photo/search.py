@@ -1,4 +1,4 @@
-"""The encoder's search for integers that suit one level better than the transform's own (docs/networks.md).
+"""The encoder's search for integers that suit one level better than the transform's own (docs/reference/photo-2.md).
 
 Each round moves some coefficients to a neighbouring bin, where a quadratic model of the distortion expects that to pay
 for its bits. A move also changes its neighbours' steps and chances, which no model foresees. So the result is then

@@ -19,7 +19,7 @@ FIRST_SPREAD = np.array([24, 6, 3] + [1] * 10, np.float32)
 
 @dataclasses.dataclass(frozen=True)
 class BitplaneArchitecture(Architecture):
-    """docs/training.md describes each field."""
+    """docs/reference/format.md defines `groups` and `refine`. The other fields size the networks."""
 
     kind = "bitplane"
 

@@ -1,4 +1,4 @@
-"""`FlagModel` in fixed point (docs/format.md). Its integers are held in float32, where every sum is exact."""
+"""`FlagModel` in fixed point (docs/reference/format.md). Its integers are held in float32, where every sum is exact."""
 
 import functools
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""The levels of bit-plane SIC above the first, coded as flags (docs/format.md).
+"""The levels of bit-plane SIC above the first, coded as flags (docs/reference/format.md).
 
 Integers are int32 [2h, 2w, C] in the top level's steps, with zeros for the bits that are not known yet. A level then
 changes only the few whose flag is set. The activity is [h, w, 1].

@@ -74,7 +74,7 @@ def _rare(key: jax.Array, shape: tuple[int], dtype: np.dtype) -> jax.Array:
 def flag_bits(
     earlier: jax.Array, now: jax.Array, entering: jax.Array, nonzero: jax.Array, larger: jax.Array
 ) -> jax.Array:
-    """The bits that take each magnitude from `earlier` to `now`, as docs/format.md codes them."""
+    """The bits that take each magnitude from `earlier` to `now`, as docs/reference/format.md codes them."""
 
     def cost(flag: jax.Array | bool, logit: jax.Array) -> jax.Array:
         return jax.nn.softplus(jnp.where(flag, -logit, logit)) / math.log(2)

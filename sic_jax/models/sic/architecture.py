@@ -16,7 +16,7 @@ AUTHORS_CONVENTIONS = {"exact_gelu": True, "centred_z": True, "channel_major": T
 
 @dataclasses.dataclass(frozen=True)
 class SicArchitecture(Architecture):
-    """The defaults are the paper's sizes. docs/training.md describes each field."""
+    """The defaults are the paper's sizes. docs/reference/config.md describes each field."""
 
     kind = "sic"
 

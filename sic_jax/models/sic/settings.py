@@ -10,7 +10,7 @@ from sic_jax.contracts.settings import FIXED, FRACTION, POSITIVE, stretched
 
 @dataclasses.dataclass(frozen=True)
 class LossSettings:
-    """docs/training.md describes each field.
+    """docs/reference/config.md describes each field.
 
     The weights are those of the authors' code. The paper's Table 1 has the same rows under rotated labels.
     """
