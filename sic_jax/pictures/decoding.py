@@ -42,7 +42,7 @@ def of_file(data: bytes, name: str, frame: int | None) -> Stored:
             check_size(image.width, image.height, name)
             frames.seek(image, data, frame, name)
             deep = samples.of_file(image, data, name)
-        stored = _loaded(image, deep, data, name)
+        stored = _loaded(image, deep, data, name, untouched=True)
         if image.format == "AVIF" and (box := raw_tags.heif_crop(data, image.size)):
             return stored._replace(pixels=image.crop(box))
         return stored
@@ -68,7 +68,7 @@ def of_image(image: Image.Image, name: str, frame: int | None) -> Stored:
 
 def of_pixels(image: Image.Image, name: str) -> Stored:
     with _as_damage(name):
-        return _loaded(image, None, opening.file_of(image), name)
+        return _loaded(image, None, opening.file_of(image), name, untouched=False)
 
 
 def is_as_opened(stored: Stored) -> bool:
@@ -91,7 +91,8 @@ def _is_untouched(image: Image.Image, data: bytes, name: str) -> bool:
     return False
 
 
-def _loaded(image: Image.Image, deep: depth.Samples | None, data: bytes, name: str) -> Stored:
+def _loaded(image: Image.Image, deep: depth.Samples | None, data: bytes, name: str, *, untouched: bool) -> Stored:
+    """`untouched` says that nobody can have drawn on the image since it was opened."""
     check_size(image.width, image.height, name)
     stretch, by_decoder = GREY_STRETCH.get(opening.raw_mode(image)), orientation.of_decoder(image)
     pixels = image
@@ -102,7 +103,11 @@ def _loaded(image: Image.Image, deep: depth.Samples | None, data: bytes, name: s
         pixels = image.copy()
         pixels.info["transparency"] *= stretch
     if image.format in ("AVIF", "HEIF"):  # Their decoders round rightly, and say nothing.
-        depth.warn_reduced(image.info.get("bit_depth") or raw_tags.avif_depth(data), name)
+        bits = image.info.get("bit_depth") or raw_tags.avif_depth(data)
+        if bits > 8 and untouched:
+            colours = image.convert("RGB").split()
+            depth.refuse_collapse(colours, lambda: samples.of_heif(image, data, bits, name), name)
+        depth.warn_reduced(bits, name)
     return Stored(image, pixels, deep, data, orientation.of(image, name), by_decoder)
 
 

@@ -1,6 +1,7 @@
 """A file's samples at their own depth, and their reduction to 8 bits."""
 
 import warnings
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,7 @@ def to_8_bits(
         tables, profile = _shadow_tables(profile) or (tables, profile)
     planes = [Image.fromarray(tables[index][colour[..., index]]) for index in range(colour.shape[2])]
     if samples.bits > 8:
-        _refuse_collapse(samples, np.sum([plane.histogram() for plane in planes], axis=0), name)
+        refuse_collapse(planes, lambda: samples, name)
     warn_reduced(samples.bits, name)
     return Image.merge(samples.mode, planes), alpha, profile
 
@@ -53,6 +54,27 @@ def to_16_bits(samples: Samples, name: str) -> tuple[np.ndarray, np.ndarray | No
         divisor = np.maximum(alpha, 1)[..., None]
         colour = np.minimum(colour.astype(np.uint32) * _WHITE // divisor, _WHITE).astype(np.uint16)
     return _WHITE - colour if samples.inverted else colour, None if alpha is None else _rounded(alpha)
+
+
+def refuse_collapse(planes: Sequence[Image.Image], deep: Callable[[], Samples], name: str) -> None:
+    """Measurements, and shallow pictures in a deep file, use so little of the range that 8 bits would merge them.
+
+    `planes` are the colours in 8 bits. `deep` is called only if those span little.
+    """
+    counts = np.sum([plane.histogram() for plane in planes], axis=0)
+    left = np.flatnonzero(counts)
+    # A few hot or dead pixels do not widen the range. Stars and text do, since they take many values.
+    if len(left) > 2 * _NARROW or np.ptp(np.flatnonzero(counts > counts.sum() // 1000)) > _NARROW:
+        return
+    samples = deep()
+    channels = [np.unique(samples.values[..., index]) for index in range(CHANNELS[samples.mode])]
+    if max(map(len, channels)) > len(left):
+        used = np.unique(np.concatenate(channels))
+        white = 1 if used.dtype.kind == "f" else 2**samples.bits - 1
+        raise SicError(
+            f"{name} uses only the values {used[0]:g} to {used[-1]:g} of {white}, so 8 bits would keep {len(left)} "
+            f"of its {len(used)} values: stretch it to the whole range first"
+        )
 
 
 def _full_range(samples: Samples, name: str) -> np.ndarray:
@@ -74,24 +96,6 @@ def _full_range(samples: Samples, name: str) -> np.ndarray:
 
 def _rounded(values: np.ndarray) -> np.ndarray:
     return ((values.astype(np.uint32) + 128) // 257).astype(np.uint8)
-
-
-def _refuse_collapse(samples: Samples, counts: np.ndarray, name: str) -> None:
-    """Measurements, and shallow pictures in a deep file, use so little of the range that 8 bits would merge them.
-
-    `counts` is the histogram of the colours in 8 bits.
-    """
-    left = np.flatnonzero(counts)
-    # A few hot or dead pixels do not widen the range. Stars and text do, since they take many values.
-    if len(left) > 2 * _NARROW or np.ptp(np.flatnonzero(counts > counts.sum() // 1000)) > _NARROW:
-        return
-    used = np.unique(samples.values[..., : CHANNELS[samples.mode]])
-    if len(used) > len(left):
-        white = 1 if used.dtype.kind == "f" else 2**samples.bits - 1
-        raise SicError(
-            f"{name} uses only the values {used[0]:g} to {used[-1]:g} of {white}, so 8 bits would keep {len(left)} "
-            f"of its {len(used)} values: stretch it to the whole range first"
-        )
 
 
 def _shadow_tables(profile: bytes | None) -> tuple[np.ndarray, bytes] | None:

@@ -1,5 +1,6 @@
 """The samples of the pictures that Pillow would give wrongly, or at less than their depth."""
 
+import io
 import re
 from typing import Any
 
@@ -33,6 +34,19 @@ def of_pixels(picture: Image.Image) -> Samples | None:
         return None
     values = np.asarray(picture)[..., None]
     return Samples(values, "L", 32) if picture.mode == "F" else Samples(_keyed(values, picture), "L", 16)
+
+
+def of_heif(picture: Image.Image, data: bytes, bits: int, name: str) -> Samples:
+    """Of a deep AVIF or HEIC. This decodes it again, and need not turn or crop it as Pillow does."""
+    if picture.format == "AVIF":
+        values = opening.imagecodecs(name, f"a faint AVIF of {bits} bits").avif_decode(data, index=picture.tell())
+    else:
+        import pillow_heif
+
+        frames = pillow_heif.open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
+        values = np.asarray(frames[picture.tell()])
+    values = np.atleast_3d(values)
+    return Samples(values, "L" if values.shape[2] < 3 else "RGB", bits)
 
 
 def _keyed(values: np.ndarray, picture: Image.Image) -> np.ndarray:

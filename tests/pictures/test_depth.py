@@ -49,10 +49,11 @@ def test_white_of_4_bits_is_white(kind):
     np.testing.assert_array_equal(images.read(WRITERS[kind](quarters(4, True), 4)), quarters(8, True)[..., 0])
 
 
-@pytest.mark.parametrize(
-    ("write", "bits"),
-    [(heic, 10), *((lambda values, bits: imagecodecs.avif_encode(values, bitspersample=bits), n) for n in (10, 12))],
-)
+def avif(values, bits):
+    return imagecodecs.avif_encode(values, bitspersample=bits, speed=10)
+
+
+@pytest.mark.parametrize(("write", "bits"), [(heic, 10), (avif, 10), (avif, 12)])
 def test_deep_avif_and_heic_say_so(write, bits):
     with pytest.warns(SicWarning, match=f"from {bits} to 8 bits"):
         np.testing.assert_allclose(images.read(write(quarters(bits), bits)), quarters(), atol=2)
@@ -73,6 +74,14 @@ def test_values_that_would_collapse_are_refused_with_their_range(low, high, kind
     for channels in (1, 3):
         with pytest.raises(SicError, match=f"only the values {low} to {high} of 65535"):
             images.read(WRITERS[kind](ramp(low, high, channels)))
+
+
+@pytest.mark.parametrize(("write", "bits", "channels"), [(heic, 10, 3), (avif, 10, 3), (avif, 12, 3), (avif, 12, 1)])
+def test_a_deep_avif_or_heic_is_refused_if_it_would_collapse_and_not_if_it_is_flat(write, bits, channels):
+    with pytest.raises(SicError, match=f"only the values [678] to (59|6[01]) of {2**bits - 1}"):
+        images.read(write(ramp(7, 60, 1).repeat(channels, axis=2), bits))
+    with pytest.warns(SicWarning, match=f"from {bits} to 8 bits"):
+        images.read(write(np.full((64, 96, channels), [500, 501, 502][:channels], np.uint16), bits))
 
 
 def test_neither_a_hot_pixel_nor_an_alpha_hides_a_collapse():
