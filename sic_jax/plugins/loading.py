@@ -21,7 +21,7 @@ def load(*plugins: files.PathLike) -> None:
     This is what `--plugin` does. It runs the plugin's code, so give it only what you trust.
     """
     owners: dict[str, str] = {}
-    for plugin in dict.fromkeys(map(os.fspath, plugins)):
+    for plugin in dict.fromkeys(os.fspath(each) for each in plugins):
         before = len(REGISTERED)
         _run(plugin)
         for name in {kind.architecture.kind for family in REGISTERED[before:] for kind in family.kinds}:

@@ -77,7 +77,8 @@ class Experiment:
 
         A set's own keys are those of the first α at the last step. Its `sweep` has them for every α and step.
         """
-        summary, steps = {}, [step for step in self._steps[:-1] if self._has_models(step)] + self._steps[-1:]
+        summary: dict[str, Any] = {}
+        steps = [step for step in self._steps[:-1] if self._has_models(step)] + self._steps[-1:]
         if missing := sorted(set(self._steps) - set(steps)):
             say(f"Some runs passed step {', '.join(map(str, missing))} without keeping a model, so that is left out.")
         for number, (name, source) in enumerate(sources.items(), 1):
