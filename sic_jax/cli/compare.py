@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from sic_jax.evaluation.comparison import Comparison
 
 _PAGE = paths.Content("web page", rb"\s*<")
+# Matplotlib names itself in each type of file.
+_PLOT_MARK, _REPORT_MARK = b"Matplotlib", b"<title>Compression report</title>"
 
 
 def add_commands(commands: arguments.Commands) -> None:
@@ -49,11 +51,11 @@ def _add_comparison(parser: argparse.ArgumentParser, output: str, kind: str) -> 
 
 
 def _comparison(
-    args: argparse.Namespace, *other_inputs: str | None, holds: paths.Content | None = None
+    args: argparse.Namespace, mark: bytes, *other_inputs: str | None, holds: paths.Content | None = None
 ) -> "Comparison":
     from sic_jax.evaluation.comparison import Comparison
 
-    paths.check_output(Path(args.output), args.force, [*args.results, *other_inputs], holds)
+    paths.check_output(Path(args.output), args.force, [*args.results, *other_inputs], holds, mark)
     return Comparison.read(args.results, args.only, args.metrics, args.anchor, args.join, args.rate)
 
 
@@ -66,7 +68,7 @@ def _files(args: argparse.Namespace) -> list[Path]:
 def _plot(args: argparse.Namespace) -> None:
     from sic_jax.evaluation import plots
 
-    comparison = _comparison(args)
+    comparison = _comparison(args, _PLOT_MARK)
     files.write_bytes(args.output, plots.draw(comparison, Path(args.output).suffix, args.max_bpp), _files(args))
     rows = comparison.table()
     if len(rows) > 1:
@@ -84,7 +86,7 @@ def _report(args: argparse.Namespace) -> None:
     devices.share_memory()
     if args.images and not args.model:
         raise SicError("--images needs the model that the curves are of: add --model FILE or --model bundled")
-    comparison = _comparison(args, args.model, *args.images, holds=_PAGE)
+    comparison = _comparison(args, _REPORT_MARK, args.model, *args.images, holds=_PAGE)
     pictures = [(Path(path).name, images.read(path)) for path in args.images]
     examples = []
     if pictures:

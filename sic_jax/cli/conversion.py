@@ -65,8 +65,7 @@ class Conversion(abc.ABC):
 
     @functools.cached_property
     def codec(self) -> "Codec":
-        arguments.load_plugins(self.args.plugin)
-        return arguments.load_codec(self.args.model)
+        return arguments.load_codec(self.args.model, self.args.plugin)
 
     @abc.abstractmethod
     def make(self, source: Name, data: bytes, outputs: Sequence[Name]) -> Made:

@@ -38,8 +38,17 @@ def is_file(name: Name) -> bool:
     return name != "-" and os.path.isfile(name)
 
 
-def check_output(output: Name, force: bool, inputs: Iterable[Name | None] = (), holds: Content | None = None) -> None:
-    """Refuses, before any work is done, an output that cannot or must not be written."""
+def check_output(
+    output: Name,
+    force: bool,
+    inputs: Iterable[Name | None] = (),
+    holds: Content | None = None,
+    mark: bytes | None = None,
+) -> None:
+    """Refuses, before any work is done, an output that cannot or must not be written.
+
+    --force is advised only for a file that is empty, or that has the `mark` of one that the command can make again.
+    """
     if output == "-":
         if sys.stdout.isatty():
             raise SicError("standard output is a terminal; name a file or redirect it")
@@ -54,7 +63,9 @@ def check_output(output: Name, force: bool, inputs: Iterable[Name | None] = (), 
     if holds:
         _check_type(path, holds)
     if path.is_file() and not force:
-        raise SicError(f"{output} exists; add --force to replace it")
+        if not path.stat().st_size or (mark and mark in files.read_bytes(path)):
+            raise SicError(f"{output} exists; add --force to replace it")
+        raise SicError(f"{output} exists, and may be an only copy, which --force would destroy: name another output")
 
 
 def _check_type(path: Path, holds: Content) -> None:

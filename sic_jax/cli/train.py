@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from sic_jax.cli import arguments, fit, paths
+from sic_jax.cli import arguments, fit, paths, text
 from sic_jax.errors import SicError
 
 _BUNDLED = {"bundled:train": ", a few photos", "bundled:digits": ", printed digits", "bundled:scenes": ", drawn shapes"}
@@ -112,7 +112,7 @@ def _run(args: argparse.Namespace, on_progress: Callable[[], None]) -> int:
 
 
 def _export(args: argparse.Namespace) -> None:
-    paths.check_output(args.output, args.force)
+    paths.check_output(args.output, args.force, holds=paths.MODEL)
     from sic_jax.codec import model_file
     from sic_jax.training import run
 
@@ -121,7 +121,7 @@ def _export(args: argparse.Namespace) -> None:
     model, step = run.export(args.workdir)
     paths.write_output(args.output, model_file.to_bytes(model))
     print(
-        f"Wrote {args.output} from step {step}; its fingerprint is {model.fingerprint.hex()}.",
+        f"Wrote {text.printable(args.output)} from step {step}; its fingerprint is {model.fingerprint.hex()}.",
         file=sys.stderr if args.output == "-" else sys.stdout,
     )
 

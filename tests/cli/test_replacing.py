@@ -120,3 +120,21 @@ def test_without_a_ledger_what_is_done_is_still_skipped(sic):
     before = os.stat("out/a.sic").st_ino
     status, _, messages = sic("compress", "first", "out", "--skip-existing")
     assert (status, "Skipped 1 of 1" in messages, os.stat("out/a.sic").st_ino) == (0, True, before)
+
+
+@pytest.mark.parametrize(
+    ("command", "output"), [("plot", "a.png"), ("plot", "a.svg"), ("plot", "a.pdf"), ("report", "a.html")]
+)
+def test_force_is_advised_over_a_plot_or_a_report_and_not_over_another_file(command, output, sic, refused):
+    Path("curves.csv").write_text("bpp,psnr\n0.1,25\n0.2,28\n")
+    assert sic(command, "curves.csv", "-o", output)[0] == 0
+    refused("add --force", command, "curves.csv", "-o", output)
+    Path(output).write_bytes(Path("first/a.png").read_bytes() if output == "a.png" else b"<!doctype html>")
+    refused("would destroy", command, "curves.csv", "-o", output)
+
+
+def test_export_writes_over_no_other_type_and_advises_the_loss_of_no_model(refused):
+    shutil.copy(golden.FOLDER / "sic.safetensors", "model.safetensors")
+    refused("would destroy", "export", "run", "model.safetensors")
+    refused("no flag replaces it", "export", "run", "first/a.png", "--force")
+    refused("is a name for a JPEG", "export", "run", "new.jpg", "--force")
