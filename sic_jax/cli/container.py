@@ -121,6 +121,7 @@ def _facts(parsed: container.Container, size: int) -> dict[str, Any]:
         "fingerprint": header.fingerprint.hex(),
         "lossless": header.lossless,
         "machine": contents.machine(parsed),
+        "realism": contents.realism(parsed),
         "levels": len(parsed.levels),
         "model_levels": header.levels,
         "bytes": size,
@@ -144,6 +145,7 @@ def _described(facts: dict[str, Any]) -> str:
     if facts["machine"]:
         lines.append(text.printable(f"decodes reliably only on: {facts['machine']}"))
     notes = {"alpha": facts["alpha"], "resolution": facts["dpi"] and "{:g}x{:g} dpi".format(*facts["dpi"])}
+    notes |= {} if facts["realism"] is None else {"realism": f"{facts['realism']:g}"}
     notes |= {"exif" if "exif" in facts["part_bytes"] else "xmp": "with GPS data"} if facts["gps"] else {}
     for name, size in facts["part_bytes"].items():
         label = name.upper() if name in ("exif", "xmp") else name

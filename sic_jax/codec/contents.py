@@ -11,6 +11,7 @@ from sic_jax.pictures.metadata import Metadata, valid_dpi
 
 _CUSTOM = struct.Struct("<x9i")
 _RESOLUTION = struct.Struct("<2f")
+_FULL_REALISM = 10_000
 
 
 def to_parts(space: spaces.Space, metadata: Metadata) -> dict[int, bytes]:
@@ -51,6 +52,20 @@ def machine_part(description: str) -> dict[int, bytes]:
 def machine(file: container.Container) -> str | None:
     """The kind of machine to which a file is tied, if any. The text is not to be trusted."""
     return file.parts.get(parts.MACHINE, b"").decode("ascii", "replace") or None
+
+
+def realism_part(realism: float | None) -> dict[int, bytes]:
+    """For a file whose writer has chosen the realism that decoders use by default."""
+    return {} if realism is None else {parts.REALISM: round(realism * _FULL_REALISM).to_bytes(2, "little")}
+
+
+def realism(file: container.Container) -> float | None:
+    """The realism that a file asks for, if any."""
+    if (content := file.parts.get(parts.REALISM)) is None:
+        return None
+    if len(content) != 2 or (value := int.from_bytes(content, "little")) > _FULL_REALISM:
+        raise _damaged(parts.REALISM)
+    return value / _FULL_REALISM
 
 
 def part_sizes(file: container.Container) -> dict[str, int]:

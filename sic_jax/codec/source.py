@@ -15,7 +15,8 @@ from sic_jax.pictures.picture import Picture
 
 
 class Source:
-    def __init__(self, picture: Picture, keep_metadata: bool) -> None:
+    def __init__(self, picture: Picture, keep_metadata: bool, realism: float | None = None) -> None:
+        self._realism = realism
         kept = picture.metadata if keep_metadata else picture.metadata.essential()
         self._parts = contents.to_parts(picture.space, kept)
         if kept.others:
@@ -31,7 +32,8 @@ class Source:
     def file(self, model: Model, divisible: bool, chunks: Iterator[bytes], level: int | None) -> bytes:
         """With the base chunk and the first `level` levels."""
         header = container.Header(*self._size, model.arch.levels, model.fingerprint, divisible)
-        return self._framed(header, chunks, level, self._parts | contents.machine_part(model.arch.machine))
+        for_model = contents.machine_part(model.arch.machine) | contents.realism_part(self._realism)
+        return self._framed(header, chunks, level, self._parts | for_model)
 
     def lossless_file(self) -> bytes:
         header = container.Header(*self._size, 1, container.NO_MODEL, lossless=True)

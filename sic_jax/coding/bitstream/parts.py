@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sic_jax.errors import SicError
 
-ALPHA, COLOUR, EXIF, XMP, RESOLUTION, MACHINE = 1, 2, 128, 129, 130, 131
+ALPHA, COLOUR, EXIF, XMP, RESOLUTION, MACHINE, REALISM = 1, 2, 128, 129, 130, 131, 132
 # A reader that does not know a type from here on may skip it. One below changes the picture.
 _FIRST_OPTIONAL = 128
 _END = 0
@@ -23,6 +23,7 @@ _KINDS = {
     XMP: Kind("XMP", 2**22),
     RESOLUTION: Kind("resolution", 8),
     MACHINE: Kind("machine", 128),
+    REALISM: Kind("realism", 2),
 }
 
 
