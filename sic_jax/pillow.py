@@ -1,6 +1,7 @@
 """Importing this lets Pillow open and save `.sic` files, with the bundled models.
 
 Image.open("photo.sic")
+Image.open("photo.sic").thumbnail((256, 256))  # Decodes at a scale.
 image.save("photo.sic", level=4)
 image.save("photo.sic", quality=70)  # Or bpp=, max_bytes=, lossless=True; and effort=, model=
 """
@@ -18,6 +19,7 @@ import sic_jax
 from sic_jax import files
 from sic_jax.codec import contents, options
 from sic_jax.coding.bitstream import container
+from sic_jax.contracts.scheme import SCALES
 from sic_jax.errors import SicError
 from sic_jax.pictures import exif, icc, reading, spaces
 from sic_jax.pictures.picture import MAX_PIXELS, Picture
@@ -49,7 +51,17 @@ class SicImageFile(ImageFile.ImageFile):
         profile = space != spaces.SRGB and icc.profile(space)
         info = {"icc_profile": profile, "exif": held.exif and exif.PREFIX + held.exif, "xmp": held.xmp, "dpi": held.dpi}
         self.info.update({name: value for name, value in info.items() if value})
-        self.tile = [ImageFile._Tile("sic", (0, 0, *self.size), start, None)]
+        self.tile = [ImageFile._Tile("sic", (0, 0, *self.size), start, (1,))]
+
+    def draft(self, mode: str | None, size: tuple[int, int] | None) -> tuple[str, tuple[int, int, float, float]] | None:
+        """As for a JPEG: chooses the smallest scale that is at least `size`, once, and only before loading."""
+        if not size or not self.tile or self.tile[0].args != (1,):
+            return None
+        width, height = self.size
+        scale = max((each for each in SCALES if each * size[0] <= width and each * size[1] <= height), default=1)
+        self._size = -(-width // scale), -(-height // scale)
+        self.tile = [ImageFile._Tile("sic", (0, 0, *self.size), self.tile[0].offset, (scale,))]
+        return self.mode, (0, 0, width / scale, height / scale)
 
 
 class _Decoder(ImageFile.PyDecoder):
@@ -58,7 +70,7 @@ class _Decoder(ImageFile.PyDecoder):
     def decode(self, buffer: object) -> tuple[int, int]:
         assert self.fd is not None
         try:
-            decoded = _codec().decode(self.fd.read(), max_pixels=_max_pixels())
+            decoded = _codec().decode(self.fd.read(), scale=self.args[0], max_pixels=_max_pixels())
             self.set_as_raw(_codec().picture(decoded).pixels.tobytes())
         except SicError as error:
             raise PillowError(str(error)) from error

@@ -11,9 +11,11 @@ from sic_jax.cli.conversion import Conversion, Made, Remark
 from sic_jax.cli.paths import Name
 from sic_jax.codec import options
 from sic_jax.coding.bitstream import container
+from sic_jax.contracts.scheme import SCALES
 from sic_jax.errors import SicError
 
 _NOT_RANDOM = Remark("warning", "nothing is random in {whose} at this level and realism, so the samples are the same")
+_NOT_RANDOM_AT_SCALE = Remark("warning", "nothing is random in {whose} at this scale, so the samples are the same")
 _OTHER_SPELLINGS = {".jpeg": ".jpg", ".tiff": ".tif"}
 
 
@@ -36,6 +38,16 @@ def add_commands(commands: arguments.Commands) -> None:
         type=float,
         metavar="T",
         help="for a model with two decoders: from 0, least error, to 1, most texture (default: the model's choice)",
+    )
+    parser.add_argument(
+        "--scale", type=int, choices=(1, *SCALES), help="make the picture that many times smaller, which is quicker"
+    )
+    parser.add_argument(
+        "--region",
+        type=int,
+        nargs=4,
+        metavar=("LEFT", "TOP", "WIDTH", "HEIGHT"),
+        help="decode only this part, given in the whole picture's pixels even with --scale",
     )
     parser.add_argument(
         "--format",
@@ -126,7 +138,8 @@ class Decompression(_Decoding):
         if args.side and not codec.model.arch.side:
             raise SicError("this model's files hold no label or map for --side")
         with paths.naming(source):
-            decoded = codec.decode(data, args.level, max_pixels=args.max_pixels)
+            scale = args.scale or 1
+            decoded = codec.decode(data, args.level, scale=scale, region=args.region, max_pixels=args.max_pixels)
             realism = codec.check_realism(args.realism, decoded)
             if args.side and decoded.latents.side is None:
                 raise SicError("the file holds no label or map for --side")
@@ -140,7 +153,7 @@ class Decompression(_Decoding):
             contents.append(f"{side}\n".encode() if isinstance(side, int) else label_maps.encode(side))
         remarks = []
         if args.samples > 1 and not codec.is_random(decoded, realism):
-            remarks.append(_NOT_RANDOM)
+            remarks.append(_NOT_RANDOM if scale == 1 else _NOT_RANDOM_AT_SCALE)
         if privacy.has_position(writing.carried(decoded.metadata, suffix)):
             remarks.append(privacy.POSITION)
         return Made(contents, remarks)

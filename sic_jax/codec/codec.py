@@ -12,7 +12,18 @@ from typing import Any, Self
 import numpy as np
 
 from sic_jax import files
-from sic_jax.codec import bundled, contents, families, lossless, model_file, old_runtimes, options, runners, size_limit
+from sic_jax.codec import (
+    bundled,
+    contents,
+    families,
+    lossless,
+    model_file,
+    old_runtimes,
+    options,
+    runners,
+    size_limit,
+    views,
+)
 from sic_jax.codec.side import checked_side
 from sic_jax.codec.source import Source
 from sic_jax.coding.bitstream import alpha as alpha_plane
@@ -38,6 +49,11 @@ class Decoded:
     space: spaces.Space
     metadata: metadata.Metadata
     scheme: Scheme  # The one that read it.
+    view: views.View
+
+    def viewed(self, scale: int = 1, region: views.Region | None = None) -> "Decoded":
+        """The same levels, to be rendered at another scale or in another region."""
+        return dataclasses.replace(self, view=views.checked(self.header.width, self.header.height, scale, region))
 
 
 class Codec:
@@ -155,6 +171,8 @@ class Codec:
         seed: int = 0,
         *,
         realism: float | None = None,
+        scale: int = 1,
+        region: views.Region | None = None,
         max_pixels: int | None = None,
     ) -> np.ndarray:
         """Returns sRGB as uint8 [H, W] or [H, W, C], from the first `level` levels or from all whole ones.
@@ -163,9 +181,14 @@ class Codec:
         `realism` blends a faithful decoder, at 0, with a generative one, at 1. Its default is the model's own.
         A lossless file gives the same picture whatever these three are.
 
+        A `scale` of 2, 4 or 8 gives a picture of ⌈H/scale⌉ × ⌈W/scale⌉. photo-2 then reads only its first levels, and
+        adds no texture. A `region` is (left, top, width, height) in the whole picture's pixels, and gives that part:
+        ⌈height/scale⌉ × ⌈width/scale⌉ of the scaled picture, from the pixel that holds its top left corner.
+
         A picture of more than `max_pixels` is refused before any work is done. The default is 120 million.
         """
-        return self.render(self.decode(data, level, max_pixels=max_pixels), seed=seed, realism=realism)
+        decoded = self.decode(data, level, scale=scale, region=region, max_pixels=max_pixels)
+        return self.render(decoded, seed=seed, realism=realism)
 
     def decompress_to(
         self,
@@ -175,12 +198,14 @@ class Codec:
         seed: int = 0,
         *,
         realism: float | None = None,
+        scale: int = 1,
+        region: views.Region | None = None,
         max_pixels: int | None = None,
     ) -> None:
         """Like `decompress`, and writes a picture file with the colour space and the metadata that `data` holds."""
         suffix = writing.check_suffix(Path(path).suffix or ".png")
-        picture = self.picture_to_write(self.decode(data, level, max_pixels=max_pixels), seed=seed, realism=realism)
-        files.write_bytes(path, writing.encode(picture, suffix))
+        decoded = self.decode(data, level, scale=scale, region=region, max_pixels=max_pixels)
+        files.write_bytes(path, writing.encode(self.picture_to_write(decoded, seed, realism=realism), suffix))
 
     def decode_latents(self, data: bytes, *, max_pixels: int | None = None) -> np.ndarray:
         """Returns the int32 latents y that the file holds: [⌈H/16⌉, ⌈W/16⌉, channels], or a digit's code of ±1."""
@@ -202,13 +227,22 @@ class Codec:
         header, file = decoded.header, alpha_plane.split(container.parse(data))[1]
         return decoded.scheme.bit_map_of_start(file.base, file.levels, file.partial, header.height, header.width)
 
-    def decode(self, data: bytes, level: int | None = None, *, max_pixels: int | None = None) -> Decoded:
-        """Internal: the exact half of `decompress`."""
+    def decode(
+        self,
+        data: bytes,
+        level: int | None = None,
+        *,
+        scale: int = 1,
+        region: views.Region | None = None,
+        max_pixels: int | None = None,
+    ) -> Decoded:
+        """Internal: the exact half of `decompress`. It leaves out the levels that the scale has no use for."""
         parsed = container.parse(data, level)
         header = parsed.header
         owner = None if header.lossless else self._codec_for(header)
         images.check_size(header.width, header.height, "the file's picture")
         options.check_pixels(header.width, header.height, max_pixels)
+        view = views.checked(header.width, header.height, scale, region)
         container.warn_if_cut(parsed)
         space, kept = contents.from_parts(header, parsed.parts)
         read_alpha, parsed = alpha_plane.split(parsed)
@@ -217,8 +251,10 @@ class Codec:
             latents = scheme.decode(parsed.base, parsed.levels, header.height, header.width)
         else:
             known_answer.check()
+            if (needed := owner.scheme.levels_for(view.scale)) <= len(parsed.levels):
+                parsed = dataclasses.replace(parsed, levels=parsed.levels[:needed], partial=b"")
             latents, scheme = owner._readers.read(parsed)
-        return Decoded(header, len(parsed.levels), latents, read_alpha(), space, kept, scheme)
+        return Decoded(header, len(parsed.levels), latents, read_alpha(), space, kept, scheme, view)
 
     def render(
         self, decoded: Decoded, level: int | None = None, seed: int = 0, *, realism: float | None = None
@@ -236,10 +272,7 @@ class Codec:
             raise SicError(f"the seed must be a whole number from 0 to 2^64 - 1, got {seed!r}")
         header = decoded.header
         wanted = Rendering(header.height, header.width, level, int(seed), self.check_realism(realism, decoded))
-        pixels = decoded.scheme.render(decoded.latents, wanted)
-        if header.planes <= 2:
-            pixels = images.to_grey(pixels)
-        pixels = np.ascontiguousarray(pixels if decoded.alpha is None else np.dstack([pixels, decoded.alpha]))
+        pixels = views.pixels(decoded.scheme, decoded.latents, wanted, decoded.view, header.planes <= 2, decoded.alpha)
         return Picture(pixels, decoded.space, decoded.metadata)
 
     def picture_to_write(self, decoded: Decoded, seed: int = 0, *, realism: float | None = None) -> Picture:
@@ -250,8 +283,9 @@ class Codec:
         picture, header = self.picture(decoded, seed=seed, realism=realism), decoded.header
         if decoded.alpha is None or header.divisible or header.lossless:
             return picture
-        colours = invisible.filled(images.split_alpha(picture.pixels)[0], decoded.alpha > 0)[..., : header.planes - 1]
-        return dataclasses.replace(picture, pixels=np.dstack([colours, decoded.alpha]))
+        alpha = picture.pixels[..., -1]
+        colours = invisible.filled(images.split_alpha(picture.pixels)[0], alpha > 0)[..., : header.planes - 1]
+        return dataclasses.replace(picture, pixels=np.dstack([colours, alpha]))
 
     def _quality_cut(self, picture: Picture, quality: float) -> Callable[[bytes], bytes]:
         try:
@@ -287,7 +321,8 @@ class Codec:
 
     def is_random(self, decoded: Decoded, realism: float) -> bool:
         """Internal: whether the seed affects the picture."""
-        return decoded.scheme.is_random(decoded.level, realism)
+        previewed = decoded.view.scale > 1 and decoded.scheme.previews
+        return not previewed and decoded.scheme.is_random(decoded.level, realism)
 
     def check_effort(self, effort: int) -> None:
         """Internal."""

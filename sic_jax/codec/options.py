@@ -26,7 +26,7 @@ def check_sizes(
         raise SicError(f"{' and '.join(given)} each decide the file's size: give only one")
     if bpp is not None and not (_is_number(bpp) and bpp > 0):
         raise SicError(f"bpp must be a number above 0, got {bpp!r}")
-    if max_bytes is not None and not (_is_whole(max_bytes) and max_bytes > 0):
+    if max_bytes is not None and not (is_whole(max_bytes) and max_bytes > 0):
         raise SicError(f"max_bytes must be a whole number above 0, got {max_bytes!r}")
     if quality is not None and not (_is_number(quality) and quality <= 100):
         raise SicError(f"the quality must be a number up to 100, got {quality!r}")
@@ -47,5 +47,5 @@ def _is_number(value: object) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and -math.inf < float(value) < math.inf
 
 
-def _is_whole(value: object) -> bool:
+def is_whole(value: object) -> bool:
     return isinstance(value, numbers.Integral) and not isinstance(value, bool)

@@ -12,6 +12,8 @@ from sic_jax.errors import SicError
 
 # Side information: a label, a map of classes at an eighth of the picture's size, or none.
 Side = int | np.ndarray | None
+# By how much a picture may be reduced as it is decoded.
+SCALES = (2, 4, 8)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -39,6 +41,7 @@ class Rendering(NamedTuple):
     level: int
     seed: int
     realism: float
+    window: tuple[slice, slice] = (slice(None), slice(None))  # Its rows and columns, for `crops` and `previews`.
 
 
 class Run(Protocol):
@@ -51,6 +54,8 @@ class Scheme(abc.ABC):
 
     divisible = False  # Whether it can use any start of a level after the first.
     searches = False  # Whether it has `search`.
+    crops = False  # Whether `render` gives only the wanted window. If not, `Codec` cuts it from the whole.
+    previews = False  # Whether it has `preview`. If not, `Codec` reduces what `render` gives.
 
     def __init__(self, arch: Any, tensors: Tensors, run: Run) -> None:
         self.arch, self.tensors, self.run = arch, tensors, run
@@ -74,6 +79,14 @@ class Scheme(abc.ABC):
     @abc.abstractmethod
     def render(self, latents: Latents, wanted: Rendering) -> np.ndarray:
         """The float half: uint8 [H, W, 3]."""
+
+    def preview(self, latents: Latents, wanted: Rendering, scale: int) -> np.ndarray:
+        """Like `render`, at one of `SCALES`, and with nothing random. The window starts at multiples of the scale."""
+        raise NotImplementedError
+
+    def levels_for(self, scale: int) -> int:
+        """How many levels are worth decoding for a picture at this scale."""
+        return self.arch.levels
 
     def is_random(self, level: int, realism: float) -> bool:
         """Whether the seed affects the picture."""

@@ -26,7 +26,8 @@ def example(codec: Codec, rival: Classical, name: str, pixels: np.ndarray, sampl
     original = quality.over_grey(pixels)
     data = codec.compress(original)
     decoded, score = codec.decode(data, max_pixels=MAX_PIXELS), Scorer(at_hand(("psnr", "lpips"))).against(original)
-    top, left = (max(side - _SAMPLE_SIDE, 0) // 2 for side in original.shape[:2])
+    height, width = (min(side, _SAMPLE_SIDE) for side in original.shape[:2])
+    middle = decoded.viewed(region=((original.shape[1] - width) // 2, (len(original) - height) // 2, width, height))
 
     def view(title: str, size: int, pixels: np.ndarray) -> dict[str, str]:
         scores = score(pixels)
@@ -38,13 +39,14 @@ def example(codec: Codec, rival: Classical, name: str, pixels: np.ndarray, sampl
 
     levels = []
     for level, size in enumerate(container.parse(data).sizes, 1):
-        members = [codec.render(decoded, level, seed) for seed in range(samples)]
+        ours = codec.render(decoded, level)
+        members = [ours[middle.view.window], *(codec.render(middle, level, seed) for seed in range(1, samples))]
         rival_file = rival.nearest(original, size)
         levels.append(
             {
-                "ours": view(f"Level {level}", size, members[0]),
+                "ours": view(f"Level {level}", size, ours),
                 "rival": view(rival.name, len(rival_file), rival.decode(rival_file, original.shape)),
-                "samples": [_picture_uri(m[top : top + _SAMPLE_SIDE, left : left + _SAMPLE_SIDE]) for m in members],
+                "samples": [_picture_uri(member) for member in members],
             }
         )
     return {

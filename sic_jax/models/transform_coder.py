@@ -12,7 +12,7 @@ from sic_jax.coding.exact.entropy_model import ExactModel
 from sic_jax.coding.exact.fixed_point import ONE, Tensors
 from sic_jax.coding.exact.latent_coding import LatentCoder, rounded
 from sic_jax.coding.exact.layout import latent_size
-from sic_jax.coding.runtime.tiling import padded, tiled
+from sic_jax.coding.runtime.tiling import padded, tiled, tiled_window
 from sic_jax.contracts.scheme import Latents, Rendering, Run, Scheme, Side
 from sic_jax.pictures import images
 
@@ -34,10 +34,12 @@ class TransformCoder:
         return tiled(transform, self._footprint, latent_size(*rgb.shape[:2]), padded(rgb), *condition)
 
     def draw(self, transform: Callable[..., np.ndarray], wanted: Rendering, *maps: np.ndarray) -> np.ndarray:
-        """uint8 pixels, from a transform of `maps` to float pixels."""
-        size = latent_size(wanted.height, wanted.width)
-        pixels = tiled(lambda *parts: images.to_uint8(transform(*parts)), self._footprint, size, *maps)
-        return pixels[: wanted.height, : wanted.width]
+        """The uint8 pixels of the wanted window, from a transform of `maps` to float pixels."""
+
+        def pixels(*parts: np.ndarray) -> np.ndarray:
+            return images.to_uint8(transform(*parts))
+
+        return tiled_window(pixels, self._footprint, (wanted.height, wanted.width), wanted.window, *maps)
 
     def write(self, y: np.ndarray, hyper_side: np.ndarray | None = None) -> Iterator[bytes]:
         """Yields z's chunk, then each level's."""
@@ -67,6 +69,8 @@ class TransformCoder:
 
 class TransformScheme(Scheme):
     """All but `render`, for a codec without side information. It also has the program "level_bits"."""
+
+    crops = True  # A subclass renders with `coder.draw`.
 
     def __init__(self, arch: Any, tensors: Tensors, run: Run) -> None:
         super().__init__(arch, tensors, run)

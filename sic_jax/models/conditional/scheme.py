@@ -80,6 +80,8 @@ class LabelScheme(_TwoDecoders):
 
 
 class SegmentationScheme(_TwoDecoders):
+    crops = True
+
     def __init__(self, arch: Any, tensors: Tensors, run: Run) -> None:
         super().__init__(arch, tensors, run)
         self._coder = TransformCoder(arch, tensors, run)

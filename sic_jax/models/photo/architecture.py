@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import math
 
 import numpy as np
 
@@ -89,6 +90,19 @@ class AdaptiveArchitecture(Architecture):
         end = self.first_passes + level - 1
         return range(0 if level == 1 else end - 1, end)
 
+    def levels_for(self, scale: int) -> int:
+        """The first level at which a pixel of the scaled picture is as exact as a whole one is at the usual level.
+
+        The mean of n × n pixels has an nth of their error, so its step may be n times as large.
+        """
+        last_steps = self.steps[self.first_passes - 1 :]
+        enough = last_steps[self.usual_level - 1] + OCTAVE * math.log2(scale)
+        return self.levels if scale == 1 else 1 + sum(step > enough for step in last_steps)
+
+    def lifting_steps_for(self, scale: int) -> int:
+        """How many of them predict frequencies that a picture at this scale holds."""
+        return sum(2 * side * scale <= BLOCK for side in LIFTED[: len(self.lifting_depths)])
+
     @property
     def usual_shifts(self) -> np.ndarray:
         """[passes, 192]: how many of a coefficient's last bits each pass's own step would leave unknown."""
@@ -109,6 +123,9 @@ class AdaptiveArchitecture(Architecture):
         filters = 2 * self.filter_depth + 4 * self.coarse_depth + self.has_generator * (4 * self.texture_depth + 8)
         blocks = self.depth + self.low_depth + 1
         return self._footprint(BLOCK * blocks + sum(self._lifting_reaches) + filters + 3 * BLOCK)
+
+    def preview_footprint(self, scale: int) -> Footprint:
+        return self._footprint(sum(self._lifting_reaches[: self.lifting_steps_for(scale)]) + BLOCK)
 
     @property
     def _lifting_reaches(self) -> list[int]:

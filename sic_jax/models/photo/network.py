@@ -12,6 +12,7 @@ from sic_jax.coding.bitstream import tables
 from sic_jax.contracts.architecture import Params
 from sic_jax.contracts.model import Model
 from sic_jax.contracts.networks import Networks, Program
+from sic_jax.contracts.scheme import SCALES
 from sic_jax.layers.initializers import fan_in
 from sic_jax.models.photo import answers, context, estimate, search_programs, transform
 from sic_jax.models.photo.architecture import NOISE_CHANNELS, AdaptiveArchitecture
@@ -77,6 +78,9 @@ class AdaptiveNetworks(Networks):
         if arch.has_generator:
             inputs = ["float32[]", f"float32[8*h, 8*w, {NOISE_CHANNELS}]", grid("float32", CHANNELS), *known]
             programs["paint_textured"] = Program(functools.partial(_paint_textured, arch), inputs)
+        for scale in SCALES:
+            preview = functools.partial(_preview, arch, scale)
+            programs[f"preview_{scale}"] = Program(preview, [grid("float32", CHANNELS)])
         for channels in sorted(set(arch.channels)):
             inputs = [grid("uint8", GIVEN + channels, " + 2"), number]
             programs[f"policy_{channels}"] = Program(functools.partial(_policy, arch), inputs, exact=True)
@@ -122,6 +126,10 @@ def _paint_textured(arch: AdaptiveArchitecture, params: Params, exact: Exact, *i
     (realism, noise, values), parts, known = inputs[:3], Parts(arch, params), _known(*inputs[3:])
     picture = parts.paint(_batch(values), known)
     return (picture + realism * parts.texture(picture, _batch(noise), known))[0]
+
+
+def _preview(arch: AdaptiveArchitecture, scale: int, params: Params, exact: Exact, values: jax.Array) -> jax.Array:
+    return Parts(arch, params).preview(values[None], scale)[0]
 
 
 def _policy(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> list[jax.Array]:

@@ -28,6 +28,14 @@ class Parts(NamedTuple):
         """The inverse of `analyse`."""
         return transform.to_pixels(self.params["matrices"], self._lifting("restore", coefficients)) + 0.5
 
+    def preview(self, coefficients: jax.Array, scale: int) -> jax.Array:
+        """[B, 8h / scale, 8w / scale, 3]: the means of `draw`'s cells, without the lifting of finer frequencies."""
+        blocks = self._lifting("restore", coefficients, self.arch.lifting_steps_for(scale))
+        pixels = transform.to_pixels(self.params["matrices"], blocks)
+        batch, height, width, _ = pixels.shape
+        rows = pixels.reshape(batch, height // scale, scale, -1).mean(axis=2)
+        return rows.reshape(batch, height // scale, width // scale, scale, 3).mean(axis=3) + 0.5
+
     def split_means(self, coefficients: jax.Array, inverse: bool = False) -> jax.Array:
         """The wavelet, or its inverse."""
         return transform.transform_means(coefficients, self.high_bands, inverse)
@@ -64,5 +72,5 @@ class Parts(NamedTuple):
         _, bits = jax.lax.scan(one_pass, jnp.full_like(magnitudes, LONGEST), jnp.arange(self.arch.passes))
         return jnp.cumsum(bits)[self.arch.first_passes - 1 :]
 
-    def _lifting(self, method: str, x: jax.Array) -> jax.Array:
-        return transform.Lifting(self.arch).apply({"params": self.params.get("lifting", {})}, x, method=method)  # type: ignore[return-value]
+    def _lifting(self, method: str, *inputs: jax.Array | int) -> jax.Array:
+        return transform.Lifting(self.arch).apply({"params": self.params.get("lifting", {})}, *inputs, method=method)  # type: ignore[return-value]

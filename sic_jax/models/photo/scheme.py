@@ -16,7 +16,7 @@ from sic_jax.coding.exact.details import uniform_noise
 from sic_jax.coding.exact.fixed_point import Tensors
 from sic_jax.coding.exact.layout import latent_size
 from sic_jax.coding.runtime.background import background
-from sic_jax.coding.runtime.tiling import padded, tiled
+from sic_jax.coding.runtime.tiling import padded, tiled, tiled_window
 from sic_jax.contracts.scheme import Latents, Rendering, Run, Scheme, Side
 from sic_jax.errors import SicError
 from sic_jax.grids import depth_to_space, space_to_depth, spans
@@ -47,7 +47,7 @@ class AdaptiveLatents(Latents):
 
 
 class AdaptiveScheme(Scheme):
-    divisible = searches = True
+    divisible = searches = crops = previews = True
 
     def __init__(self, arch: AdaptiveArchitecture, tensors: Tensors, run: Run) -> None:
         super().__init__(arch, tensors, run)
@@ -144,10 +144,8 @@ class AdaptiveScheme(Scheme):
         assert isinstance(latents, AdaptiveLatents)
         shifts, pass_index = self._shifts_at(latents, wanted.level), self.arch.passes_of(wanted.level)[-1]
 
-        def transform(*maps: np.ndarray) -> np.ndarray:
-            means, places, grains, integers, shifts = maps
-            values, lengths = centroids(integers, shifts)
-            values[..., :MEANS] = means
+        def transform(places: np.ndarray, grains: np.ndarray, *maps: np.ndarray) -> np.ndarray:
+            (values, lengths), shifts = _values(*maps), maps[-1]
             known = lengths, shifts, grains, np.array(pass_index, np.int32)
             if not wanted.realism:
                 return images.to_uint8(self.run("paint", values, *known))
@@ -155,15 +153,29 @@ class AdaptiveScheme(Scheme):
             texture = np.array(wanted.realism, np.float32), depth_to_space(noise, BLOCK // 2)
             return images.to_uint8(self.run("paint_textured", *texture, values, *known))
 
-        # The wavelet is cheap and reaches far, so it runs before tiles are cut.
-        maps = latents.y, shifts
-        split_means(self.arch, self.run, means := centroids(*(each[..., :MEANS] for each in maps))[0], inverse=True)
         places = np.indices(shifts.shape[:2], np.int32).transpose(1, 2, 0)
-        size = latent_size(wanted.height, wanted.width)
         grains = grain.interpolated(latents.grain_map, *shifts.shape[:2])
-        return tiled(transform, self.arch.footprint, size, means, places, grains, *maps)[
-            : wanted.height, : wanted.width
-        ]
+        maps = places, grains, self._means(latents.y, shifts), latents.y, shifts
+        return tiled_window(transform, self.arch.footprint, (wanted.height, wanted.width), wanted.window, *maps)
+
+    def preview(self, latents: Latents, wanted: Rendering, scale: int) -> np.ndarray:
+        assert isinstance(latents, AdaptiveLatents)
+
+        def transform(*maps: np.ndarray) -> np.ndarray:
+            return images.to_uint8(self.run(f"preview_{scale}", _values(*maps)[0]))
+
+        shifts, footprint = self._shifts_at(latents, wanted.level), self.arch.preview_footprint(scale)
+        maps = self._means(latents.y, shifts), latents.y, shifts
+        return tiled_window(transform, footprint, (wanted.height, wanted.width), wanted.window, *maps, scale=scale)
+
+    def levels_for(self, scale: int) -> int:
+        return self.arch.levels_for(scale)
+
+    def _means(self, integers: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        """[2h, 2w, 3], past the inverse wavelet. That is cheap and reaches far, so it runs before tiles are cut."""
+        means, _ = centroids(integers[..., :MEANS], shifts[..., :MEANS])
+        split_means(self.arch, self.run, means, inverse=True)
+        return means
 
     def is_random(self, level: int, realism: float) -> bool:
         return realism > 0
@@ -190,3 +202,10 @@ class AdaptiveScheme(Scheme):
         return passes.replay(
             self.arch, self.run, lengths_of(latents.y), latents.grain_map, self.arch.passes_of(level).stop
         )
+
+
+def _values(means: np.ndarray, integers: np.ndarray, shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`centroids`, with the means past the inverse wavelet."""
+    values, lengths = centroids(integers, shifts)
+    values[..., :MEANS] = means
+    return values, lengths

@@ -108,9 +108,10 @@ class Lifting(nn.Module):
         return rest - sum(slopes[1:], slopes[0]) * times(rest, _BRIGHTNESS)
 
     @in_float32
-    def restore(self, rest: jax.Array) -> jax.Array:
+    def restore(self, rest: jax.Array, steps: int | None = None) -> jax.Array:
+        """Undoes all steps, or only the first `steps`."""
         blocks, brightness = rest, times(rest, _BRIGHTNESS)
-        for step in self.steps:
+        for step in self.steps[:steps]:
             prediction, slopes = step(blocks)
             blocks = blocks + prediction + slopes * brightness
         return blocks

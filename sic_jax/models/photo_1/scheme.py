@@ -12,7 +12,7 @@ from sic_jax.coding.exact.entropy_model import ExactModel
 from sic_jax.coding.exact.fixed_point import Tensors
 from sic_jax.coding.exact.latent_coding import LatentCoder
 from sic_jax.coding.exact.layout import HYPER_STRIDE, latent_size
-from sic_jax.coding.runtime.tiling import padded, tiled
+from sic_jax.coding.runtime.tiling import padded, tiled, tiled_window
 from sic_jax.contracts.scheme import Latents, Rendering, Run, Scheme, Side
 from sic_jax.errors import SicError
 from sic_jax.grids import depth_to_space, space_to_depth
@@ -45,6 +45,8 @@ class BitplaneLatents(Latents):
 
 
 class BitplaneScheme(Scheme):
+    crops = True
+
     def __init__(self, arch: BitplaneArchitecture, tensors: Tensors, run: Run) -> None:
         super().__init__(arch, tensors, run)
         self._first = LatentCoder(ExactModel(arch.entropy, tensors))
@@ -105,8 +107,8 @@ class BitplaneScheme(Scheme):
 
         means = self.run("block_means", integers[..., :MEANS], activity, level)
         places = np.indices(integers.shape[:2], np.int32).transpose(1, 2, 0)
-        pixels = tiled(transform, self.arch.footprint, latents.y.shape[:2], means, integers, activity, places)
-        return pixels[: wanted.height, : wanted.width]
+        maps = means, integers, activity, places
+        return tiled_window(transform, self.arch.footprint, (wanted.height, wanted.width), wanted.window, *maps)
 
     def is_random(self, level: int, realism: float) -> bool:
         return level < self.arch.levels

@@ -15,7 +15,7 @@ from tests.networks import BASELINES, BITPLANE, DEEP, PLAIN, SEGMENTATION, rando
 def test_tiles_give_the_result_of_the_whole_picture(arch, photo, monkeypatch):
     codec, pixels = Codec(families.networks(arch).export(random_params(arch))), np.tile(photo, (2, 1, 1))[:530, :450]
     side = {"segmentation": pixels[..., 0] // 64} if arch.side else {}
-    whole = codec.decode(codec.compress(pixels, **side))
+    whole = codec.decode(data := codec.compress(pixels, **side))
     expected = codec.render(whole, 1).astype(int)
     assert expected.std() > 5
 
@@ -30,4 +30,4 @@ def test_tiles_give_the_result_of_the_whole_picture(arch, photo, monkeypatch):
 
     # Without the overlap there is a seam, so the comparison above can fail.
     monkeypatch.setattr(type(arch), "footprint", arch.footprint._replace(reach=0))
-    assert np.abs(Codec(codec.model).render(whole, 1) - expected).max() > 1
+    assert np.abs(Codec(codec.model).decompress(data, 1) - expected).max() > 1
