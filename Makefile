@@ -12,7 +12,7 @@ MODEL := demo/run/model.safetensors
 PHOTO := sic_jax/data/photos/eval/chelsea.png
 
 .PHONY: demo test test-quick test-slow pytest test-oldest test-newest lint golden other-machines graphs
-.PHONY: coding-install platforms colab gpu-check tpu survival fuzz
+.PHONY: docs coding-install platforms colab gpu-check tpu survival fuzz
 .PHONY: tfc-fixtures inception-fixtures metric-fixtures compressai-fixtures compressai-check
 
 # Trains briefly on the bundled photos, then codes one that the model has not seen.
@@ -56,6 +56,15 @@ lint: $(VENV)/.dev-installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/shellcheck --external-sources launch/*.sh .ci/run
+
+# The manual as a site, in build/site. A broken link fails it. The API is read from the source, so it needs no JAX.
+docs: .venv-docs/.installed
+	.venv-docs/bin/mkdocs build --strict
+
+.venv-docs/.installed: constraints.txt
+	$(PYTHON) -m venv .venv-docs
+	.venv-docs/bin/python -m pip install --quiet --constraint $(CONSTRAINTS) "mkdocs<2" mkdocstrings-python
+	touch $@
 
 # For another JAX: make golden PYTHON=python3.13 VENV=.venv-new CONSTRAINTS=/dev/null
 golden: $(VENV)/.installed

@@ -1,4 +1,8 @@
-"""Learned perceptual image compression in JAX."""
+"""Learned perceptual image compression in JAX.
+
+`Codec` turns pictures into `.sic` bytes and back, and `run` runs any command. The subpackages are for building,
+training and scoring codecs, and each is imported when it is first used.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -8,6 +8,16 @@ Example:
     >>> crops = data.Crops(data.open_source("bundled:train"), size=64, seed=0)
     >>> next(crops.batches(first_step=0, batch_size=8, rows=range(8)))["pixels"].shape
     (8, 64, 64, 3)
+
+`tfds:NAME[:SPLIT]` reads the feature `image`, `hr` or `image_left` of a TensorFlow data set. The split is `train` for
+training, `validation` for evaluation during it, and `test` for `sic eval`. A read that fails is tried three more times.
+Prepare the set once as ArrayRecord files under `TFDS_DATA_DIR`, which may be a `gs://` path. Only that needs
+TensorFlow, so give it an environment of its own. This has met only small stand-ins for OpenImages' downloads:
+
+    python -m venv tfds-env
+    tfds-env/bin/pip install tensorflow tensorflow-datasets importlib-resources
+    TFDS_DATA_DIR=FOLDER tfds-env/bin/python -c 'import tensorflow_datasets as tfds
+    tfds.builder("open_images_v4", file_format="array_record").download_and_prepare()'
 """
 
 import importlib
