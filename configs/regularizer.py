@@ -1,4 +1,4 @@
-"""One-rate codecs with the information-theoretic regulariser.
+"""Fixed-rate codecs with the information-theoretic regulariser.
 
     python -m sic_jax.main --config=configs/regularizer.py[:PRESET] [--config.loss.lmbda=0.0067]
 

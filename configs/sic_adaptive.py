@@ -62,7 +62,7 @@ def _stage(number: int) -> dict:
         "seed": number,
         "num_steps": steps,
         "eval_every": 3_000,
-        # Trained for longer, the basis only fools the rate's stand-in (docs/reference/photo-2.md).
+        # Trained for longer, the basis only fools the rate proxy (docs/reference/photo-2.md).
         "loss": {"learn_basis": number == 1},
         "data": _HELD_OUT | {"graphics": 0.04 * (number > 4)},
         "optimizer": {

@@ -48,7 +48,7 @@ class Experiment:
 
     def __post_init__(self) -> None:
         if not {"loss.lmbda", "regularizer.alpha"} <= set(self.settings.flat()):
-            raise SicError("the paired experiment needs a config of one-rate codecs, such as --config=regularizer")
+            raise SicError("the paired experiment needs a config of fixed-rate codecs, such as --config=regularizer")
         if not all(self._alphas):
             raise SicError("with regularizer.alpha at 0, the two runs of each pair would be the same")
         if len(set(self.lambdas)) < max(len(self.lambdas), 2):

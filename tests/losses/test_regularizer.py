@@ -120,7 +120,7 @@ def test_turning_the_term_on_in_a_workdir_is_refused(experiment, refused, tmp_pa
     refused("regularizer.alpha is 0.0, not 1.0", "train", *TINY, "--config.num_steps=9", f"--workdir={workdir}")
     refused("a run of 6 steps, not 9", *experiment[1], "--shared-steps=9")
     refused("would be the same", "paired", "bundled:eval", *TINY, "--config.regularizer.alpha=0")
-    refused("one-rate codecs", "paired", "bundled:eval", "--config=sic:tiny")
+    refused("fixed-rate codecs", "paired", "bundled:eval", "--config=sic:tiny")
 
 
 def test_each_update_changes_only_its_own_network(photo):

@@ -1,4 +1,4 @@
-"""The sizes of the one-rate codecs."""
+"""The sizes of the fixed-rate codecs."""
 
 import dataclasses
 

@@ -1,4 +1,4 @@
-"""Three one-rate codecs, layer for layer as CompressAI defines them.
+"""Three fixed-rate codecs, layer for layer as CompressAI defines them.
 
 hyperprior      Minnen et al. (2018) without the context: `mbt2018-mean`
 autoregressive  Minnen et al. (2018): `mbt2018`

@@ -1,4 +1,4 @@
-"""A one-rate codec, trained on R + λ·255²·MSE and, if configured, the regulariser."""
+"""A fixed-rate codec, trained on R + λ·255²·MSE and, if configured, the regulariser."""
 
 import jax
 import jax.numpy as jnp

@@ -1,4 +1,4 @@
-"""The one-rate codecs' files: one level, and nothing sampled."""
+"""The fixed-rate codecs' files: one level, and nothing sampled."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The one-rate codecs' own section of a config."""
+"""The fixed-rate codecs' own section of a config."""
 
 import dataclasses
 from typing import Annotated
