@@ -3,7 +3,7 @@
 Image.open("photo.sic")
 Image.open("photo.sic").thumbnail((256, 256))  # Decodes at a scale.
 image.save("photo.sic", level=4)
-image.save("photo.sic", quality=70)  # Or bpp=, max_bytes=, lossless=True; and effort=, model=
+image.save("photo.sic", quality=70)  # Or bpp=, max_bytes=, lossless=True; and effort=, realism=, model=
 """
 
 import functools
@@ -102,7 +102,7 @@ def _compressed(image: Image.Image, given: dict[str, Any]) -> bytes:
         raise SicError(f"the quality must be a number from 0 to 100, got {quality!r}")
     model = given.get("model")
     codec = _codec() if model is None else model if isinstance(model, sic_jax.Codec) else sic_jax.Codec.load(model)
-    chosen = {name: given[name] for name in (*_SIZES, "lossless", "effort") if given.get(name) is not None}
+    chosen = {name: given[name] for name in (*_SIZES, "lossless", "effort", "realism") if given.get(name) is not None}
     only_lossless = chosen.get("lossless") not in (None, False, "auto")
     if "level" not in given and not any(name in chosen for name in _SIZES) and not only_lossless:
         chosen = {"level": codec.model.arch.usual_level, "lossless": "auto"} | chosen

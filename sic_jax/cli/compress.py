@@ -49,6 +49,12 @@ def add_commands(commands: arguments.Commands) -> None:
         help="search for N rounds, up to 20, for a better picture at the same size; slow (default: 0)",
     )
     parser.add_argument(
+        "--realism",
+        type=float,
+        metavar="T",
+        help="from 0 to 1: what decompress uses by default, and --quality is reached at (default: the model's choice)",
+    )
+    parser.add_argument(
         "--frame", type=positive_int, metavar="N", help="of a file with several pages or frames: the Nth, from 1"
     )
     parser.add_argument(
@@ -69,8 +75,8 @@ def _quality(value: str) -> float:
 
 
 def _compress(args: argparse.Namespace) -> int:
-    if args.lossless and (args.effort or args.label is not None or args.segmentation):
-        raise SicError("--lossless uses no model, so it takes no --effort, --label or --segmentation")
+    if args.lossless and (args.effort or args.realism is not None or args.label is not None or args.segmentation):
+        raise SicError("--lossless uses no model, so it takes no --effort, --realism, --label or --segmentation")
     compression = Compression(args)
     if not paths.is_folder(args.input):
         compression.run(args.input, args.output)
@@ -83,6 +89,7 @@ def _compress(args: argparse.Namespace) -> int:
     if args.level:
         container.check_level(args.level, codec.levels)
     codec.check_effort(args.effort)
+    codec.check_realism(args.realism)
     if not args.lossless:
         side.check_given(codec.model.arch, args.label, args.segmentation)
     return folders.run(compression, found, ".sic")
@@ -130,6 +137,7 @@ class Compression(Conversion):
             segmentation=self.sources(source)[1] if args.segmentation else None,
             keep_metadata=args.keep_metadata,
             effort=args.effort,
+            realism=args.realism,
         )
         remarks = []
         if not sized and container.parse_header(coded).lossless:

@@ -37,7 +37,7 @@ def add_commands(commands: arguments.Commands) -> None:
         "--realism",
         type=float,
         metavar="T",
-        help="for a model with two decoders: from 0, least error, to 1, most texture (default: the model's choice)",
+        help="for a model with two decoders: from 0, least error, to 1, most texture (default: the file's choice)",
     )
     parser.add_argument(
         "--scale", type=int, choices=(1, *SCALES), help="make the picture that many times smaller, which is quicker"

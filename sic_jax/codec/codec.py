@@ -50,6 +50,7 @@ class Decoded:
     metadata: metadata.Metadata
     scheme: Scheme  # The one that read it.
     view: views.View
+    realism: float | None  # The default that the file asks for.
 
     def viewed(self, scale: int = 1, region: views.Region | None = None) -> "Decoded":
         """The same levels, to be rendered at another scale or in another region."""
@@ -109,6 +110,7 @@ class Codec:
         segmentation: images.ImageLike | None = None,
         keep_metadata: bool = False,
         effort: int = 0,
+        realism: float | None = None,
     ) -> bytes:
         """Codes a uint8 array, a PIL image, a path or a picture file's bytes up to `level`; every level by default.
 
@@ -128,6 +130,8 @@ class Codec:
 
         An `effort` from 1 to 20 searches for that many rounds for a file that suits its last level better. Such a file
         is no prefix of another level's, and needs the full install.
+
+        A `realism` becomes the file's default in `decompress`, and so is the one at which it reaches a `quality`.
         """
         from sic_jax.pictures import reading  # Decompressing starts sooner without it.
 
@@ -135,13 +139,14 @@ class Codec:
         if level is not None:
             container.check_level(level, self.levels)
         self.check_effort(effort)
+        self.check_realism(realism)
         only_lossless = lossless and lossless != "auto"
-        if only_lossless and (effort or label is not None or segmentation is not None):
-            raise SicError("a lossless file uses no model, so it takes no effort, label or segmentation")
+        if only_lossless and (effort or any(each is not None for each in (realism, label, segmentation))):
+            raise SicError("a lossless file uses no model, so it takes no effort, realism, label or segmentation")
         if isinstance(image, Picture) and frame is not None:
             raise SicError("a picture that is already read has no frames to choose from")
         picture = image if isinstance(image, Picture) else reading.read(image, frame=frame)
-        source = Source(picture, keep_metadata)
+        source = Source(picture, keep_metadata, realism)
         if only_lossless:
             return source.lossless_file()
         height, width = picture.pixels.shape[:2]
@@ -178,8 +183,8 @@ class Codec:
         """Returns sRGB as uint8 [H, W] or [H, W, C], from the first `level` levels or from all whole ones.
 
         `seed` picks the details that stand in for the levels that are not used, or a generative decoder's noise.
-        `realism` blends a faithful decoder, at 0, with a generative one, at 1. Its default is the model's own.
-        A lossless file gives the same picture whatever these three are.
+        `realism` blends a faithful decoder, at 0, with a generative one, at 1. Its default is the file's choice, or
+        else the model's. A lossless file gives the same picture whatever these three are.
 
         A `scale` of 2, 4 or 8 gives a picture of ⌈H/scale⌉ × ⌈W/scale⌉. photo-2 then reads only its first levels, and
         adds no texture. A `region` is (left, top, width, height) in the whole picture's pixels, and gives that part:
@@ -245,6 +250,7 @@ class Codec:
         view = views.checked(header.width, header.height, scale, region)
         container.warn_if_cut(parsed)
         space, kept = contents.from_parts(header, parsed.parts)
+        realism = contents.realism(parsed)
         read_alpha, parsed = alpha_plane.split(parsed)
         scheme: Scheme = lossless.SCHEME
         if owner is None:
@@ -254,7 +260,7 @@ class Codec:
             if (needed := owner.scheme.levels_for(view.scale)) <= len(parsed.levels):
                 parsed = dataclasses.replace(parsed, levels=parsed.levels[:needed], partial=b"")
             latents, scheme = owner._readers.read(parsed)
-        return Decoded(header, len(parsed.levels), latents, read_alpha(), space, kept, scheme, view)
+        return Decoded(header, len(parsed.levels), latents, read_alpha(), space, kept, scheme, view, realism)
 
     def render(
         self, decoded: Decoded, level: int | None = None, seed: int = 0, *, realism: float | None = None
@@ -335,7 +341,9 @@ class Codec:
         """Internal: the realism that `decompress` would use, for this file or for one of this model's own."""
         arch = self.model.arch if decoded is None else decoded.scheme.arch
         if realism is None:
-            return arch.usual_realism
+            # A model with no generator can share its fingerprint, and so its files, with one that has it.
+            chosen = decoded.realism if decoded and arch.has_generator else None
+            return arch.usual_realism if chosen is None else chosen
         if not isinstance(realism, numbers.Real) or not 0 <= float(realism) <= 1:
             raise SicError(f"the realism must be a number from 0 to 1, got {realism!r}")
         if realism and not arch.has_generator and not (decoded and decoded.header.lossless):
