@@ -5,30 +5,57 @@ import math
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from sic_jax.codec.codec import Codec
+from sic_jax.codec.codec import Codec, Decoded
 from sic_jax.coding.bitstream import container
 
 _LARGEST_PANEL = 768
 _NARROWEST_PANEL = 300
 _CAPTION_HEIGHT = 28
 _GAP = 6
+_COLUMNS = 4
+# The level whose synset is shown. So little is sent there that the samples differ most.
+_SAMPLED_LEVEL = 2
 
 
 def draw(codec: Codec, data: bytes, max_pixels: int | None = None) -> np.ndarray:
     """uint8 [H, W, 3]. A picture over 768 pixels on a side is scaled down, and a transparent one is laid over grey."""
-    decoded, sizes = codec.decode(data, max_pixels=max_pixels), container.parse(data).sizes
-    panels = []
-    for level in range(1, decoded.level + 1):
-        picture = Image.fromarray(codec.render(decoded, level)).convert("RGBA")
-        panels.append(Image.alpha_composite(Image.new("RGBA", picture.size, "grey"), picture).convert("RGB"))
-        panels[-1].thumbnail((_LARGEST_PANEL, _LARGEST_PANEL))
-    width, height = max(panels[0].width, _NARROWEST_PANEL) + _GAP, panels[0].height + _CAPTION_HEIGHT + _GAP
-    columns = min(len(panels), 4)
+    return _sheet(_levels(codec, codec.decode(data, max_pixels=max_pixels), data))
+
+
+def draw_with_samples(codec: Codec, pixels: np.ndarray) -> np.ndarray:
+    """Like `draw` for a picture's whole file, after a row of the original and any samples of one synset."""
+    data = codec.compress(pixels, codec.levels)
+    decoded, level = codec.decode(data), max(min(_SAMPLED_LEVEL, codec.levels - 1), 1)
+    first = [("original", _panel(pixels))]
+    if decoded.scheme.is_random(level, codec.check_realism(None)):
+        for seed in range(1, _COLUMNS):
+            first.append((f"level {level}, sample {seed}", _panel(codec.render(decoded, level, seed))))
+    return _sheet(first + _levels(codec, decoded, data))
+
+
+def _levels(codec: Codec, decoded: Decoded, data: bytes) -> list[tuple[str, Image.Image]]:
+    area = decoded.header.width * decoded.header.height
+    return [
+        (f"level {level}: {size:,} bytes, {8 * size / area:.3f} bpp", _panel(codec.render(decoded, level)))
+        for level, size in zip(range(1, decoded.level + 1), container.parse(data).sizes, strict=True)
+    ]
+
+
+def _panel(pixels: np.ndarray) -> Image.Image:
+    picture = Image.fromarray(pixels).convert("RGBA")
+    panel = Image.alpha_composite(Image.new("RGBA", picture.size, "grey"), picture).convert("RGB")
+    panel.thumbnail((_LARGEST_PANEL, _LARGEST_PANEL))
+    return panel
+
+
+def _sheet(panels: list[tuple[str, Image.Image]]) -> np.ndarray:
+    """From captions and pictures of one size."""
+    width, height = max(panels[0][1].width, _NARROWEST_PANEL) + _GAP, panels[0][1].height + _CAPTION_HEIGHT + _GAP
+    columns = min(len(panels), _COLUMNS)
     sheet = Image.new("RGB", (columns * width + _GAP, math.ceil(len(panels) / columns) * height + _GAP), "white")
     pen, font = ImageDraw.Draw(sheet), ImageFont.load_default(17)
-    for index, (panel, size) in enumerate(zip(panels, sizes, strict=True)):
+    for index, (caption, panel) in enumerate(panels):
         left, top = _GAP + index % columns * width, _GAP + index // columns * height
-        bpp = 8 * size / (decoded.header.width * decoded.header.height)
-        pen.text((left, top + 3), f"level {index + 1}: {size:,} bytes, {bpp:.3f} bpp", "black", font)
+        pen.text((left, top + 3), caption, "black", font)
         sheet.paste(panel, (left, top + _CAPTION_HEIGHT))
     return np.asarray(sheet)

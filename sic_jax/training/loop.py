@@ -11,13 +11,13 @@ import jax
 from sic_jax.codec import model_file
 from sic_jax.data.stream import Stream
 from sic_jax.errors import SicError, SicWarning
-from sic_jax.training import hardware, preemption, sharding
+from sic_jax.training import hardware, preemption, results, sharding
 from sic_jax.training.checkpoints import Checkpoints
 from sic_jax.training.logs import Logs
 from sic_jax.training.progress import Progress, say
 from sic_jax.training.settings import Settings
 from sic_jax.training.trainer import State, Trainer
-from sic_jax.training.validation import Validation
+from sic_jax.training.validation import LevelValidation, Validation
 from sic_jax.training.workdir import Workdir
 
 _IN_A_ROW = "skipped_in_a_row"
@@ -50,8 +50,10 @@ class Loop:
         if stopped_by:
             say(f"Stopped with a checkpoint at step {workdir.latest_step()}. The same command resumes.")
         else:
-            workdir.write_model(trainer.export(state, max(start, self.settings.num_steps)))
+            workdir.write_model(model := trainer.export(state, max(start, self.settings.num_steps)))
             say(f"The model is {workdir.model}")
+            if isinstance(self.validation, LevelValidation) and jax.process_index() == 0:
+                results.show(model, self.validation.shown, workdir)
         return stopped_by
 
     def _steps(

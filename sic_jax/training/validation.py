@@ -28,10 +28,14 @@ class Validation(Protocol):
 
 
 class LevelValidation:
-    """Holds centre crops of the first usable pictures. They share one size, so they share one compilation."""
+    """Holds centre crops of the first usable pictures. They share one size, so they share one compilation.
+
+    `shown` is a larger part of the first picture, for the sheet that a finished run leaves.
+    """
 
     def __init__(self, source: Source, count: int, size: int) -> None:
         self._crops = _first(source, count, lambda index: _centre(source.read(index), size))
+        self.shown = _first(source, 1, lambda index: _middle(source.read(index), 2 * size), warn=False)[0]
         self._scorer = Scorer(at_hand(("psnr", "lpips")))
 
     def run(self, model: Model) -> tuple[dict[str, float], np.ndarray, str]:
@@ -93,7 +97,7 @@ class JudgeValidation(_Labelled):
         return {f"eval/{k}": v for k, v in found.items()}, self._row([pixels for pixels, _ in self._examples]), summary
 
 
-def _first(source: Source, count: int, read: Callable[[int], T]) -> list[T]:
+def _first(source: Source, count: int, read: Callable[[int], T], warn: bool = True) -> list[T]:
     """The first `count` examples that can be read."""
     found: list[T] = []
     problems = []
@@ -106,13 +110,17 @@ def _first(source: Source, count: int, read: Callable[[int], T]) -> list[T]:
             problems.append(error)
     if not found:
         raise SicError(f"none of the pictures in data.eval can be read: {next(iter(problems), 'it is empty')}")
-    for problem in problems:
+    for problem in problems if warn else ():
         warnings.warn(f"skipped: {problem}", SicWarning, stacklevel=1)
     return found
 
 
+def _middle(pixels: np.ndarray, size: int) -> np.ndarray:
+    top, left = (max(side - size, 0) // 2 for side in pixels.shape[:2])
+    return pixels[top : top + size, left : left + size].copy()
+
+
 def _centre(pixels: np.ndarray, size: int) -> np.ndarray:
     """The middle of a picture. A smaller one is mirrored out to the size."""
-    top, left = (max(side - size, 0) // 2 for side in pixels.shape[:2])
-    crop = pixels[top : top + size, left : left + size]
+    crop = _middle(pixels, size)
     return np.pad(crop, [(0, size - side) for side in crop.shape[:2]] + [(0, 0)], "symmetric")
