@@ -33,12 +33,12 @@ _REFINING = {
 }
 _REFINING_MODEL = {
     "groups": (7, 3, 4, 5, 7, 9, 15, 18, 25, 27, 31, 35, 43, 48, 54, 61),
-    "widths": (48, 80, 128),
+    "widths": (64, 96, 128),
     "depths": (2, 2, 2),
     "heads": 2,
     "window": 4,
     "output_width": 0,
-    "filter_width": 16,
+    "filter_width": 24,
     "hyper_channels": 8,
     "hyper_widths": (16, 16),
     "hyper_padding": "edge",

@@ -8,6 +8,7 @@ The information-theoretic regulariser, which has a network of its own, is in `lo
 
 from sic_jax.losses.adversarial import discriminator_loss, generator_loss
 from sic_jax.losses.terms import (
+    alexnet_terms,
     band_energies,
     bits_per_pixel,
     colour_cast,
@@ -19,6 +20,7 @@ from sic_jax.losses.terms import (
 )
 
 __all__ = [
+    "alexnet_terms",
     "band_energies",
     "bits_per_pixel",
     "colour_cast",

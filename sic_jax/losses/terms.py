@@ -7,10 +7,12 @@ import jax.numpy as jnp
 
 from sic_jax.grids import STRIDE, space_to_depth
 from sic_jax.metrics import backbones, ssimulacra, wasserstein
-from sic_jax.metrics.perceptual import lpips_distance, lpips_features, off_the_grid
+from sic_jax.metrics.perceptual import lpips_distance, normalised, off_the_grid, unit_length
 
 # The logarithm keeps hard crops from drowning easy ones. The gain makes the term vary about as much as LPIPS does.
 _SSIMULACRA_FLOOR, _SSIMULACRA_GAIN = 0.3, 0.2
+# Deeper ones have too few positions in a crop for statistics.
+_TEXTURE_LAYERS = 3
 
 
 def weighted_sum(terms: Mapping[str, jax.Array], weights: Mapping[str, jax.Array | float]) -> jax.Array:
@@ -42,11 +44,26 @@ def lpips(
     Give a `key` in training. Both pictures are then cut at a random offset, or a decoder would draw LPIPS's own grid.
     `decoded` may hold several samples of each original, one after the other.
     """
+    return alexnet_terms(original, decoded, key, weights)["lpips"]
+
+
+def alexnet_terms(
+    original: jax.Array, decoded: jax.Array, key: jax.Array | None = None, weights: backbones.Weights | None = None
+) -> dict[str, jax.Array]:
+    """`lpips` and `texture`, from one pass through AlexNet. The arguments are those of `lpips`.
+
+    `texture` compares the statistics of the first layers' features, so another sample of a texture costs little.
+    """
     weights = backbones.load_weights("alexnet") if weights is None else weights
     pair = [each if key is None else off_the_grid(key, each)[0] for each in (original, decoded)]
-    first, second = (lpips_features(weights, each) for each in pair)
-    samples = [each.reshape(len(original), -1, *each.shape[1:]) for each in second]
-    return lpips_distance(weights, [each[:, None] for each in first], samples).ravel()
+    first, second = (backbones.alexnet(weights, normalised(each)) for each in pair)
+    samples = [each.reshape(len(original), -1, *each.shape[1:]) for each in unit_length(second)]
+    repeated = [each.repeat(len(decoded) // len(original), axis=0) for each in first[:_TEXTURE_LAYERS]]
+    maps = jax.tree.map(lambda each: each[:, None], (repeated, second[:_TEXTURE_LAYERS]))
+    return {
+        "lpips": lpips_distance(weights, [each[:, None] for each in unit_length(first)], samples).ravel(),
+        "texture": jax.vmap(wasserstein.of_features)(*maps),
+    }
 
 
 def ssimulacra2_error(original: jax.Array, decoded: jax.Array) -> jax.Array:

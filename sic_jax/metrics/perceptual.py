@@ -32,6 +32,11 @@ def lpips_features(weights: backbones.Weights, pixels: jax.Array) -> list[jax.Ar
     features = (
         backbones.alexnet(weights, x) if "AlexNet_0" in weights else backbones.vgg16(weights, x, backbones.max_pool)
     )
+    return unit_length(features)
+
+
+def unit_length(features: Sequence[jax.Array]) -> list[jax.Array]:
+    """Scales each position of maps [..., C]."""
     # The constant is under the root so that the gradient stays finite where every ReLU is off.
     return [f * jax.lax.rsqrt(jnp.sum(f * f, axis=-1, keepdims=True) + 1e-12) for f in features]
 

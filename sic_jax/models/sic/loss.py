@@ -1,6 +1,5 @@
 """SIC's training loss: Eqs. 12 and 13, with the constraints of Eqs. 44 to 49."""
 
-import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -69,9 +68,9 @@ def forward(
 
 
 def loss_constants(settings: LossSettings, levels: int) -> dict[str, Any]:
-    """AlexNet, which may have to be downloaded, if LPIPS is in the loss. And the weights: others need no compiling."""
+    """AlexNet, which may have to be downloaded, if a term needs it. And the weights: others need no compiling."""
     constraints = {"synset": np.float32(settings.synset_weight), "detail": np.float32(settings.detail_weight)}
-    alexnet = backbones.load_weights("alexnet") if any(settings.lpips_weights) else None
+    alexnet = backbones.load_weights("alexnet") if any(settings.lpips_weights + settings.texture_weights) else None
     return {"lpips": alexnet, "weights": settings.weights(levels) | constraints}
 
 
@@ -153,18 +152,20 @@ def _errors(
     """[B, N] for the MSE, and for each other distortion that has a weight."""
     terms: dict[str, Callable[..., jax.Array]] = {
         "mse": losses.mse,
-        "lpips": functools.partial(losses.lpips, key=key if settings.off_grid else None, weights=alexnet),
         "ssimulacra2_error": losses.ssimulacra2_error,
         "band_energies": losses.band_energies,
         "halos": losses.halos,
         "colour_cast": losses.colour_cast,
     }
-    used = {name: term for name, term in terms.items() if name == "mse" or any(settings.lists[name])}
-    originals = pixels.repeat(pictures.shape[1], axis=0)
-    return {
-        name: over_members(functools.partial(term, pixels if name == "lpips" else originals), pictures)
-        for name, term in used.items()
-    }
+    used = [name for name, weights in settings.lists.items() if name == "mse" or any(weights)]
+
+    def of_rows(rows: jax.Array) -> dict[str, jax.Array]:
+        found = {name: terms[name](pixels.repeat(pictures.shape[1], axis=0), rows) for name in used if name in terms}
+        if alexnet is not None:
+            found |= losses.alexnet_terms(pixels, rows, key if settings.off_grid else None, alexnet)
+        return {name: term for name, term in found.items() if name in used}
+
+    return over_members(of_rows, pictures)
 
 
 def _warmup(settings: LossSettings, out: Forward, level: jax.Array, step: jax.Array) -> jax.Array:

@@ -19,6 +19,7 @@ class LossSettings:
     mse_weights: tuple[float, ...] = tuple(128.0 * level for level in range(1, 17))
     lpips_weights: tuple[float, ...] = tuple(2 ** (5 - level / 8) for level in range(1, 17))
     ssimulacra2_weights: tuple[float, ...] = (0.0,)
+    texture_weights: tuple[float, ...] = (0.0,)
     band_weights: tuple[float, ...] = (0.0,)
     halo_weights: tuple[float, ...] = (0.0,)
     cast_weights: tuple[float, ...] = (0.0,)
@@ -42,6 +43,7 @@ class LossSettings:
             "mse": self.mse_weights,
             "lpips": self.lpips_weights,
             "ssimulacra2_error": self.ssimulacra2_weights,
+            "texture": self.texture_weights,
             "band_energies": self.band_weights,
             "halos": self.halo_weights,
             "colour_cast": self.cast_weights,
