@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import importlib.util
+import mmap
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -83,6 +84,16 @@ def keep_freed_memory() -> None:
         trim_threshold, mmap_max, arena_max = -1, -4, -8  # From malloc.h.
         for option, value in ((trim_threshold, -1), (mmap_max, 0), (arena_max, 1)):
             ctypes.CDLL(None).mallopt(option, value)
+        _ask_for_huge_pages()
+
+
+def _ask_for_huge_pages() -> None:
+    """Grows the heap without touching it, and marks that part for pages of 2 MB, which a step finds much sooner."""
+    libc, size = ctypes.CDLL(None), mmap.PAGESIZE * (os.sysconf("SC_PHYS_PAGES") // 4)
+    libc.malloc.restype = ctypes.c_void_p
+    if start := libc.malloc(ctypes.c_size_t(size)):
+        libc.madvise(ctypes.c_void_p(start - start % mmap.PAGESIZE), ctypes.c_size_t(size), mmap.MADV_HUGEPAGE)
+        libc.free(ctypes.c_void_p(start))
 
 
 def on_host(init: Callable[[jax.Array], Any], seed: int) -> Any:
