@@ -1,6 +1,7 @@
 """SIC's first stage: the whole codec, trained on one loss."""
 
 import dataclasses
+import operator
 
 import jax
 import jax.numpy as jnp
@@ -19,9 +20,11 @@ from sic_jax.contracts.objective import (
 )
 from sic_jax.contracts.settings import RunSettings
 from sic_jax.data.crops import Crops
+from sic_jax.errors import SicError
 from sic_jax.losses.regularizer import settings as regularizer_settings
 from sic_jax.losses.regularizer.term import Regularizer
 from sic_jax.models.sic.architecture import AUTHORS_CONVENTIONS, SicArchitecture
+from sic_jax.models.sic.deepening import deepened
 from sic_jax.models.sic.linear_path import principal_start
 from sic_jax.models.sic.loss import loss_constants, sic_loss
 from sic_jax.models.sic.network import SicNetworks
@@ -39,10 +42,8 @@ class SicObjective:
     def __init__(self, settings: RunSettings, parent: Model | None) -> None:
         self._arch: SicArchitecture = settings.model
         self._settings, self._parent = settings, parent
-        learned = parent is not None and "learned" in (self._arch.sampler, getattr(parent.arch, "sampler", ""))
-        check_parent(parent, self._arch, free=[*AUTHORS_CONVENTIONS, *(() if learned else ("sampler",))])
-        if parent is not None:  # The conventions come with the weights.
-            self._arch = dataclasses.replace(parent.arch, sampler=self._arch.sampler)
+        if parent is not None:
+            self._arch = _continued(parent, self._arch)
         dtype = jnp.dtype(settings.compute.dtype)
         self._networks = SicNetworks.of(self._arch)
         self._model = self._networks.module(self._arch, dtype, settings.compute.remat)
@@ -56,7 +57,12 @@ class SicObjective:
         return {"codec": Weights(self._networks.param_shapes())} | self._regularizer.shapes()
 
     def initial_weights(self, data: Crops) -> dict[str, Weights]:
-        params = self._new_params(data) if self._parent is None else self._parent.params
+        if self._parent is None:
+            params = self._new_params(data)
+        elif self._parent.arch.depths == self._arch.depths:
+            params = self._parent.params
+        else:
+            params = deepened(self._parent.params, self._networks.new_params(self._settings.seed))
         return {"codec": Weights(params)} | self._regularizer.initial_weights(self._settings.seed)
 
     def export(self, weights: dict[str, Weights], step: int) -> Model:
@@ -88,6 +94,17 @@ class SicObjective:
         share = 1 - settings.alpha + settings.alpha * at_top
         top_mse_weight = share * settings.weights(self._arch.levels)["mse"][-1]
         return self._regularizer.apply(loss, terms, inputs, out.pictures[:, -1], top_mse_weight)
+
+
+def _continued(parent: Model, arch: SicArchitecture) -> SicArchitecture:
+    """The conventions come with the parent's weights. The config may add blocks, or swap samplers that have none."""
+    check_parent(parent, arch, free=[*AUTHORS_CONVENTIONS, "sampler", "depths"])
+    theirs: SicArchitecture = parent.arch
+    if arch.sampler != theirs.sampler and "learned" in (arch.sampler, theirs.sampler):
+        raise SicError(f"init_from has another architecture: its model.sampler is {theirs.sampler}, not {arch.sampler}")
+    if any(map(operator.lt, arch.depths, theirs.depths)):
+        raise SicError(f"model.depths can only grow from those of init_from, which are {theirs.depths}")
+    return dataclasses.replace(theirs, sampler=arch.sampler, depths=arch.depths)
 
 
 RECIPE = Recipe(

@@ -94,7 +94,9 @@ def the_papers_loss(p, noise, level, phase):
 
 
 def test_the_loss_and_its_gradient_are_the_papers_in_every_phase(monkeypatch):
-    monkeypatch.setattr(terms, "lpips_features", lambda weights, pixels: [pixels])
+    monkeypatch.setattr(backbones, "alexnet", lambda weights, pixels: [pixels])
+    for name in ("normalised", "unit_length"):
+        monkeypatch.setattr(terms, name, lambda same: same)
     monkeypatch.setattr(terms, "lpips_distance", lambda weights, a, b: jnp.mean((a[0] - b[0]) ** 4, axis=(-3, -2, -1)))
     monkeypatch.setattr(terms.ssimulacra, "weighted_error", lambda a, b: jnp.mean(jnp.exp(b - a), axis=(1, 2, 3)))
 
