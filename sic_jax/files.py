@@ -102,11 +102,11 @@ def write_bytes(path: PathLike, data: bytes, sources: Sequence[PathLike] = (), *
         raise WriteError(f"cannot write {path}: {error.strerror or error}") from error
 
 
-def make_folder(path: Path, source: Path) -> None:
-    """Makes a folder, if there is none, that is no more open to others than the folder `source`."""
+def make_folder(path: Path, *sources: Path) -> None:
+    """Makes a folder, if there is none, that is no more open to others than any of the folders `sources`."""
     with contextlib.suppress(FileExistsError):
         path.mkdir(0o700, parents=True)
-        permissions.limit(path, permissions.usual(0o777) | path.stat().st_mode & stat.S_ISGID, [source])
+        permissions.limit(path, permissions.usual(0o777) | path.stat().st_mode & stat.S_ISGID, sources)
 
 
 @contextlib.contextmanager

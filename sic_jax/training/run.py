@@ -57,7 +57,7 @@ def train(
         counts = set(multihost_utils.process_allgather(len(data)).tolist())
         if len(counts) > 1:
             raise SicError(f"the hosts find different numbers of pictures in data.train: {sorted(counts)}")
-    with workdir.claim():
+    with workdir.claim(settings.data.train, settings.data.eval):
         step = workdir.latest_step()
         if step < settings.num_steps:
             workdir.write_settings(settings)

@@ -7,6 +7,7 @@ import re
 import sys
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -52,9 +53,15 @@ class Workdir:
         return self.path / f"step-{step}.safetensors"
 
     @contextlib.contextmanager
-    def claim(self) -> Iterator[None]:
-        """Makes the folder and, where it can be locked, keeps other runs out of it."""
+    def claim(self, *data: str) -> Iterator[None]:
+        """Makes the folder and, where it can be locked, keeps other runs out of it.
+
+        It will hold some of the run's pictures, so a new one is no more open than those of `data` that are folders.
+        """
+        folders = [Path(each) for each in map(os.path.expanduser, data) if os.path.isdir(each)]
         try:
+            if folders and not self.remote:
+                files.make_folder(Path(self.path), *folders)
             self.path.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise SicError(f"cannot make the workdir {self.path}: {error.strerror or error}") from error

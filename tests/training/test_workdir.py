@@ -1,6 +1,6 @@
 import pytest
 
-from sic_jax import SicError
+from sic_jax import SicError, permissions
 from sic_jax.codec import families, model_file
 from sic_jax.training.settings import Settings
 from sic_jax.training.workdir import Workdir
@@ -34,3 +34,11 @@ def test_a_model_that_cannot_be_kept_is_not_replaced(tmp_path):
     with pytest.raises(SicError, match="cannot write"):
         Workdir(tmp_path).write_model(later)
     assert (tmp_path / "model.safetensors").read_bytes() == model_file.to_bytes(earlier)
+
+
+@pytest.mark.parametrize("mode", [0o700, 0o750, 0o755])
+def test_a_new_one_is_no_more_open_than_the_folders_of_its_pictures(mode, tmp_path):
+    (photos := tmp_path / "photos").mkdir()
+    photos.chmod(mode)
+    with Workdir(tmp_path / "runs/new").claim("bundled:train", str(photos)):
+        assert (tmp_path / "runs/new").stat().st_mode & 0o777 == permissions.usual(mode)
