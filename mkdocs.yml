@@ -54,4 +54,4 @@ plugins:
             show_labels: false
             separate_signature: true
             members_order: __all__
-            filters: ["!^_"]
+            filters: ["!^_", "^__call__$"]

@@ -68,6 +68,7 @@ def test_the_tour():
 @pytest.mark.slow
 def test_coding_pictures():
     assert follow("docs/usage.md")["pixels"].shape == images.read("back.png").shape == (128, 160, 3)
+    assert (images.read("thumbnail.png").shape, images.read("part.png").shape) == ((16, 20, 3), (64, 96, 3))
     assert Path("small.sic").stat().st_size < Path("photo.sic").stat().st_size
     for name, kind in (("gallery/cat.jpg", "JPEG"), ("sheet.png", "PNG"), ("saved.sic", "SIC")):
         with Image.open(name) as picture:

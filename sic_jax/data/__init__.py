@@ -3,7 +3,7 @@
 `open_source` gives random access to a set of pictures, and `Crops` turns one into endless batches of uint8
 [B, size, size, 3]. A batch depends only on the seed and its step, so a loop resumes by naming the step.
 
-Example:
+Examples:
     >>> from sic_jax import data
     >>> crops = data.Crops(data.open_source("bundled:train"), size=64, seed=0)
     >>> next(crops.batches(first_step=0, batch_size=8, rows=range(8)))["pixels"].shape

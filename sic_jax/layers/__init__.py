@@ -3,7 +3,7 @@
 Feature maps are [B, H, W, C], of any height and width. The layers take plain arguments, and work under `jax.jit`,
 `jax.vmap` and `jax.grad` in any training loop. Each picks the kernel that suits a CPU, a GPU or a TPU by itself.
 
-Example:
+Examples:
     >>> import jax
     >>> from sic_jax import layers
     >>> stage, x = layers.SwinStage(depth=2, heads=2, window=4), jax.numpy.ones((1, 6, 10, 8))
