@@ -277,17 +277,25 @@ def _conv_general_dilated(
 def _convolve_bytes(graph: Builder, step: _Step, stride: int, **_: Any) -> str:
     """ONNX Runtime runs this with its channels last, and then drops the transpositions.
 
-    Up to 1.28, its kernel for a constant input zero point ignores a bias that is not constant. So that zero is
-    computed from the bias, which makes it a constant only when the bias is one.
+    Up to 1.28, its kernel for a constant input zero point ignores a bias that is not constant. So unless the bias is
+    one, that zero is computed from the size of the graph's first input.
     """
     x, kernel, bias, scales = step.plain()
-    one, largest = graph.constant(1, np.float32), graph.node("ReduceMax", bias, keepdims=0)
-    zero = graph.cast(graph.node("Less", largest, largest), np.uint8)
+    one, zero = graph.constant(1, np.float32), graph.constant(0, np.uint8)
+    if not step.inputs[2].fixed:
+        zero = graph.cast(graph.node("Less", graph.node("Size", "input_0"), graph.constant(0)), np.uint8)
+    if step.inputs[2].dtype != np.int32:
+        bias = graph.cast(bias, np.int32)
     kernel = graph.cast(graph.node("Transpose", kernel, perm=(3, 2, 0, 1)), np.int8)
     source = graph.node("Transpose", x, perm=CHANNELS_FIRST), one, zero
     weights = kernel, scales, graph.constant(np.zeros(step.output.shape[-1]), np.int8)
-    inputs = *source, *weights, one, graph.constant(0, np.uint8), graph.cast(bias, np.int32)
+    inputs = *source, *weights, one, graph.constant(0, np.uint8), bias
     return graph.node("Transpose", graph.node("QLinearConv", *inputs, strides=(stride, stride)), perm=CHANNELS_LAST)
+
+
+@_rule
+def _row_of(graph: Builder, step: _Step, **_: Any) -> str:
+    return graph.node("Gather", *step.plain())
 
 
 @_rule

@@ -15,10 +15,11 @@ Start = Callable[..., Callable[[], Any]]
 @contextlib.contextmanager
 def background() -> Iterator[Start]:
     """The threads last only as long as the block, so a fork finds none to miss. What has not begun then is dropped."""
-    pool = ThreadPoolExecutor(sessions.threads(), "sic_jax", sessions.keep_to_this_thread)
+    threads = sessions.threads()
+    pool = ThreadPoolExecutor(threads, "sic_jax", sessions.keep_to_this_thread)
 
     def start(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
-        if sessions.threads() > 1:
+        if threads > 1:
             with contextlib.suppress(RuntimeError):  # A pool refuses work once the main thread has ended.
                 return pool.submit(function, *arguments).result
         return functools.cache(functools.partial(function, *arguments))

@@ -20,16 +20,14 @@ _TOTAL = 1 << tables.PRECISION
 # A coefficient is skipped if a yes is rarer than the first. In a coded block, that is about as likely as the second.
 _SKIPPED, _RAISED = _TOTAL >> 10, _TOTAL >> 5
 
-# Gives the symbols under some tables, or as many as there are. It is also told their coefficients' flat places.
+# Gives the symbols under some tables, or as many as there are. It is also told their coefficients' places in the batch.
 _Read = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class _Coded(NamedTuple):
     """Each array has an entry for each coefficient that has a symbol."""
 
-    where: np.ndarray  # Its flat place.
-    before: np.ndarray
-    after: np.ndarray
+    among: np.ndarray  # Its flat place in the batch.
     scales: np.ndarray
 
 
@@ -49,10 +47,10 @@ class BatchCoder:
         self, encoder: Encoder, state: DecoderState, integers: np.ndarray, lengths: np.ndarray, batch: Batch
     ) -> None:
         """`lengths` are the integers' numbers of bits."""
-        skipped = self._find_skipped(state, batch)
+        skipped = self._find_skipped(batch)
         reached = lengths.reshape(-1, CHANNELS)[batch.blocks, : skipped.shape[1]] > batch.after
         encoder.write_flags(flagged := (skipped & reached).any(axis=1), np.full(len(skipped), answers.SURPRISE))
-        _write(encoder, state, integers, self._coded(state, batch, skipped, flagged))
+        _write(encoder, state, integers, batch, self._coded(batch, skipped, flagged))
 
     def read(
         self,
@@ -67,34 +65,36 @@ class BatchCoder:
         What each block's symbols take is added to `bits` [h, w].
         """
 
-        def read(rows: np.ndarray, where: np.ndarray) -> np.ndarray:
+        def read(rows: np.ndarray, among: np.ndarray) -> np.ndarray:
             count = len(symbols := decoder.read_symbols(rows))
             if bits is not None:
-                np.add.at(bits.reshape(-1), where[:count] // CHANNELS, self.tables.bits[rows[:count], symbols])
+                blocks = batch.blocks[among[:count] // batch.after.shape[1]]
+                np.add.at(bits.reshape(-1), blocks, self.tables.bits[rows[:count], symbols])
             return symbols
 
-        flagged = read(np.full(len(batch.blocks), answers.SURPRISE), CHANNELS * batch.blocks) > 0
-        if len(flagged) == len(batch.blocks):
-            _read(read, state, integers, self._coded(state, batch, self._find_skipped(state, batch), flagged))
+        firsts = np.arange(0, batch.after.size, batch.after.shape[1])
+        flagged = read(np.full(len(firsts), answers.SURPRISE), firsts) > 0
+        if len(flagged) == len(firsts):
+            _read(read, state, integers, batch, self._coded(batch, self._find_skipped(batch), flagged))
 
-    def _find_skipped(self, state: DecoderState, batch: Batch) -> np.ndarray:
-        zero = state.may_be_zero(batch.blocks, batch.after.shape[1])
-        return (batch.after < batch.before) & (batch.scales < self._skipped) & zero
+    def _find_skipped(self, batch: Batch) -> np.ndarray:
+        skipped = batch.scales < self._skipped
+        skipped &= batch.zero
+        skipped &= batch.after < batch.before
+        return skipped
 
-    def _coded(self, state: DecoderState, batch: Batch, skipped: np.ndarray, flagged: np.ndarray) -> _Coded:
-        """Notes a no for the skipped coefficients of the blocks that are not flagged, and lists all others."""
-        (blocks, before, after, scales), channels, chosen = batch, skipped.shape[1], np.flatnonzero(flagged)
-        scales[chosen] = np.where(skipped[chosen], self._raised, scales[chosen])
-        skipped[chosen] = False
-        before += (after - before) * skipped.view(np.int8)
-        state.shifts.reshape(-1, CHANNELS)[blocks, :channels] = before
-        among = np.flatnonzero(after < before)
-        where = among + (CHANNELS * blocks - channels * np.arange(len(blocks))).take(among // channels)
-        return _Coded(where, before.take(among), after.take(among), scales.take(among).clip(0, answers.SCALES - 1))
+    def _coded(self, batch: Batch, skipped: np.ndarray, flagged: np.ndarray) -> _Coded:
+        """All that the pass codes, but for the skipped coefficients of the blocks that are not flagged."""
+        if len(chosen := flagged.nonzero()[0]):
+            batch.scales[chosen] = np.where(skipped[chosen], self._raised, batch.scales[chosen])
+            skipped[chosen] = False
+        among = np.flatnonzero((batch.after < batch.before) ^ skipped)
+        return _Coded(among, batch.scales.take(among).clip(0, answers.SCALES - 1))
 
 
-def _write(encoder: Encoder, state: DecoderState, integers: np.ndarray, coded: _Coded) -> None:
-    where, before, after, scales = coded
+def _write(encoder: Encoder, state: DecoderState, integers: np.ndarray, batch: Batch, coded: _Coded) -> None:
+    among, scales = coded
+    where, before, after = batch.places(among), batch.before.take(among), batch.after.take(among)
     values = integers.ravel().take(where)
     magnitudes = np.abs(values)
     symbols, rows = (magnitudes >> after > 0).view(np.int8), scales.copy()
@@ -118,41 +118,59 @@ def _write(encoder: Encoder, state: DecoderState, integers: np.ndarray, coded: _
         shifts[coarse] -= 1
         encoder.write_flags(magnitudes[coarse] >> shifts[coarse] & 1, np.full(len(coarse), answers.PLAIN))
         coarse = coarse[shifts[coarse] > after[coarse]]
-    state.shifts.ravel()[where] = after
+    state.note_shifts(batch.blocks, np.minimum(batch.before, batch.after))
     state.note_lengths(where[significant], lengths)
 
 
-def _read(read: _Read, state: DecoderState, integers: np.ndarray, coded: _Coded) -> None:
-    where, before, after, scales = coded
-    flat = integers.reshape(-1)
-    values, rows = flat.take(where), scales.copy()
-    old = np.flatnonzero(values)
-    rows[old] += _refining(np.abs(values[old]) >> before[old])
-    symbols = read(rows, where)
-    shifts, old = after.copy(), old[old < len(symbols)]
-    shifts[len(symbols) :] = before[len(symbols) :]
-    shifts[old] = before[old] - 1
-    values[old] += np.sign(values[old]) * (symbols[old] > 0) << shifts[old]
+def _read(read: _Read, state: DecoderState, integers: np.ndarray, batch: Batch, coded: _Coded) -> None:
+    """Most symbols say that a coefficient stays zero, so the steps after the first touch only the others."""
+    (among, scales), flat = coded, integers.reshape(-1)
+    old = (~batch.zero.take(among)).nonzero()[0]
+    refined = among.take(old)
+    values, shifts, rows = flat.take(batch.places(refined)), batch.before.take(refined), scales.copy()
+    rows[old] += _refining(np.abs(values) >> shifts)
+    symbols = read(rows, among)
+    unread, count = among[len(symbols) :], old.searchsorted(len(symbols))
+    old, refined, values, shifts = old[:count], refined[:count], values[:count], shifts[:count] - 1
+    values += np.sign(values) * (symbols.take(old) > 0) << shifts
     symbols[old] = 0
 
-    growing = significant = np.flatnonzero(symbols)
-    while len(growing := growing[shifts[growing] + 1 < before[growing]]):
-        longer = read(_prefix(scales[growing]), where[growing])
-        unfinished = growing[len(longer) :]
-        shifts[unfinished], symbols[unfinished] = before[unfinished], 0
-        growing = growing[np.flatnonzero(longer)]
-        shifts[growing] += 1
-    significant = significant[symbols[significant] > 0]
-    values[significant] = (3 - 2 * symbols[significant]) << shifts[significant]
-    state.note_lengths(where[significant], shifts[significant] + 1)
+    new = (symbols > 0).nonzero()[0]
+    significant, signs = among.take(new), 3 - 2 * symbols.take(new)
+    lengths = _read_lengths(read, batch, significant, scales.take(new))
+    if not lengths.all():
+        unread = np.append(unread, significant[lengths == 0])
+        significant, signs, lengths = (each[lengths > 0] for each in (significant, signs, lengths))
+    changed, shifts = np.concatenate([refined, significant]), np.concatenate([shifts, lengths - 1])
+    values, where = np.concatenate([values, signs << lengths - 1]), batch.places(changed)
+    state.note_lengths(where[count:], lengths)
 
-    coarse = changed = np.sort(np.concatenate([old, significant]))
-    while len(coarse := coarse[shifts[coarse] > after[coarse]]):
-        bits = read(np.full(len(coarse), answers.PLAIN), where[coarse])
+    after = batch.after.take(changed)
+    coarse = (shifts > after).nonzero()[0]
+    coarse = coarse[changed[coarse].argsort()]
+    while len(coarse):
+        bits = read(np.full(len(coarse), answers.PLAIN), changed[coarse])
         coarse = coarse[: len(bits)]
         shifts[coarse] -= 1
         values[coarse] += np.sign(values[coarse]) * (bits > 0) << shifts[coarse]
-    flat[where[changed]], state.shifts.ravel()[where] = values[changed], shifts
+        coarse = coarse[shifts[coarse] > after[coarse]]
+    flat[where] = values
+    all_shifts = np.minimum(batch.before, batch.after)
+    all_shifts.reshape(-1)[changed], all_shifts.reshape(-1)[unread] = shifts, batch.before.take(unread)
+    state.note_shifts(batch.blocks, all_shifts)
+
+
+def _read_lengths(read: _Read, batch: Batch, among: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """Of coefficients that have just become significant. One whose symbols run out gets 0."""
+    lengths, before = batch.after.take(among) + 1, batch.before.take(among)
+    growing = (lengths < before).nonzero()[0]
+    while len(growing):
+        longer = read(_prefix(scales[growing]), among[growing])
+        lengths[growing[len(longer) :]] = 0
+        growing = growing[longer.nonzero()[0]]
+        lengths[growing] += 1
+        growing = growing[lengths[growing] < before[growing]]
+    return lengths
 
 
 def _refining(known_bits: np.ndarray) -> np.ndarray:

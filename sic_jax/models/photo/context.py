@@ -21,6 +21,7 @@ from sic_jax.layers.resampling import join
 from sic_jax.models.photo import answers, bands
 from sic_jax.models.photo.architecture import AdaptiveArchitecture
 from sic_jax.models.photo.bands import CHANNELS, GIVEN, OCTAVE
+from sic_jax.models.photo.operators import first_channels, row_of
 
 # The policy reads only the channels that are usually largest.
 POLICY_CHANNELS = 64
@@ -39,7 +40,7 @@ class Floats(NamedTuple):
         return self._finish(name, number, times(x, kernel[: x.shape[-1], :outputs]), outputs)
 
     @in_float32
-    def on_half(self, name: str, number: jax.Array, x: jax.Array, half: jax.Array | int) -> list[jax.Array]:
+    def on_half(self, name: str, number: jax.Array, x: jax.Array, half: int) -> list[jax.Array]:
         """The inside of x and a 3×3 layer of it, each [B, h, w / 2, C], where row + column + `half` is even."""
         # The gradient of a strided convolution would multiply by inserted zeros.
         (batch, height, width, channels), centres, around = x.shape, [], []
@@ -64,14 +65,19 @@ class Bytes(NamedTuple):
     def layer(
         self, name: str, number: jax.Array, x: jax.Array, outputs: int | None = None, stride: int = 1
     ) -> jax.Array:
-        weight, bias, shift = (self.tensors[f"{name}/{part}"][..., :outputs] for part in ("weight", "bias", "shift"))
-        scales = jnp.asarray(np.ldexp(np.float32(1), -np.arange(byte_layers.LARGEST_SHIFT + 1)))
-        weight = weight if weight.ndim == 4 else weight[None, None, : x.shape[-1]]
-        return convolve_bytes(x, weight, bias[number], scales[shift.astype(jnp.int32)], stride)
+        weight, bias, shift = (self.tensors[f"{name}/{part}"] for part in ("weight", "bias", "shift"))
+        if outputs:
+            weight, bias, shift = (first_channels(each, outputs) for each in (weight, bias, shift))
+        if weight.ndim == 2:
+            weight = jax.lax.slice_in_dim(weight, 0, x.shape[-1]).reshape(1, 1, x.shape[-1], -1)
+        powers = jnp.asarray(np.ldexp(np.float32(1), -np.arange(byte_layers.LARGEST_SHIFT + 1)))
+        scales = row_of(powers, shift.astype(jnp.int32))
+        return convolve_bytes(x, weight, row_of(bias.astype(jnp.int32), number), scales, stride)
 
-    def on_half(self, name: str, number: jax.Array, x: jax.Array, half: jax.Array | int) -> list[jax.Array]:
-        parts = _moved(x, half)
-        return [_centres(parts), _interleaved([self.layer(name, number, part, stride=2) for part in parts])]
+    def on_half(self, name: str, number: jax.Array, x: jax.Array, half: int) -> list[jax.Array]:
+        # Moved so, the half's blocks of the even rows, and then those of the odd rows, are at odd rows and columns.
+        moved = [jax.lax.slice(x, (0, row, column, 0), x.shape) for row, column in enumerate((half, 1 - half))]
+        return [_centres(x, half), _interleaved([self.layer(name, number, part, stride=2) for part in moved])]
 
 
 def to_bytes(arch: AdaptiveArchitecture, params: Mapping[str, Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
@@ -116,17 +122,17 @@ class Context(NamedTuple):
 
     def policy(self, x: jax.Array) -> list[jax.Array]:
         """By how many octaves each step [B, h, w, C] should exceed the pass's own: if it may be zero, and if not."""
-        here = self._layer("policy_input", x[..., : GIVEN + POLICY_CHANNELS])
-        mixed = self._layer("policy_mix", join(here[:, 1:-1, 1:-1], self._layer("policy_around", here)))
-        mixed = join(x[:, 1:-1, 1:-1, :GIVEN], mixed)
+        here = self._layer("policy_input", first_channels(x, GIVEN + POLICY_CHANNELS))
+        mixed = self._layer("policy_mix", join(_inside(here, here.shape[-1]), self._layer("policy_around", here)))
+        mixed = join(_inside(x, GIVEN), mixed)
         return [self._layer(name, mixed, x.shape[-1] - GIVEN) for name in ("policy_zero", "policy_known")]
 
-    def scales(self, x: jax.Array, half: jax.Array | int) -> jax.Array:
+    def scales(self, x: jax.Array, half: int) -> jax.Array:
         """[B, h, w / 2, C]: how large each coefficient is likely to be, on one colour of a chessboard."""
         mixed = join(*self.arithmetic.on_half("flags_around", self.number, self._layer("flags_input", x), half))
         for index in range(self.arch.context_depth):
             mixed = self._layer(f"flags_mix_{index}", mixed)
-        return self._layer("flags_output", join(_centres(_moved(x[..., :GIVEN], half)), mixed), x.shape[-1] - GIVEN)
+        return self._layer("flags_output", join(_centres(x, half, GIVEN), mixed), x.shape[-1] - GIVEN)
 
     def _layer(self, name: str, x: jax.Array, outputs: int | None = None) -> jax.Array:
         return self.arithmetic.layer(name, self.number, x, outputs)
@@ -138,14 +144,16 @@ def sizes(lengths: jax.Array, step: jax.Array) -> jax.Array:
     return rectify(clip(lengths, 0, bands.LONGEST_READ) - floor, 0)
 
 
-def _moved(x: jax.Array, half: jax.Array | int) -> list[jax.Array]:
-    """For the even rows and the odd ones: x, moved so that the half's blocks are at the odd rows and columns."""
-    size = len(x), x.shape[1] - 1, x.shape[2] - 1, x.shape[3]
-    return [jax.lax.dynamic_slice(x, (0, row, column, 0), size) for row, column in enumerate((half, 1 - half))]
+def _inside(x: jax.Array, channels: int) -> jax.Array:
+    """The first channels, without the border."""
+    return jax.lax.slice(x, (0, 1, 1, 0), (len(x), x.shape[1] - 1, x.shape[2] - 1, channels))
 
 
-def _centres(moved: list[jax.Array]) -> jax.Array:
-    return _interleaved([jax.lax.slice(part, (0, 1, 1, 0), part.shape, (1, 2, 2, 1)) for part in moved])
+def _centres(x: jax.Array, half: int, channels: int | None = None) -> jax.Array:
+    """[B, h, w / 2, C]: the half's blocks, and their first channels."""
+    end = len(x), x.shape[1] - 1, x.shape[2] - 1, channels or x.shape[3]
+    starts = (0, 1, 1 + half, 0), (0, 2, 2 - half, 0)
+    return _interleaved([jax.lax.slice(x, start, end, (1, 2, 2, 1)) for start in starts])
 
 
 def _interleaved(rows: list[jax.Array]) -> jax.Array:

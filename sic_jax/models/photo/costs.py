@@ -29,7 +29,8 @@ class Costs:
         size = integers.shape[0], integers.shape[1]
         state, totals, more = passes.DecoderState(size, self._grain_map), np.zeros(size), np.zeros(integers.shape, "f4")
         with background() as start:
-            for blocks, before, after, scales in passes.batches(self._arch, self._run, start, state, self._passes):
+            for batch in passes.batches(self._arch, self._run, start, state, self._passes):
+                blocks, before, after, scales, _ = batch
                 rows, channels = np.divmod(among := np.flatnonzero(after < before), after.shape[1])
                 where = CHANNELS * blocks[rows] + channels
                 coded = np.stack([before.take(among), after.take(among), scales.take(among)])

@@ -63,8 +63,8 @@ class AdaptiveNetworks(Networks):
         return layers
 
     def programs(self) -> dict[str, Program]:
-        def grid(dtype: str, channels: int, border: str = "") -> str:
-            return f"{dtype}[2*h{border}, 2*w{border}, {channels}]"
+        def grid(dtype: str, channels: int) -> str:
+            return f"{dtype}[2*h, 2*w, {channels}]"
 
         arch, number, small = self.arch, "int32[]", grid("int8", CHANNELS)
         known = small, small, grid("float32", 1), number
@@ -82,9 +82,9 @@ class AdaptiveNetworks(Networks):
             preview = functools.partial(_preview, arch, scale)
             programs[f"preview_{scale}"] = Program(preview, [grid("float32", CHANNELS)])
         for channels in sorted(set(arch.channels)):
-            inputs = [grid("uint8", GIVEN + channels, " + 2"), number]
-            programs[f"policy_{channels}"] = Program(functools.partial(_policy, arch), inputs, exact=True)
-            programs[f"scales_{channels}"] = Program(functools.partial(_scales, arch), [*inputs, number], exact=True)
+            inputs = [f"uint8[1, 2*h + 2, 2*w + 2, {GIVEN + channels}]", number]
+            for name, function in (("first_half", _first_half), ("second_half", _second_half), ("policy", _policy)):
+                programs[f"{name}_{channels}"] = Program(functools.partial(function, arch), inputs, exact=True)
         return programs
 
     def export(self, params: Params) -> Model:
@@ -132,14 +132,21 @@ def _preview(arch: AdaptiveArchitecture, scale: int, params: Params, exact: Exac
     return Parts(arch, params).preview(values[None], scale)[0]
 
 
+def _first_half(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> list[jax.Array]:
+    """Its scales, and the adaptive quantiser's outputs for both halves."""
+    x, number = inputs
+    networks = Context(arch, Bytes(exact), number)
+    return [networks.scales(x, 0), *networks.policy(x)]
+
+
+def _second_half(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> jax.Array:
+    x, number = inputs
+    return Context(arch, Bytes(exact), number).scales(x, 1)
+
+
 def _policy(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> list[jax.Array]:
     x, number = inputs
-    return [each[0] for each in Context(arch, Bytes(exact), number).policy(x[None])]
-
-
-def _scales(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> jax.Array:
-    x, number, half = inputs
-    return Context(arch, Bytes(exact), number).scales(x[None], half)[0]
+    return Context(arch, Bytes(exact), number).policy(x)
 
 
 def _known(lengths: jax.Array, shifts: jax.Array, grain: jax.Array, number: jax.Array) -> Known:

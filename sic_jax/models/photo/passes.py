@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -37,24 +37,25 @@ class DecoderState:
 
     def note_lengths(self, where: np.ndarray, lengths: np.ndarray) -> None:
         """`where` are flat places."""
-        blocks, channels = np.divmod(where, CHANNELS)
-        self._read.reshape(-1, GIVEN + CHANNELS)[self._bordered(blocks), GIVEN + channels] = _as_read(lengths)
+        blocks, width = where // CHANNELS, self.shifts.shape[1]
+        bordered = blocks + 2 * (blocks // width) + (width + 3)
+        self._read.reshape(-1)[(GIVEN + CHANNELS) * bordered + GIVEN + where - CHANNELS * blocks] = _as_read(lengths)
 
     def note_strip(self, rows: slice, lengths: np.ndarray) -> None:
         self._read[1:-1, 1:-1][rows, :, GIVEN:] = _as_read(lengths)
 
-    def may_be_zero(self, blocks: np.ndarray, channels: int) -> np.ndarray:
+    def note_shifts(self, blocks: np.ndarray, shifts: np.ndarray) -> None:
         """[N, channels], for the flat places of blocks."""
-        return self._read.reshape(-1, GIVEN + CHANNELS)[self._bordered(blocks), GIVEN : GIVEN + channels] == 0
+        self.shifts.reshape(-1, CHANNELS)[blocks, : shifts.shape[1]] = shifts
+
+    def may_be_zero(self, rows: slice, channels: int) -> np.ndarray:
+        """[N, channels], for the blocks of some rows."""
+        return (self._read[1:-1, 1:-1][rows, :, GIVEN : GIVEN + channels] == 0).reshape(-1, channels)
 
     def window(self, rows: slice, channels: int) -> list[np.ndarray]:
-        """Copies of what the networks read for some rows, from left to right."""
+        """Views of the places, grain and lengths of some rows with their border, from left to right."""
         strip = self._read[rows.start : rows.stop + 2, :, : GIVEN + channels]
-        return [strip[:, left : left + _COLUMNS + 2].copy() for left in range(0, self.shifts.shape[1], _COLUMNS)]
-
-    def _bordered(self, blocks: np.ndarray) -> np.ndarray:
-        width = self.shifts.shape[1]
-        return blocks + 2 * (blocks // width) + width + 3
+        return [strip[:, left : left + _COLUMNS + 2] for left in range(0, self.shifts.shape[1], _COLUMNS)]
 
 
 class Batch(NamedTuple):
@@ -64,6 +65,53 @@ class Batch(NamedTuple):
     before: np.ndarray  # Each coefficient's shift.
     after: np.ndarray  # The pass codes it if this is lower.
     scales: np.ndarray  # Its row among the tables of one kind, not yet limited to them.
+    zero: np.ndarray  # Whether it may be zero, as far as is known.
+
+    def places(self, among: np.ndarray) -> np.ndarray:
+        """From flat places in these arrays to flat places in the picture's [h, w, 192]."""
+        rows = among // (channels := self.after.shape[1])
+        return CHANNELS * self.blocks.take(rows) + among - channels * rows
+
+
+class _Pass:
+    """The arithmetic on bytes before and after a pass's networks.
+
+    Its constants are arrays with a value for each channel: NumPy is ten times slower to limit bytes by a scalar.
+    """
+
+    def __init__(self, arch: AdaptiveArchitecture, index: int) -> None:
+        self.channels, self.index = arch.channels[index], np.array(index, np.int32)
+        floors = np.pad(arch.steps[index] - bands.HEADROOM[: self.channels], (GIVEN, 0))
+        # Where a floor is negative, the subtraction wraps to the right byte.
+        self._floors, self._subtracted = floors.clip(0, 255).astype(np.uint8), floors.clip(None, 255).astype(np.uint8)
+        self._finest = np.ceil(arch.usual_shifts[index, : self.channels]).astype(np.int8) - bands.FINER
+        self._fewest = np.maximum(-self._finest, 0).astype(np.uint8)
+        self._most = np.full(self.channels, bands.FINER + bands.COARSER, np.uint8)
+
+    def inputs(self, state: DecoderState, rows: slice) -> list[np.ndarray]:
+        """Each [1, rows + 2, columns + 2, 14 + C]: places, grain and sizes, in sixteenths."""
+        parts = [np.maximum(x, self._floors) for x in state.window(rows, self.channels)]
+        return [np.subtract(x, self._subtracted, out=x)[None] for x in parts]
+
+    def octaves(self, if_zero: np.ndarray, if_known: np.ndarray, zero: np.ndarray) -> np.ndarray:
+        """uint8, from the adaptive quantiser's outputs: how far above its finest step each coefficient's lies."""
+        x = if_zero - if_known
+        x *= zero.view(np.uint8)
+        x += if_known
+        return np.maximum(np.minimum(x, self._most, out=x), self._fewest, out=x)
+
+    def targets(self, octaves: np.ndarray) -> np.ndarray:
+        """int8: the shifts that the adaptive quantiser wants."""
+        return octaves.view(np.int8) + self._finest
+
+    def scales(self, outputs: np.ndarray, octaves: np.ndarray) -> np.ndarray:
+        """int16: the relative scale falls as the step grows."""
+        scales = np.subtract(outputs, octaves * np.uint8(_SLOPE), dtype=np.int16)
+        scales += answers.MIDDLE - answers.ZERO + _SLOPE * bands.FINER
+        return scales
+
+
+_pass = functools.lru_cache(64)(_Pass)
 
 
 def batches(arch: AdaptiveArchitecture, run: Run, start: Start, state: DecoderState, passes: int) -> Iterator[Batch]:
@@ -72,32 +120,38 @@ def batches(arch: AdaptiveArchitecture, run: Run, start: Start, state: DecoderSt
     A strip's prediction for the next half-pass starts on another thread once the strip below it is coded.
     """
     height, width, _ = state.shifts.shape
-    strips = _strips(height)
-    waiting: dict[tuple[int, int], Callable[[], tuple[np.ndarray, np.ndarray]]] = {}
-    targets: dict[int, np.ndarray] = {}
+    strips, every = _strips(height), [_pass(arch, index) for index in range(passes)]
+    waiting: dict[tuple[int, int], Callable[[], Batch]] = {}
+    # By strip: its second half's `octaves`, and whether those coefficients may be zero.
+    kept: dict[int, tuple[np.ndarray, np.ndarray]] = {}
     halves = [np.flatnonzero(np.indices((_STRIP, width)).sum(axis=0) % 2 == half) for half in range(2)]
 
-    def predict(pass_index: int, half: int, index: int, window: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        channels, inputs = arch.channels[pass_index], _inputs(arch, pass_index, window)
-        if not half:
-            targets[index] = _targets(arch, run, pass_index, window, inputs)
-        parts = [run(f"scales_{channels}", x, _int(pass_index), _int(half)) for x in inputs]
-        scales = _joined(parts).reshape(-1, channels)
-        after = targets[index].reshape(-1, channels).take(halves[half][: len(scales)], axis=0)
-        usual = (_SLOPE * _usual_shifts(arch, pass_index).astype(np.int16)) + (answers.MIDDLE - answers.ZERO)
-        return after, after * np.int16(-_SLOPE) + scales + usual
+    def predict(each: _Pass, half: int, index: int, inputs: list[np.ndarray]) -> Batch:
+        """It reads only its own strip's blocks of the state, which do not change until their batch is coded."""
+        channels, first = each.channels, strips[index].start * width
+        places = [among[: (strips[index].stop * width - first) // 2] for among in halves]
+        if half:
+            outputs = _joined([run(f"second_half_{channels}", x, each.index) for x in inputs])
+            octaves, zero = kept.pop(index)
+        else:
+            found = [run(f"first_half_{channels}", x, each.index) for x in inputs]
+            outputs, if_zero, if_known = map(_joined, zip(*found, strict=True))
+            zero = state.may_be_zero(strips[index], channels)
+            octaves = each.octaves(if_zero, if_known, zero)
+            (octaves, zero), kept[index] = ((octaves.take(among, 0), zero.take(among, 0)) for among in places)
+        blocks = first + places[half]
+        before = state.shifts.reshape(-1, CHANNELS)[blocks, :channels]
+        return Batch(blocks, before, each.targets(octaves), each.scales(outputs, octaves), zero)
 
     def begin(turn: int, index: int) -> None:
         if turn < 2 * passes:
-            window = state.window(strips[index], arch.channels[turn // 2])
-            waiting[turn, index] = start(predict, *divmod(turn, 2), index, window)
+            each = every[turn // 2]
+            waiting[turn, index] = start(predict, each, turn % 2, index, each.inputs(state, strips[index]))
 
     for index in range(len(strips)):
         begin(0, index)
-    for turn, (index, rows) in itertools.product(range(2 * passes), enumerate(strips)):
-        after, scales = waiting.pop((turn, index))()
-        blocks = rows.start * width + halves[turn % 2][: len(after)]
-        yield Batch(blocks, state.shifts.reshape(-1, CHANNELS)[blocks, : after.shape[1]], after, scales)
+    for turn, index in itertools.product(range(2 * passes), range(len(strips))):
+        yield waiting.pop((turn, index))()
         for ready in range(max(index - 1, 0), index + (index == len(strips) - 1)):
             begin(turn + 1, ready)
 
@@ -119,10 +173,13 @@ def count(arch: AdaptiveArchitecture, level: int, height: int) -> int:
 def replay(arch: AdaptiveArchitecture, run: Run, lengths: np.ndarray, grain_map: np.ndarray, passes: int) -> np.ndarray:
     """The shifts after the first passes, from the lengths of integers that are known at least that well."""
     state, strips = DecoderState(lengths.shape[:2], grain_map), _strips(len(lengths))
-    for pass_index, channels in enumerate(arch.channels[:passes]):
+    for each in (_pass(arch, index) for index in range(passes)):
         for rows in strips:
-            shifts, window = state.shifts[rows, :, :channels], state.window(rows, channels)
-            np.minimum(shifts, _targets(arch, run, pass_index, window, _inputs(arch, pass_index, window)), out=shifts)
+            found = [run(f"policy_{each.channels}", x, each.index) for x in each.inputs(state, rows)]
+            if_zero, if_known = map(_joined, zip(*found, strict=True))
+            targets = each.targets(each.octaves(if_zero, if_known, state.may_be_zero(rows, each.channels)))
+            shifts = state.shifts[rows, :, : each.channels]
+            np.minimum(shifts, targets.reshape(shifts.shape), out=shifts)
         for rows in strips:
             state.note_strip(rows, lengths[rows] * (lengths[rows] > state.shifts[rows]))
     return state.shifts
@@ -132,37 +189,10 @@ def _as_read(lengths: np.ndarray) -> np.ndarray:
     return np.minimum(lengths, bands.LONGEST_READ).astype(np.uint8) * OCTAVE
 
 
-def _inputs(arch: AdaptiveArchitecture, pass_index: int, window: list[np.ndarray]) -> list[np.ndarray]:
-    """Places, grain and sizes, in sixteenths. Where a floor is negative, the subtraction wraps to the right byte."""
-    floors = np.pad(arch.steps[pass_index] - bands.HEADROOM[: arch.channels[pass_index]], (GIVEN, 0))
-    return [
-        np.maximum(x, floors.clip(0, 255).astype(np.uint8)) - floors.clip(None, 255).astype(np.uint8) for x in window
-    ]
-
-
-def _targets(
-    arch: AdaptiveArchitecture, run: Run, pass_index: int, window: list[np.ndarray], inputs: list[np.ndarray]
-) -> np.ndarray:
-    """int8 [rows, w, C]: the shifts that the adaptive quantiser wants."""
-    parts = []
-    for read, x in zip(window, inputs, strict=True):
-        if_zero, if_known = run(f"policy_{arch.channels[pass_index]}", x, _int(pass_index))
-        parts.append(if_zero + (if_known - if_zero) * (read[1:-1, 1:-1, GIVEN:] > 0).view(np.uint8))
-    octaves = np.minimum(_joined(parts), bands.FINER + bands.COARSER).view(np.int8)
-    return np.maximum(octaves + (_usual_shifts(arch, pass_index) - bands.FINER), 0)
-
-
-def _usual_shifts(arch: AdaptiveArchitecture, pass_index: int) -> np.ndarray:
-    return np.ceil(arch.usual_shifts[pass_index, : arch.channels[pass_index]]).astype(np.int8)
-
-
 def _strips(height: int) -> list[slice]:
     return [slice(top, min(top + _STRIP, height)) for top in range(0, height, _STRIP)]
 
 
-def _joined(parts: list[np.ndarray]) -> np.ndarray:
-    return parts[0] if len(parts) == 1 else np.hstack(parts)
-
-
-def _int(value: int) -> np.ndarray:
-    return np.array(value, np.int32)
+def _joined(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """[N, C], from the outputs [1, rows, columns, C] for a strip's parts."""
+    return (parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)).reshape(-1, parts[0].shape[-1])

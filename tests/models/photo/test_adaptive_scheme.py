@@ -124,7 +124,7 @@ def test_small_flat_and_extreme_pictures_survive(codec, shape, values):
 
 
 def test_the_command_writes_the_usual_levels_unless_a_limit_allows_more(codec, picture, sic, tmp_path, monkeypatch):
-    monkeypatch.setattr(arguments, "load_codec", lambda name: codec)
+    monkeypatch.setattr(arguments, "load_codec", lambda *given: codec)
     images.write(source := tmp_path / "in.png", picture)
     for flags, level in (((), 3), (("--level", 4), 4), (("--bytes", 10**6), 4), (("--bpp", 24), 4)):
         assert sic("compress", source, tmp_path / "out.sic", "--force", *flags)[0] == 0

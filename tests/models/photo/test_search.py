@@ -32,7 +32,7 @@ def picture(photo):
 
 @pytest.fixture
 def source(codec, picture, tmp_path, monkeypatch):
-    monkeypatch.setattr(arguments, "load_codec", lambda name: codec)
+    monkeypatch.setattr(arguments, "load_codec", lambda *given: codec)
     (tmp_path / "in").mkdir()
     images.write(path := tmp_path / "in/picture.png", picture)
     return path
