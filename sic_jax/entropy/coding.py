@@ -28,7 +28,7 @@ def compress_gaussian(values: ArrayLike, mean: ArrayLike, scale: ArrayLike) -> b
     nor a checksum: the decoder must be given the very same scales. The range coder itself adds up to 8 bytes, and
     about a bit for every 10,000 values.
 
-    Example:
+    Examples:
         >>> mean, scale = np.zeros(3), np.ones(3)
         >>> decompress_gaussian(compress_gaussian([0.2, -1.7, 3.0], mean, scale), mean, scale)
         array([ 0., -2.,  3.])

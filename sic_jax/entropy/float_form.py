@@ -47,7 +47,7 @@ class FloatEntropyModel(nn.Module):
 
     Its files are tied to the kind of machine that wrote them. On another, a checksum of the latents may refuse them.
 
-    Example:
+    Examples:
         >>> class Plain(FloatEntropyModel):
         ...     @nn.compact
         ...     def code(self, y, send):
