@@ -117,7 +117,8 @@ def test_each_width_of_attention_has_a_shared_start_of_its_own(tmp_path):
 
 def test_turning_the_term_on_in_a_workdir_is_refused(experiment, refused, tmp_path):
     workdir = shutil.copytree(experiment[0] / "seed-1/shared", tmp_path / "run")
-    refused("regularizer.alpha is 0.0, not 1.0", "train", *TINY, "--config.num_steps=9", f"--workdir={workdir}")
+    flags = "--config.num_steps=9", "--config.regularizer.alpha=1"
+    refused("regularizer.alpha is 0.0, not 1.0", "train", *TINY, *flags, f"--workdir={workdir}")
     refused("a run of 6 steps, not 9", *experiment[1], "--shared-steps=9")
     refused("would be the same", "paired", "bundled:eval", *TINY, "--config.regularizer.alpha=0")
     refused("fixed-rate codecs", "paired", "bundled:eval", "--config=sic:tiny")
