@@ -13,7 +13,7 @@ from sic_jax.layers.kernels.convolution import (
     convolve_transposed,
     convolve_unpadded,
 )
-from sic_jax.layers.kernels.rows import over_rows, times
+from sic_jax.layers.kernels.rows import biased, over_rows, times
 
 __all__ = [
     "Conv", "UpConv", "convolve", "convolve_bytes", "convolve_few", "convolve_transposed", "convolve_unpadded", "times",
@@ -65,4 +65,4 @@ class UpConv(nn.Module):
 
 
 def _plus(x: jax.Array, bias: jax.Array) -> jax.Array:
-    return over_rows(lambda rows: rows + bias.astype(x.dtype), x)
+    return over_rows(lambda rows: biased(rows, bias), x)

@@ -6,8 +6,8 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from sic_jax.layers.batching import over_rows
 from sic_jax.layers.gradients import lower_bound
+from sic_jax.layers.kernels.rows import biased, over_rows
 
 _PEDESTAL = 2.0**-36
 _SMALLEST_BETA = 1e-6
@@ -28,7 +28,7 @@ class Gdn(nn.Module):
         gamma = jnp.square(lower_bound(gamma, math.sqrt(_PEDESTAL))) - _PEDESTAL
 
         def normalise(rows: jax.Array) -> jax.Array:
-            norm = jnp.square(rows) @ gamma.astype(x.dtype) + beta.astype(x.dtype)
+            norm = biased(jnp.square(rows) @ gamma.astype(x.dtype), beta)
             return rows * (jnp.sqrt(norm) if self.inverse else jax.lax.rsqrt(norm))
 
         return over_rows(normalise, x)

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 
 from sic_jax.layers.convolution import convolve
 from sic_jax.layers.initializers import fan_in, normal
+from sic_jax.layers.kernels.rows import biased
 
 # The Flax collection of what changes with each step but has no gradient. It is the one that BatchNorm uses.
 STATISTICS = "batch_stats"
@@ -32,7 +33,7 @@ class SpectralConv(nn.Module):
         u = _unit(v @ matrix)
         if self.is_mutable_collection(STATISTICS):
             stored.value = u
-        return convolve(x, kernel / (v @ matrix @ u), self.stride) + bias.astype(x.dtype)
+        return biased(convolve(x, kernel / (v @ matrix @ u), self.stride), bias)
 
 
 def _unit(x: jax.Array) -> jax.Array:

@@ -19,6 +19,11 @@ def through_xla(scale, *arrays):
     return jax.nn.dot_product_attention(*map(jnp.float32, arrays), scale=scale).astype(arrays[0].dtype)
 
 
+@pytest.fixture(autouse=True)
+def short_trials(monkeypatch):
+    monkeypatch.setattr(fused_attention, "_REPEATS", 2)
+
+
 @pytest.fixture
 def card(monkeypatch):
     monkeypatch.setattr(fused_attention, "_has_card", lambda: True)

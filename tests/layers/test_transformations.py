@@ -1,5 +1,7 @@
 """The layers in someone else's loop, in the form of each kind of device."""
 
+import re
+
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
@@ -49,3 +51,17 @@ def test_an_ensemble_is_initialised_by_vmap_with_or_without_jit():
     assert not np.array_equal(*expected)
     for mapped in (jax.vmap(kernel), jax.jit(jax.vmap(kernel))):
         np.testing.assert_array_equal(mapped(keys), expected)
+
+
+@pytest.mark.parametrize("target", ["cpu", "gpu", "tpu"])
+def test_in_bfloat16_no_gradient_is_summed_in_bfloat16(target):
+    """Such a sum over a feature map is off by half, or more."""
+    half = jnp.bfloat16
+    layers = nn.Sequential([Conv(4, 3), Gdn(), SwinBlock(2, 2, 1, half), UpConv(4), SpectralConv(2, 3)])
+    x = jax.ShapeDtypeStruct((1, 8, 8, 3), half)
+    variables = jax.eval_shape(layers.init, jax.random.key(0), x)
+    with tracing_for(target):
+        slope = jax.jit(jax.grad(lambda *given: layers.apply(*given).astype(jnp.float32).sum()))
+        sums = re.findall(r"stablehlo.reduce\(.*stablehlo.add.*", slope.lower(variables, x).as_text())
+    assert len(sums) > 10
+    assert [line for line in sums if "bf16" in line] == []

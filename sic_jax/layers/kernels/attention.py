@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from sic_jax.layers.activations import softmax
 from sic_jax.layers.kernels import fused_attention, packed_attention
 from sic_jax.layers.kernels.packed_attention import MASKED
+from sic_jax.layers.kernels.rows import biased
 from sic_jax.layers.kernels.targets import target
 
 
@@ -19,21 +20,23 @@ def self_attend(
     x is from `windows.to_tokens`, and `bias` is [heads, T, T]. A token attends only to those with its label in
     `regions`, which is one picture's [windows, T].
     """
-    kernel, offset = kernel.astype(x.dtype), offset.astype(x.dtype)
+    kernel = kernel.astype(x.dtype)
     if x.ndim == 3:
         return packed_attention.self_attend(x, kernel, offset, bias, regions)
     heads, tokens, _ = bias.shape
-    parts = [part.reshape(-1, tokens, heads, x.shape[-1] // heads) for part in jnp.split(x @ kernel + offset, 3, -1)]
+    qkv = biased(x @ kernel, offset)
+    parts = [part.reshape(-1, tokens, heads, x.shape[-1] // heads) for part in jnp.split(qkv, 3, axis=-1)]
     labels = None if regions is None else jnp.tile(regions, (parts[0].shape[0] // regions.shape[0], 1))
-    form: Callable[..., jax.Array]
+    return _form(parts[0], labels is not None)(*parts, bias, labels).reshape(x.shape)
+
+
+def _form(query: jax.Array, masked: bool) -> Callable[..., jax.Array]:
     if target() != "gpu":
-        form = plain
-    elif fused_attention.suits(parts[0], labels is not None, plain):
-        form = fused_attention.attend
-    else:
-        # The weights are the largest array of a block, and cheaper to compute again than to keep for the gradient.
-        form = jax.checkpoint(plain)
-    return form(*parts, bias, labels).reshape(x.shape)
+        return plain
+    if fused_attention.suits(query, masked, plain):
+        return fused_attention.attend
+    # The weights are the largest array of a block, and cheaper to compute again than to keep for the gradient.
+    return jax.checkpoint(plain)
 
 
 def plain(query: jax.Array, key: jax.Array, value: jax.Array, bias: jax.Array, labels: jax.Array | None) -> jax.Array:

@@ -25,6 +25,8 @@ _LABEL_BITS = 4
 _APART = 4096.0
 # bfloat16 alone gives under 0.01.
 _LARGEST_ERROR = 0.05
+# How often a trial repeats its windows. A gradient of the bias that was summed in bfloat16 would then be far off.
+_REPEATS = 512
 
 Attention = Callable[..., jax.Array]
 
@@ -96,18 +98,19 @@ def _agrees(shape: tuple[int, ...], masked: bool, reference: Attention) -> bool:
 
 
 def largest_error(shape: tuple[int, ...], masked: bool, reference: Attention) -> float:
-    """Relative to `reference` in float32, of the result and the four gradients, for a few windows [T, heads, D]."""
+    """Relative to `reference` in float32, of the result and the four gradients, for windows [T, heads, D]."""
     rng, (tokens, heads, _) = np.random.default_rng(0), shape
-    *arrays, slope = rng.standard_normal((4, 3, *shape)).astype(jnp.bfloat16)
+    *arrays, slope = rng.standard_normal((4, 2, *shape)).astype(jnp.bfloat16)
     arrays.append(rng.standard_normal((heads, tokens, tokens)).astype(jnp.bfloat16))
-    labels = rng.integers(9, size=(3, tokens), dtype=np.int32) if masked else None
+    labels = np.tile(rng.integers(9, size=(2, tokens), dtype=np.int32), (_REPEATS, 1)) if masked else None
 
     def results(form: Attention, arrays: list[jax.Array], slope: jax.Array) -> list[jax.Array]:
         out, back = jax.vjp(lambda *given: form(*given, labels), *arrays)
         return [each.astype(jnp.float32) for each in (out, *back(slope))]
 
     @jax.jit
-    def errors(*given: Any) -> jax.Array:
+    def errors(*once: Any) -> jax.Array:
+        given = jax.tree.map(lambda x: jnp.tile(x, (_REPEATS, 1, 1, 1)) if x.ndim == 4 else x, once)
         exact = results(reference, *jax.tree.map(jnp.float32, given))
         pairs = zip(results(attend, *given), exact, strict=True)
         return jnp.array([jnp.sqrt(jnp.sum((a - b) ** 2) / jnp.sum(b**2)) for a, b in pairs])

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from sic_jax.layers.kernels.rows import biased
 from sic_jax.layers.kernels.targets import as_factor
 
 MASKED = -1e9
@@ -27,7 +28,7 @@ def self_attend(
     scales = (channels // heads) ** -0.5, 1, 1
     # Three products, since splitting the result of one would copy it.
     parts = (
-        (jnp.einsum("ptc,ce->pet", x, matrix) + vector[:, None]) * scale
+        biased(jnp.einsum("ptc,ce->pet", x, matrix), vector[:, None]) * scale
         for matrix, vector, scale in zip(jnp.split(kernel, 3, axis=1), jnp.split(offset, 3), scales, strict=True)
     )
     query, key, value = (as_factor(part).reshape(packs, heads, -1, length) for part in parts)

@@ -24,6 +24,14 @@ def times(x: jax.Array, matrix: jax.Array | np.ndarray) -> jax.Array:
     return over_rows(lambda rows: rows @ matrix.astype(x.dtype), x)
 
 
+def biased(x: jax.Array, bias: jax.Array) -> jax.Array:
+    """x + a float32 bias, in x's type.
+
+    Rounding the bias first would make its gradient a sum in bfloat16, which stops growing after a few hundred terms.
+    """
+    return (x + bias).astype(x.dtype)
+
+
 def plus_rows(x: jax.Array, bias: jax.Array) -> jax.Array:
     """x [..., C] + bias [C]. On a CPU the bias's gradient is a matrix product: XLA's fused sum is ten times slower."""
     return _plus(x, bias) if target() == "cpu" and jax.device_count() == 1 else x + bias
