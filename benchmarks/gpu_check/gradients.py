@@ -1,0 +1,79 @@
+"""Each update's loss and gradient on the card, beside the CPU's in float32.
+
+Without a card, the CPU runs the forms that a card would.
+"""
+
+import contextlib
+from typing import Any
+
+import jax
+import numpy as np
+
+from benchmarks.gpu_check.parts import Bench, Result
+from benchmarks.gpu_check.setups import objective_of, settings_of
+from sic_jax import SicError, compilation
+from sic_jax.contracts.objective import Inputs, Update
+from sic_jax.layers.kernels.targets import tracing_for
+from sic_jax.training.inputs import open_data
+
+# The largest relative errors of a loss and of a gradient. A latent that rounds the other way moves both.
+LIMITS = {"float32": (1e-3, 0.02), "default precision": (0.02, 0.15), "bfloat16": (0.02, 0.15)}
+# It gives a gradient to the layers behind those that start at zero.
+_DISTURBANCE = 0.01
+
+
+def compare(bench: Bench, name: str) -> Result:
+    spec, rng = f"{name}:tiny", np.random.default_rng(0)
+    settings = settings_of(spec, "compute.dtype=float32", "data.processes=1", "batch_size=2")
+    objective, data = objective_of(spec, settings), open_data(settings)
+    variants = {"float32": (objective, "highest")}
+    try:
+        variants["bfloat16"] = objective_of(spec, settings_of(spec, "compute.dtype=bfloat16")), "default"
+    except SicError:  # This network does not offer it.
+        variants["default precision"] = objective, "default"
+
+    def disturbed(x: Any) -> np.ndarray:
+        return (x + rng.normal(0, _DISTURBANCE, x.shape)).astype(x.dtype)
+
+    weights = {
+        k: w._replace(params=jax.tree.map(disturbed, w.params)) for k, w in objective.initial_weights(data).items()
+    }
+    with contextlib.closing(data.batches(0, 2, range(2))) as batches:
+        rows = next(batches)
+    rows |= {"pixels": rows["pixels"] / np.float32(255)}
+
+    found: Result = {"agrees": True}
+    passed_on: list[tuple[range, Any]] = []
+    for index, update in enumerate(objective.updates):
+        if not (steps := range(settings.num_steps) if update.steps is None else update.steps):
+            continue
+        batch = rows | {key: x for active, more in passed_on if steps[-1] in active for key, x in more.items()}
+        others = {key: each for key, each in weights.items() if key != update.network}
+        given = weights[update.network], Inputs(others, objective.constants, batch, np.int32(steps[-1]), None)  # type: ignore[arg-type]
+        *expected, more = _evaluate(update, *given, jax.devices("cpu")[0], "cpu", "highest")
+        passed_on.append((steps, more))
+        for variant, (other, precision) in variants.items():
+            card = jax.devices()[0]
+            *ours, _ = _evaluate(other.updates[index], *given, card, "gpu" if bench.small else card.platform, precision)
+            errors = [float(np.linalg.norm(a - b) / np.linalg.norm(b)) for a, b in zip(ours, expected, strict=True)]
+            found[f"{index}:{update.network}, {variant}"] = dict(zip(("loss", "gradient"), errors, strict=True))
+            found["agrees"] &= bool(np.less(errors, LIMITS[variant]).all())
+    return found
+
+
+def _evaluate(
+    update: Update, weights: Any, inputs: Inputs, device: Any, target: str, precision: str
+) -> tuple[Any, ...]:
+    """The loss, the gradient as one vector, and what the update passes on."""
+
+    def both(weights: Any, inputs: Inputs) -> Any:
+        inputs = inputs._replace(key=jax.random.key(0))
+        return jax.value_and_grad(lambda p: update.loss(weights._replace(params=p), inputs), has_aux=True)(
+            weights.params
+        )
+
+    with tracing_for(target), jax.default_matmul_precision(precision), jax.default_device(device):
+        compiled = compilation.jit(both, quick=True, platform=device.platform)
+        (loss, outcome), gradient = jax.device_get(compiled(*jax.device_put((weights, inputs), device)))
+    flat = np.concatenate([leaf.ravel() for leaf in jax.tree.leaves(gradient)], dtype=np.float64)
+    return np.float64(loss), flat, outcome.passed_on or {}
