@@ -28,6 +28,13 @@ class Categorical:
         flat = edges.ravel().data
         return edges[1].tolist(), lambda index: flat[index::count]
 
+    def intervals(self, symbols: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where each symbol starts in its table, and its frequency."""
+        starts = np.zeros(len(symbols), np.int32)
+        for symbol, column in enumerate(weights.T[:-1]):
+            starts += (symbols > symbol) * (column.astype(np.int32) + 1)
+        return starts, weights.take(np.arange(len(symbols)) * weights.shape[1] + symbols).astype(np.int32) + 1
+
 
 class Uniform:
     """Sizes [N], which are powers of two."""
@@ -36,6 +43,10 @@ class Uniform:
         steps = (_TOTAL // sizes).tolist()
         return steps, lambda index: range(0, _TOTAL + 1, steps[index])
 
+    def intervals(self, symbols: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        steps = _TOTAL // sizes
+        return symbols * steps, steps
+
 
 class RangeEncoder:
     def __init__(self) -> None:
@@ -43,17 +54,19 @@ class RangeEncoder:
         self._low, self._range = 0, _FULL
 
     def encode(self, symbols: np.ndarray, family: Categorical | Uniform, parameters: np.ndarray) -> None:
-        (firsts, table), low, span = family.tables(parameters), self._low, self._range
-        for index, symbol in enumerate(symbols.tolist()):
-            if symbol:
-                unit, edges = span >> 24, table(index)
-                low += unit * edges[symbol]
-                span = unit * (edges[symbol + 1] - edges[symbol])
-            else:
-                span = (span >> 24) * firsts[index]
+        (starts, sizes), low, span = family.intervals(symbols, parameters), self._low, self._range
+        # A negative size marks a symbol that moves `low`, so that the usual one passes a single test.
+        moving = np.flatnonzero(symbols)
+        sizes[moving] *= -1
+        moves = iter(starts[moving].tolist())
+        for size in sizes.tolist():
+            span = (span >> 24) * size
             if span < _WORD:
-                self._words.append(low >> 32)
-                low, span = low % _WORD << 32, span << 32
+                if size < 0:
+                    low, span = low + span // size * next(moves), -span
+                if span < _WORD:
+                    self._words.append(low >> 32)
+                    low, span = low % _WORD << 32, span << 32
         self._low, self._range = low, span
 
     def get_compressed(self) -> np.ndarray:
