@@ -40,6 +40,8 @@ def follow(name, languages=("sh", "python")):
         for line in text.replace("python -m sic_jax.main", "sic train").splitlines():
             program, *words = shlex.split(line, comments=True)
             assert program in ("sic", "pip", "make")  # test_install.py installs, and test_manual.py has the targets.
+            if "--config=conditional_mnist" in words:
+                words.append("--config.gan.codec_share=0.5")  # One step for each stage.
             if program == "sic":
                 sic_jax.run(*words, *SHORTER.get(words[0], ()))
     return names
