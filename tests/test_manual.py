@@ -1,7 +1,6 @@
 """The manual stays short, and names only what exists. `make docs` checks the links within the site."""
 
 import re
-import subprocess
 
 import pytest
 
@@ -47,7 +46,7 @@ def test_the_code_that_it_cites_exists():
 def test_the_make_targets_that_it_names_exist():
     targets = set(re.findall(r"(?:`|^)make ([a-z-]+)", TEXT, re.MULTILINE))
     assert "docs" in targets
-    assert subprocess.run(["make", "--dry-run", "MAKE=true", *targets], cwd=ROOT, capture_output=True).returncode == 0
+    assert targets - set(re.findall(r"^([a-z-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE)) == set()
 
 
 def test_the_flags_that_it_names_exist():
