@@ -1,6 +1,8 @@
 """The entry point of `sic`: picks the command, and turns errors into one line."""
 
 import argparse
+import atexit
+import gc
 import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -55,6 +57,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.error(f"unrecognised arguments: {' '.join(rest)}")
     else:
         devices.share_memory()  # Only training needs a card to itself.
+        if args.standalone:
+            atexit.register(gc.freeze)  # Or Python would search every module for garbage as it exits.
 
     with warnings.catch_warnings():
         show_other = warnings.showwarning

@@ -138,7 +138,7 @@ class Decompression(_Decoding):
         if args.side and not codec.model.arch.side:
             raise SicError("this model's files hold no label or map for --side")
         with paths.naming(source):
-            scale = args.scale or 1
+            codec.open_ahead(data, scale := args.scale or 1, args.realism)
             decoded = codec.decode(data, args.level, scale=scale, region=args.region, max_pixels=args.max_pixels)
             realism = codec.check_realism(args.realism, decoded)
             if args.side and decoded.latents.side is None:

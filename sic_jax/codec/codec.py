@@ -71,7 +71,8 @@ class Codec:
         scheme = families.kind(model.arch.kind).scheme
         if scheme is None:
             raise SicError("this model is a classifier or a segmenter, not a codec; it is for `sic eval --judge`")
-        self.scheme = scheme(model.arch, model.exact, runners.Runner(model))
+        self._runner = runners.Runner(model)
+        self.scheme = scheme(model.arch, model.exact, self._runner)
         self._readers = old_runtimes.Readers(model, self.scheme)
 
     @classmethod
@@ -231,6 +232,14 @@ class Codec:
             raise SicError("the file is lossless, so no model can say where its bits went")
         header, file = decoded.header, alpha_plane.split(container.parse(data))[1]
         return decoded.scheme.bit_map_of_start(file.base, file.levels, file.partial, header.height, header.width)
+
+    def open_ahead(self, data: bytes, scale: int, realism: float | None) -> None:
+        """Internal: before `decode`, lets another core prepare for the first `render`."""
+        if not (file := container.parse(data, 1)).header.lossless:
+            owner = self._codec_for(file.header)
+            choices = realism, contents.realism(file), owner.model.arch.usual_realism
+            known_answer.check()  # It would wait for the other graph.
+            owner._runner.open_ahead(owner.scheme.program_for(scale, next(x for x in choices if x is not None)))
 
     def decode(
         self,

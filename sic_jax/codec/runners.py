@@ -38,6 +38,11 @@ class Runner:
                 raise SicError("the model produced values that are not finite; its weights are unusable")
         return outputs
 
+    def open_ahead(self, program: str) -> None:
+        """Only if its graph ships. Deriving one is Python's work, which a second core would not speed up."""
+        if program in self._model.graphs:
+            self._sessions.open_ahead(program)
+
     def _suits_host(self, program: "Program") -> bool:
         return bool(program.inputs) and (program.exact or not self._accelerated)
 

@@ -88,6 +88,10 @@ class Scheme(abc.ABC):
         """How many levels are worth decoding for a picture at this scale."""
         return self.arch.levels
 
+    def program_for(self, scale: int, realism: float) -> str:
+        """The program that gives the pixels, if it is worth opening while the latents are being read."""
+        return ""
+
     def is_random(self, level: int, realism: float) -> bool:
         """Whether the seed affects the picture."""
         return False

@@ -7,6 +7,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from sic_jax.codec.codec import Codec, Decoded
 from sic_jax.coding.bitstream import container
+from sic_jax.contracts.scheme import SCALES
 
 _LARGEST_PANEL = 768
 _NARROWEST_PANEL = 300
@@ -34,7 +35,9 @@ def draw_with_samples(codec: Codec, pixels: np.ndarray) -> np.ndarray:
 
 
 def _levels(codec: Codec, decoded: Decoded, data: bytes) -> list[tuple[str, Image.Image]]:
-    area = decoded.header.width * decoded.header.height
+    width, height = decoded.header.width, decoded.header.height
+    scale = max((each for each in SCALES if max(width, height) >= each * _LARGEST_PANEL), default=1)
+    area, decoded = width * height, decoded.viewed(scale)
     return [
         (f"level {level}: {size:,} bytes, {8 * size / area:.3f} bpp", _panel(codec.render(decoded, level)))
         for level, size in zip(range(1, decoded.level + 1), container.parse(data).sizes, strict=True)

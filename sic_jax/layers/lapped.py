@@ -11,11 +11,13 @@ from sic_jax.layers.batching import over_rows
 def across_borders(x: jax.Array, matrix: jax.Array | np.ndarray) -> jax.Array:
     """Multiplies the n pixels around each inner border between blocks by a matrix [n, n], down and then across."""
     (batch, height, width, colours), size, half = x.shape, len(matrix), len(matrix) // 2
-    inner = matrix @ x[:, half:-half].reshape(batch, -1, size, width * colours)
-    x = jnp.concatenate([x[:, :half], inner.reshape(batch, -1, width, colours), x[:, -half:]], axis=1)
+    top, inner, bottom = jax.lax.split(x, (half, height - size, half), axis=1)
+    inner = matrix @ inner.reshape(batch, -1, size, width * colours)
+    x = jnp.concatenate([top, inner.reshape(batch, -1, width, colours), bottom], axis=1)
     across = jnp.kron(matrix.T, np.eye(colours, dtype=np.float32))
-    inner = over_rows(lambda rows: rows @ across, x[:, :, half:-half].reshape(batch, height, -1, size * colours))
-    return jnp.concatenate([x[:, :, :half], inner.reshape(batch, height, -1, colours), x[:, :, -half:]], axis=2)
+    left, inner, right = jax.lax.split(x, (half, width - size, half), axis=2)
+    inner = over_rows(lambda rows: rows @ across, inner.reshape(batch, height, -1, size * colours))
+    return jnp.concatenate([left, inner.reshape(batch, height, -1, colours), right], axis=2)
 
 
 def wavelet(x: jax.Array, inverse: bool = False) -> jax.Array:

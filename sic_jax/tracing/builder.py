@@ -32,6 +32,8 @@ class Builder:
         self.nodes: list[NodeProto] = []
         self.constants: list[TensorProto] = []
         self.symbols: dict[str, str] = {}  # The node that gives each variable of the sizes.
+        self.maps: dict[str, Value] = {}  # Those whose shapes the graph states.
+        self._sources: dict[str, tuple[str, tuple[Size, ...]]] = {}  # By name: what it only reshapes, and its shape.
         self._known: dict[Any, str] = {}
         self._numbers = itertools.count()
 
@@ -43,9 +45,28 @@ class Builder:
             self.nodes.append(helper.make_node(operator, inputs, [name], **attributes))
         return self._known[key]
 
-    def producer(self, name: str) -> str | None:
-        """The operator whose output has that name."""
-        return next((node.op_type for node in reversed(self.nodes) if node.output[0] == name), None)
+    def producer(self, name: str) -> NodeProto | None:
+        """The node whose output has that name."""
+        return next((node for node in reversed(self.nodes) if node.output[0] == name), None)
+
+    def is_read(self, name: str) -> bool:
+        return any(name in node.input for node in self.nodes)
+
+    def note_shape(self, value: Value) -> None:
+        """ONNX Runtime adds and multiplies maps in its convolutions' layout only if it knows them to be of one size."""
+        if value.nchw:
+            self.maps[value.name] = value
+
+    def keep_only(self, outputs: Sequence[str]) -> set[str]:
+        """Drops the nodes and constants that these do not need, and gives the names of all that they do."""
+        needed = set(outputs)
+        for node in reversed(self.nodes):
+            if node.output[0] in needed:
+                needed.update(node.input)
+        self.nodes = [node for node in self.nodes if node.output[0] in needed]
+        self.constants = [constant for constant in self.constants if constant.name in needed]
+        self.maps = {name: value for name, value in self.maps.items() if name in needed and name not in outputs}
+        return needed
 
     def constant(self, value: Any, dtype: Any = np.int64) -> str:
         array = np.asarray(value, dtype)
@@ -71,10 +92,25 @@ class Builder:
             shape = [size if is_number(size) else -1 for size in shape]
         return self.node("Reshape", name, self.sizes(shape), allowzero=int(0 in shape))
 
+    def with_shape(self, value: Value, shape: Sequence[Size]) -> str:
+        """Like `reshape`, and it passes over earlier changes of shape: a graph takes time to open for each node."""
+        source, source_shape = self._source(value)
+        return source if source_shape == tuple(shape) else self.note_reshaped(self.reshape(source, shape), value)
+
+    def note_reshaped(self, name: str, value: Value) -> str:
+        self._sources[name] = self._source(value)
+        return name
+
+    def _source(self, value: Value) -> tuple[str, tuple[Size, ...]]:
+        name = self.laid_out(value)
+        return self._sources.get(name, (name, value.shape))
+
     def laid_out(self, value: Value, nchw: bool = False) -> str:
         """The value with its channels first, or as JAX has it."""
         if value.nchw == nchw or not value.shape:
             return value.name
+        if nchw and value.shape[1:3] == (1, 1):
+            return self.with_shape(value, [value.shape[axis] for axis in CHANNELS_FIRST])
         return self.node("Transpose", value.name, perm=CHANNELS_FIRST if nchw else CHANNELS_LAST)
 
     def _evaluate(self, term: ast.expr) -> str:

@@ -14,7 +14,7 @@ from sic_jax.contracts.model import flatten, split_tensors
 from sic_jax.contracts.networks import Program
 from sic_jax.layers.kernels import targets
 from sic_jax.tracing import rules
-from sic_jax.tracing.builder import Builder, Value, is_number
+from sic_jax.tracing.builder import CHANNELS_FIRST, Builder, Value, is_number
 
 _OPSET, _IR_VERSION = 20, 9
 
@@ -39,14 +39,17 @@ def derive(program: Program, params: dict[str, Any], exact: Mapping[str, tuple[i
     for value in given:
         _name_sizes(graph, value)
     weights = [Value(name, shape, np.dtype(np.float32), fixed=True) for name, shape in shapes.items()]
-    outputs = [
-        Value(graph.node("Identity", graph.laid_out(value)), value.shape, value.dtype)
-        for value in _translate(graph, jaxpr, closed.consts, given + weights)
-    ]
-    read = {name for node in graph.nodes for name in node.input}
+    outputs: list[Value] = []
+    for value in _translate(graph, jaxpr, closed.consts, given + weights):
+        name = graph.laid_out(value)
+        if not graph.producer(name) or any(name == each.name for each in outputs):
+            name = graph.node("Identity", name)
+        outputs.append(Value(name, value.shape, value.dtype))
+    read = graph.keep_only([value.name for value in outputs])
     weights = [value for value in weights if value.name in read]
     tensors = [*graph.constants, *map(_placeholder, weights)]
     body = helper.make_graph(graph.nodes, "sic_jax", [*map(_described, given)], [*map(_described, outputs)], tensors)
+    body.value_info.extend(map(_described, graph.maps.values()))
     model = helper.make_model(body, opset_imports=[helper.make_opsetid("", _OPSET)], ir_version=_IR_VERSION)
     return Graph(model.SerializeToString(), tuple(value.name for value in weights))
 
@@ -85,7 +88,8 @@ def _name_sizes(graph: Builder, value: Value) -> None:
 
 
 def _described(value: Value) -> Any:
-    shape = [size if is_number(size) else str(size) for size in value.shape]
+    sizes = [value.shape[axis] for axis in CHANNELS_FIRST] if value.nchw else value.shape
+    shape = [size if is_number(size) else str(size) for size in sizes]
     return helper.make_tensor_value_info(value.name, helper.np_dtype_to_tensor_dtype(value.dtype), shape)
 
 

@@ -11,6 +11,7 @@ from sic_jax import Codec, SicError, metrics
 from sic_jax.codec import runners, views
 from sic_jax.coding.bitstream import alpha, container
 from sic_jax.coding.runtime import tiling
+from sic_jax.evaluation import contact_sheet
 from sic_jax.pictures import images, spaces
 from sic_jax.pictures.picture import Picture
 from tests import golden
@@ -164,6 +165,13 @@ def test_the_command_takes_both_and_makes_a_gallery(codec, data, sic, refused, t
     assert "at this scale" in sic("decompress", source, tmp_path / "b.png", "--scale=8", "--samples=2")[2]
     refused("outside the picture", "decompress", source, tmp_path / "c.png", "--region", -4, 0, 9, 9)
     refused("invalid choice", "decompress", source, tmp_path / "c.png", "--scale=3")
+
+
+def test_the_sheet_of_a_large_picture_draws_each_level_at_a_scale(codec, photo, programs):
+    sheet = contact_sheet.draw(codec, codec.compress(np.tile(photo[100:164], (1, 7, 1)), 5)).astype(int)
+    assert [name for name, *_ in programs if name[:2] in ("pa", "pr")][-5:] == ["preview_4"] * 5
+    fourth, fifth = sheet[34:50, 3 * 774 + 6 :][:, :768], sheet[84:100, 6:][:, :768]
+    assert 0 < np.abs(fourth - fifth).mean() < 3
 
 
 @pytest.mark.parametrize(("size", "scale"), [((1, 1), 8), ((56, 37), 8), ((57, 37), 4), ((200, 9), 2), ((9, 151), 1)])

@@ -1,5 +1,6 @@
 """Runs a model's graphs with ONNX Runtime, from any thread, and in forked processes."""
 
+import contextlib
 import ctypes
 import os
 import threading
@@ -41,19 +42,28 @@ class Sessions:
         _ALIVE.add(self)
 
     def __call__(self, program: str, *inputs: np.ndarray) -> Any:
-        key = program, getattr(_this_thread, "threads", None) or threads()
-        if key not in self._open:
-            with _OPENING:
-                if key not in self._open:
-                    self._open[key] = self._new(self._graph(program), key[1])
+        session = self._session(program, getattr(_this_thread, "threads", None) or threads())
         feed = {f"input_{index}": np.asarray(x, order="C") for index, x in enumerate(inputs)}
         try:
-            outputs = self._open[key].run(None, feed)
+            outputs = session.run(None, feed)
         except Exception as error:  # Its errors share no base class of their own.
             if "Failed to allocate" in str(error) or "bad_alloc" in str(error):
                 raise MemoryError from error
             raise
         return outputs[0] if len(outputs) == 1 else tuple(outputs)
+
+    def open_ahead(self, program: str) -> None:
+        """If there is a second core, opens a graph there that this thread is going to run."""
+        if (count := threads()) > 1 and (program, count) not in self._open:
+            with contextlib.suppress(RuntimeError):  # No thread starts once the main one has ended.
+                threading.Thread(target=self._session, args=(program, count), name="sic_jax").start()
+
+    def _session(self, program: str, threads: int) -> onnxruntime.InferenceSession:
+        if (key := (program, threads)) not in self._open:
+            with _OPENING[threads > 1]:
+                if key not in self._open:
+                    self._open[key] = self._new(self._graph(program), threads)
+        return self._open[key]
 
     def _new(self, graph: Graph, threads: int) -> onnxruntime.InferenceSession:
         options = onnxruntime.SessionOptions()
@@ -78,11 +88,13 @@ class Sessions:
 def _after_fork() -> None:
     for sessions in _ALIVE:
         sessions._abandon()
-    _OPENING.release()
 
 
-# Opening a graph takes locks inside ONNX Runtime and JAX, so a fork waits for it.
-_OPENING = threading.Lock()
+# Opening a graph takes locks inside ONNX Runtime and JAX, so a fork waits for it. The small graphs that keep to one
+# thread have a lock of their own, so that they need not wait for a large one that is being opened ahead.
+_OPENING = threading.Lock(), threading.Lock()
 _ALIVE: weakref.WeakSet[Sessions] = weakref.WeakSet()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_OPENING.acquire, after_in_parent=_OPENING.release, after_in_child=_after_fork)
+    os.register_at_fork(after_in_child=_after_fork)
+    for _lock in _OPENING:
+        os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)

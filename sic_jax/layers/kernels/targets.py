@@ -63,7 +63,7 @@ def tracing_for(name: str) -> Iterator[None]:
 
 
 def operator(function: Callable[P, jax.Array]) -> Callable[P, jax.Array]:
-    """Marks a function for which ONNX has one fast operator. `tracing.rules` has a rule of the same name."""
+    """Marks a function for which ONNX has one fast operator. `tracing.operator_rules` has its rule."""
 
     inner: Callable[..., jax.Array] = function
 

@@ -16,6 +16,7 @@ from sic_jax.layers.resampling import join
 from sic_jax.models.photo.architecture import AdaptiveArchitecture
 from sic_jax.models.photo.bands import FINEST, OCTAVE
 from sic_jax.models.photo.context import sizes
+from sic_jax.models.photo.operators import first_channels, row_of
 
 # The channels whose steps are read. The others' follow from them.
 _STEPS_READ = 48
@@ -42,7 +43,7 @@ class PassBiased(nn.Module):
     @nn.compact
     def __call__(self, x: jax.Array, number: jax.Array) -> jax.Array:
         shared = self.param("bias", nn.initializers.zeros, (self.features,))
-        bias = shared + self.param("pass_bias", nn.initializers.zeros, (self.passes, self.features))[number]
+        bias = row_of(shared + self.param("pass_bias", nn.initializers.zeros, (self.passes, self.features)), number)
         return plus_rows(Unbiased(self.features, self.size, variance=self.variance, name="product")(x), bias)
 
 
@@ -50,7 +51,7 @@ def describe(arch: AdaptiveArchitecture, width: int, depth: int, known: Known) -
     """[B, h, w, width]. Its layers join the calling module."""
     lengths, shifts, grain, number = known
     step, layer = _step(arch, number), functools.partial(PassBiased, width, arch.passes)
-    coarseness = clip(shifts[..., :_STEPS_READ] + (FINEST[:_STEPS_READ] - step) / OCTAVE, -4, 2)
+    coarseness = clip(first_channels(shifts, _STEPS_READ) + (FINEST[:_STEPS_READ] - step) / OCTAVE, -4, 2)
     inputs = sizes(lengths, step) / 2, 0.3 * coarseness, 0.375 * grain - 1, roughness(arch, known)
     x = layer(name="input")(join(*inputs), number)
     for index in range(depth):
@@ -77,4 +78,4 @@ def relative(magnitudes: jax.Array, floor: float) -> jax.Array:
 
 
 def _step(arch: AdaptiveArchitecture, number: jax.Array) -> jax.Array:
-    return jnp.asarray(arch.steps, jnp.float32)[number]
+    return row_of(jnp.asarray(arch.steps, jnp.float32), number)

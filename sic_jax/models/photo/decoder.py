@@ -29,9 +29,8 @@ class Decoder(nn.Module):
         values, gate = values + bins * clip(moves, -1, 1), filters.gate_by(x, arch.passes, number)
         picture = draw(values + filters.LowFilter(arch.low_width, arch.low_depth, name="low")(values, unit, gate))
 
-        maps = gate(filters.coarse_maps(self, picture, unit, arch.coarse_width), "coarse_gate")
-        change, edges = filters.coarse_filter(maps, gate, arch.coarse_depth)
-        picture += change * (unit / 2)
-        maps = clip(gate(filters.fine_maps(picture, unit, arch.filter_width), "input_gate"), -1, 1)
-        change = filters.fine_filter(filters.along(edges, maps, "from_coarse"), gate, arch.filter_depth)
-        return picture + change * (unit / 2)
+        maps = filters.coarse_maps(self, picture, unit, gate, arch.coarse_width)
+        change, edges = filters.coarse_filter(maps, unit / 2, gate, arch.coarse_depth)
+        picture += change
+        maps = filters.along(edges, filters.fine_maps(picture, unit, gate, arch.filter_width), "from_coarse")
+        return picture + filters.fine_filter(maps, unit / 2, gate, arch.filter_depth)

@@ -110,26 +110,26 @@ Exact = Mapping[str, jax.Array]
 
 
 def _analyse(arch: AdaptiveArchitecture, params: Params, exact: Exact, pixels: jax.Array) -> jax.Array:
-    return Parts(arch, params).analyse(_batch(pixels) / 255)[0]
+    return Parts(arch, params).analyse(_batch(pixels) / 255).squeeze(0)
 
 
 def _high_bands(arch: AdaptiveArchitecture, params: Params, exact: Exact, low: jax.Array) -> jax.Array:
-    return Parts(arch, params).high_bands(low[None])[0]
+    return Parts(arch, params).high_bands(low[None]).squeeze(0)
 
 
 def _paint(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> jax.Array:
-    return Parts(arch, params).paint(_batch(inputs[0]), _known(*inputs[1:]))[0]
+    return Parts(arch, params).paint(_batch(inputs[0]), _known(*inputs[1:])).squeeze(0)
 
 
 def _paint_textured(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> jax.Array:
     """Both decoders in one program, because each program keeps its working memory between tiles."""
     (realism, noise, values), parts, known = inputs[:3], Parts(arch, params), _known(*inputs[3:])
     picture = parts.paint(_batch(values), known)
-    return (picture + realism * parts.texture(picture, _batch(noise), known))[0]
+    return (picture + parts.texture(picture, _batch(noise), known, realism)).squeeze(0)
 
 
 def _preview(arch: AdaptiveArchitecture, scale: int, params: Params, exact: Exact, values: jax.Array) -> jax.Array:
-    return Parts(arch, params).preview(values[None], scale)[0]
+    return Parts(arch, params).preview(values[None], scale).squeeze(0)
 
 
 def _first_half(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> list[jax.Array]:

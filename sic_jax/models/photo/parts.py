@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from sic_jax.contracts.architecture import Params
+from sic_jax.layers.convolution import times
 from sic_jax.models.photo import estimate, transform
 from sic_jax.models.photo.architecture import AdaptiveArchitecture
 from sic_jax.models.photo.bands import LONGEST
@@ -33,8 +35,9 @@ class Parts(NamedTuple):
         blocks = self._lifting("restore", coefficients, self.arch.lifting_steps_for(scale))
         pixels = transform.to_pixels(self.params["matrices"], blocks)
         batch, height, width, _ = pixels.shape
-        rows = pixels.reshape(batch, height // scale, scale, -1).mean(axis=2)
-        return rows.reshape(batch, height // scale, width // scale, scale, 3).mean(axis=3) + 0.5
+        mean = np.full((1, scale), 1 / scale, np.float32)
+        rows = jnp.asarray(mean) @ pixels.reshape(batch, height // scale, scale, -1)
+        return times(rows.reshape(batch, height // scale, width // scale, -1), np.kron(mean.T, np.eye(3))) + 0.5
 
     def split_means(self, coefficients: jax.Array, inverse: bool = False) -> jax.Array:
         """The wavelet, or its inverse."""
@@ -46,8 +49,8 @@ class Parts(NamedTuple):
     def paint(self, values: jax.Array, known: Known) -> jax.Array:
         return Decoder(self.arch).apply({"params": self.params["decoder"]}, values, known, self.draw)  # type: ignore[return-value]
 
-    def texture(self, picture: jax.Array, noise: jax.Array, known: Known) -> jax.Array:
-        return Texture(self.arch).apply({"params": self.params["texture"]}, picture, noise, known)  # type: ignore[return-value]
+    def texture(self, picture: jax.Array, noise: jax.Array, known: Known, realism: jax.Array | float = 1) -> jax.Array:
+        return Texture(self.arch).apply({"params": self.params["texture"]}, picture, noise, known, realism)  # type: ignore[return-value]
 
     def context(self, number: jax.Array) -> Context:
         return Context(self.arch, Floats(self.params["context"]), number)

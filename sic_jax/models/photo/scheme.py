@@ -171,6 +171,9 @@ class AdaptiveScheme(Scheme):
     def levels_for(self, scale: int) -> int:
         return self.arch.levels_for(scale)
 
+    def program_for(self, scale: int, realism: float) -> str:
+        return f"preview_{scale}" if scale > 1 else "paint_textured" if realism else "paint"
+
     def _means(self, integers: np.ndarray, shifts: np.ndarray) -> np.ndarray:
         """[2h, 2w, 3], past the inverse wavelet. That is cheap and reaches far, so it runs before tiles are cut."""
         means, _ = centroids(integers[..., :MEANS], shifts[..., :MEANS])

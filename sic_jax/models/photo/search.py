@@ -84,7 +84,7 @@ class Search:
     def _shifts(self, integers: np.ndarray) -> np.ndarray:
         return passes.replay(self._arch, self._run, lengths_of(integers), self._grain_map, self._passes)
 
-    def _with_moves(self, integers: np.ndarray, random: np.random.Generator) -> tuple[_State, np.ndarray]:
+    def _with_moves(self, integers: np.ndarray, random: "np.random.Generator") -> tuple[_State, np.ndarray]:
         """Measures the integers, and gives them again with the next round's moves."""
         shifts = self._shifts(integers)
         distortion, slopes = self._slopes(integers, shifts)

@@ -24,13 +24,14 @@ from sic_jax.models.photo import bands
 from sic_jax.models.photo.architecture import LIFTED, AdaptiveArchitecture
 from sic_jax.models.photo.bands import ACROSS, CHANNELS, COLOUR, DOWN, UNIT
 from sic_jax.models.photo.blocks import Unbiased, relative
+from sic_jax.models.photo.operators import cell_means, picked, shuffled
 
 # A channel's highest frequency.
 _HIGHEST = np.maximum(DOWN, ACROSS)
-# [192, 192]: gives each channel of colour the brightness at its frequency.
-_BRIGHTNESS = (
-    (DOWN[:, None] == DOWN) * (ACROSS[:, None] == ACROSS) * np.outer(COLOUR == 0, COLOUR > 0) * UNIT[:, None] / UNIT
-).astype(np.float32)
+# The channels by bands: the means, and then those that each lifting step predicts. The first 3 n² are an n × n block's.
+_BY_BAND = np.argsort(np.searchsorted(LIFTED, _HIGHEST, "right"), kind="stable")
+# For each channel, that of the brightness at its frequency.
+_BRIGHTNESS = np.argmax((DOWN[:, None] == DOWN) & (ACROSS[:, None] == ACROSS) & (COLOUR == 0), axis=1)
 # The predictors work on pixels times this, so that an edge is about 1.
 _CONTRAST = 15
 # The matrices are stored as changes in these units, so that the optimiser's steps are small beside their entries.
@@ -67,7 +68,7 @@ def to_blocks(matrices: dict[str, jax.Array], pixels: jax.Array) -> jax.Array:
 
 @in_float32
 def to_pixels(matrices: dict[str, jax.Array], blocks: jax.Array) -> jax.Array:
-    return across_borders(depth_to_space(times(blocks, matrices["synthesis"]), BLOCK), matrices["postfilter"])
+    return across_borders(shuffled(times(blocks, matrices["synthesis"]), BLOCK), matrices["postfilter"])
 
 
 @in_float32
@@ -101,20 +102,32 @@ class Lifting(nn.Module):
 
     @in_float32
     def subtract(self, blocks: jax.Array) -> jax.Array:
-        if not self.steps:
-            return blocks
-        predictions, slopes = zip(*(step(blocks) for step in self.steps), strict=True)
-        rest = blocks - sum(predictions[1:], predictions[0])
-        return rest - sum(slopes[1:], slopes[0]) * times(rest, _BRIGHTNESS)
+        parts = [picked(blocks, _BY_BAND[:MEANS].tolist())]
+        for step in self.steps:
+            prediction, slopes = step(picked(blocks, _BY_BAND[: 3 * step.side**2].tolist()))
+            rest = picked(blocks, step.band.tolist()) - prediction
+            brightness = np.searchsorted(step.band, _BRIGHTNESS[step.band])
+            parts.append(rest - slopes * picked(rest, brightness.tolist()))
+        return _with_bands(blocks, join(*parts))
 
     @in_float32
     def restore(self, rest: jax.Array, steps: int | None = None) -> jax.Array:
         """Undoes all steps, or only the first `steps`."""
-        blocks, brightness = rest, times(rest, _BRIGHTNESS)
+        low = picked(rest, _BY_BAND[:MEANS].tolist())
         for step in self.steps[:steps]:
-            prediction, slopes = step(blocks)
-            blocks = blocks + prediction + slopes * brightness
+            prediction, slopes = step(low)
+            brightness = picked(rest, _BRIGHTNESS[step.band].tolist())
+            low = join(low, picked(rest, step.band.tolist()) + prediction + slopes * brightness)
+        return _with_bands(rest, low)
+
+
+def _with_bands(blocks: jax.Array, bands: jax.Array) -> jax.Array:
+    """The blocks with their first bands replaced, from channels in the order `_BY_BAND`."""
+    if bands.shape[-1] == MEANS:  # No step changes them.
         return blocks
+    if bands.shape[-1] < CHANNELS:
+        bands = join(bands, picked(blocks, _BY_BAND[bands.shape[-1] :].tolist()))
+    return picked(bands, np.argsort(_BY_BAND).tolist())
 
 
 class _Predictor(nn.Module):
@@ -124,23 +137,27 @@ class _Predictor(nn.Module):
     width: int
     depth: int
 
-    @nn.compact
-    def __call__(self, blocks: jax.Array) -> tuple[jax.Array, jax.Array]:
-        """The next frequencies, and how far each of their colours follows the brightness that is left unpredicted."""
-        side, wanted = self.side, (self.side <= _HIGHEST) & (2 * self.side > _HIGHEST)
-        used = 1 + np.flatnonzero(side > _HIGHEST).max()
-        down = _smaller_basis(side) * UNIT[:, None] * (_CONTRAST * side / BLOCK)
-        picture = depth_to_space(times(blocks[..., :used], down[:used]), side)
-        if side > 1:
-            picture = across_borders(picture, np.linalg.inv(bases.prefilter(side)).astype(np.float32))
-        x, sizes = _edges(self, picture, self.width, self.depth)
-        larger = depth_to_space(Unbiased(12, 3, variance=0.0, name="output")(x), 2)
-        larger = across_borders(larger, bases.prefilter(2 * side).astype(np.float32))
-        up = _smaller_basis(2 * side).T / UNIT * wanted / (_CONTRAST * side)
+    @property
+    def band(self) -> np.ndarray:
+        """The channels that it predicts, in order."""
+        return _BY_BAND[3 * self.side**2 : 12 * self.side**2]
 
-        sizes = space_to_depth(sizes, side).reshape(*blocks.shape[:3], side * side, -1).mean(axis=3)
-        colours = np.array([wanted & (colour == COLOUR) for colour in (1, 2)], np.float32)
-        return times(space_to_depth(larger, 2 * side), up), times(_colour_slopes(sizes), colours)
+    @nn.compact
+    def __call__(self, low: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """From the lower bands: its own, and how far each colour there follows the brightness that is unpredicted."""
+        side, band = self.side, self.band
+        down = _smaller_basis(side) * UNIT[:, None] * (_CONTRAST * side / BLOCK)
+        picture = times(low, down[_BY_BAND[: low.shape[-1]]])
+        if side > 1:
+            picture = across_borders(shuffled(picture, side), np.linalg.inv(bases.prefilter(side)).astype(np.float32))
+        x, sizes = _edges(self, picture, self.width, self.depth)
+        larger = shuffled(Unbiased(12, 3, variance=0.0, name="output")(x), 2)
+        larger = across_borders(larger, bases.prefilter(2 * side).astype(np.float32))
+        up = _smaller_basis(2 * side).T / UNIT / (_CONTRAST * side)
+
+        slopes = _colour_slopes(cell_means(sizes, side) if side > 1 else sizes)
+        colours = np.equal.outer((1, 2), COLOUR) * UNIT[_BRIGHTNESS] / UNIT
+        return times(space_to_depth(larger, 2 * side), up[:, band]), times(slopes, colours[:, band])
 
 
 class WaveletPredictor(nn.Module):

@@ -4,6 +4,7 @@ import os
 import pickle
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -113,6 +114,25 @@ def test_threads_follow_the_cores_and_the_users_limit(allowed, expected, monkeyp
     monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(8), raising=False)
     monkeypatch.setenv("OMP_NUM_THREADS", allowed)
     assert sessions.threads() == expected
+
+
+@pytest.mark.parametrize("flags", [[], ["--realism=0"], ["--scale=4"]], ids=str)
+def test_a_second_core_opens_the_synthesis_while_the_command_reads_the_levels(flags, sic, tmp_path, monkeypatch):
+    opened, new, graphs = [], sessions.Sessions._new, golden.codec("photo-2").model.graphs
+    reading = threading.Event()
+
+    def record(self, graph, threads):
+        name = next((name for name, each in graphs.items() if each == graph), "")
+        if name.startswith(("paint", "preview")):
+            opened.append((threading.current_thread().name, reading.wait(30)))
+        elif name.startswith("second_half"):
+            reading.set()
+        return new(self, graph, threads)
+
+    monkeypatch.setattr(sessions, "threads", lambda: 2)
+    monkeypatch.setattr(sessions.Sessions, "_new", record)
+    assert sic("decompress", golden.FOLDER / "photo-2.sic", tmp_path / "a.png", *flags) == (0, "", "")
+    assert opened == [("sic_jax", True)]
 
 
 def test_a_thread_that_outlives_the_main_one_finishes_its_picture():
