@@ -1,8 +1,10 @@
-"""What the speed benchmarks share: taking turns, and the process that runs CompressAI."""
+"""What the speed benchmarks share: taking turns, and the processes that run CompressAI or another checkout."""
 
 import json
+import os
 import statistics
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -42,26 +44,35 @@ def photo(width: int, height: int) -> np.ndarray:
     return np.ascontiguousarray(np.pad(pixels, margins, "symmetric")[:height, :width])
 
 
-class CompressAI:
-    """`python` is the interpreter of an environment that has CompressAI. It gets as many threads as we use."""
+class _Worker:
+    """A script of this folder, which times what it is asked for in a process of its own."""
 
-    def __init__(self, python: str) -> None:
-        command = [
-            python,
-            "-W",
-            "ignore",
-            str(Path(__file__).with_name("compressai_worker.py")),
-            str(sessions.threads()),
-        ]
-        self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    def __init__(self, python: str, script: str, *arguments: str, **environment: str) -> None:
+        command, pipe = [python, "-W", "ignore", str(Path(__file__).with_name(script)), *arguments], subprocess.PIPE
+        self._script = script
+        self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=os.environ | environment)
 
     def __call__(self, *request: object) -> float:
         assert self._process.stdin and self._process.stdout
         print(json.dumps(request), file=self._process.stdin, flush=True)
         answer = self._process.stdout.readline()
         if not answer:
-            raise SystemExit("CompressAI's process ended; `make .venv-compressai/.installed` makes its environment")
+            raise SystemExit(f"the process of {self._script} ended; does its environment have what that imports?")
         return float(answer)
 
     def close(self) -> None:
         self._process.communicate()
+
+
+class CompressAI(_Worker):
+    """`python` is the one that `make .venv-compressai/.installed` makes. It gets as many threads as we use."""
+
+    def __init__(self, python: str) -> None:
+        super().__init__(python, "compressai_worker.py", str(sessions.threads()))
+
+
+class Checkout(_Worker):
+    """photo-2, as some version of the package runs it."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(sys.executable, "codec_worker.py", PYTHONPATH=str(folder))
