@@ -17,7 +17,7 @@ _COMMAND_MODULES = (compress, decompress, container, train, convert, paired, eva
 _EXAMPLES = """examples:
   sic compress photo.jpg photo.sic --bpp 0.5
   sic decompress photo.sic photo.png
-  sic decompress photo.sic face.png --region 600 200 500 300
+  sic decompress photo.sic corner.png --region 0 0 64 64
   sic compress photos coded --keep-metadata --skip-existing
   sic info coded
   sic decompress coded gallery --scale 8 --format jpg --quality 80 --strip-metadata

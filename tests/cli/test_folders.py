@@ -144,4 +144,4 @@ def test_the_examples_in_the_help_are_valid_commands(sic, tmp_path, monkeypatch)
     images.write("photo.jpg", golden.codec("photo-2").decompress(golden.data("photo-2"), 1))
     os.mkdir("photos")
     os.link("photo.jpg", "photos/photo.jpg")
-    assert [sic(*example)[0] for example in examples if example[0] != "train"] == [0] * 6
+    assert [sic(*example)[0] for example in examples if example[0] != "train"] == [0] * 7
