@@ -52,10 +52,10 @@ def test_photo_2_refuses_it_before_it_takes_the_pictures_memory():
 
 def test_the_probe_reads_the_batches_that_decoding_does(photo, monkeypatch):
     codec, pixels = golden.codec("photo-2"), photo[:, :40]
-    grain_map = (latents := codec.decode(codec.compress(pixels, 1)).latents).grain_map
+    activity_map = (latents := codec.decode(codec.compress(pixels, 1)).latents).activity_map
     size, (arch, run) = latents.shifts.shape[:2], (codec.model.arch, codec.scheme.run)
-    whole = passes.batches(arch, run, lambda f, *a: lambda: f(*a), passes.DecoderState(size, grain_map), 1)
-    strips = [batch for _, batch in passes.first_batches(arch, run, size, grain_map)]
+    whole = passes.batches(arch, run, lambda f, *a: lambda: f(*a), passes.DecoderState(size, activity_map), 1)
+    strips = [batch for _, batch in passes.first_batches(arch, run, size, activity_map)]
     assert len(strips) == 3
     for alone, among_all in zip(strips, whole, strict=False):
         np.testing.assert_array_equal(alone[1:], among_all[1:])

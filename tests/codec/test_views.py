@@ -54,7 +54,7 @@ def programs(monkeypatch):
 @pytest.mark.parametrize(("scale", "levels"), [(2, 7), (4, 4), (8, 2)])
 def test_a_scale_reads_few_levels_and_is_near_the_reduced_original(codec, data, photo, scale, levels, programs):
     small = codec.decompress(data, scale=scale)
-    assert not any(name.startswith("paint") for name, *_ in programs)
+    assert not any(name.startswith("synthesise") for name, *_ in programs)
     assert metrics.psnr(reduced(photo, scale), small) > 35
     assert codec.decode(data, scale=scale).level == levels
     np.testing.assert_array_equal(small, codec.decompress(container.truncate(data, levels), scale=scale, seed=5))
@@ -73,7 +73,9 @@ def test_a_flat_picture_stays_flat_at_a_scale(codec, scale, colour):
 def test_a_region_has_the_whole_pictures_pixels_and_texture(codec, photo, scale, programs, monkeypatch):
     data = codec.compress(np.tile(photo[100:190], (1, 3, 1))[:, :1301], 3)
     whole, options = codec.decompress(data, seed=7, realism=1, scale=scale), {"seed": 7, "realism": 1, "scale": scale}
-    widest = max(x.shape[1] for name, *inputs in programs if name[:2] in ("pa", "pr") for x in inputs if x.ndim)
+    widest = max(
+        x.shape[1] for name, *inputs in programs if name.startswith(("synth", "preview")) for x in inputs if x.ndim
+    )
     for region in (0, 0, 1, 1), (611, 37, 75, 29), (1290, 80, 11, 10):
         programs.clear()
         within_1(codec.decompress(data, region=region, **options), cut(whole, region, scale))
@@ -169,7 +171,7 @@ def test_the_command_takes_both_and_makes_a_gallery(codec, data, sic, refused, t
 
 def test_the_sheet_of_a_large_picture_draws_each_level_at_a_scale(codec, photo, programs):
     sheet = contact_sheet.draw(codec, codec.compress(np.tile(photo[100:164], (1, 7, 1)), 5)).astype(int)
-    assert [name for name, *_ in programs if name[:2] in ("pa", "pr")][-5:] == ["preview_4"] * 5
+    assert [name for name, *_ in programs if name.startswith(("synth", "preview"))][-5:] == ["preview_4"] * 5
     fourth, fifth = sheet[34:50, 3 * 774 + 6 :][:, :768], sheet[84:100, 6:][:, :768]
     assert 0 < np.abs(fourth - fifth).mean() < 3
 

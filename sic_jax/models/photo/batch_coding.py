@@ -12,7 +12,7 @@ from sic_jax.coding.bitstream import tables
 from sic_jax.coding.bitstream.range_coding import Decoder, Encoder, StartDecoder, Tables
 from sic_jax.coding.exact.fixed_point import bit_lengths
 from sic_jax.errors import SicError
-from sic_jax.models.photo import answers
+from sic_jax.models.photo import decisions
 from sic_jax.models.photo.bands import CHANNELS
 from sic_jax.models.photo.passes import Batch, DecoderState
 
@@ -39,9 +39,11 @@ class BatchCoder:
             raise SicError("the model's tables for flags are not probability distributions")
         # The symbols are no, yes, and yes with a negative sign. Where there is no sign, the third means yes.
         yes = np.append(frequencies.astype(np.int64), [_TOTAL // 2, _SKIPPED])
-        negative = np.where(np.arange(len(yes)) // answers.SCALES == answers.BORN, yes // 2, 1)
+        negative = np.where(np.arange(len(yes)) // decisions.SCALES == decisions.SIGNIFICANCE, yes // 2, 1)
         self.tables = Tables(np.stack([_TOTAL - yes, yes - negative, negative], axis=1))
-        self._skipped, self._raised = (int(np.sum(frequencies[answers.BORN] < each)) for each in (_SKIPPED, _RAISED))
+        self._skipped, self._raised = (
+            int(np.sum(frequencies[decisions.SIGNIFICANCE] < each)) for each in (_SKIPPED, _RAISED)
+        )
 
     def write(
         self, encoder: Encoder, state: DecoderState, integers: np.ndarray, lengths: np.ndarray, batch: Batch
@@ -49,7 +51,7 @@ class BatchCoder:
         """`lengths` are the integers' numbers of bits."""
         skipped = self._find_skipped(batch)
         reached = lengths.reshape(-1, CHANNELS)[batch.blocks, : skipped.shape[1]] > batch.after
-        encoder.write_flags(flagged := (skipped & reached).any(axis=1), np.full(len(skipped), answers.SURPRISE))
+        encoder.write_flags(flagged := (skipped & reached).any(axis=1), np.full(len(skipped), decisions.CODED_BLOCK))
         _write(encoder, state, integers, batch, self._coded(batch, skipped, flagged))
 
     def read(
@@ -73,7 +75,7 @@ class BatchCoder:
             return symbols
 
         firsts = np.arange(0, batch.after.size, batch.after.shape[1])
-        flagged = read(np.full(len(firsts), answers.SURPRISE), firsts) > 0
+        flagged = read(np.full(len(firsts), decisions.CODED_BLOCK), firsts) > 0
         if len(flagged) == len(firsts):
             _read(read, state, integers, batch, self._coded(batch, self._find_skipped(batch), flagged))
 
@@ -89,7 +91,7 @@ class BatchCoder:
             batch.scales[chosen] = np.where(skipped[chosen], self._raised, batch.scales[chosen])
             skipped[chosen] = False
         among = np.flatnonzero((batch.after < batch.before) ^ skipped)
-        return _Coded(among, batch.scales.take(among).clip(0, answers.SCALES - 1))
+        return _Coded(among, batch.scales.take(among).clip(0, decisions.SCALES - 1))
 
 
 def _write(encoder: Encoder, state: DecoderState, integers: np.ndarray, batch: Batch, coded: _Coded) -> None:
@@ -116,7 +118,7 @@ def _write(encoder: Encoder, state: DecoderState, integers: np.ndarray, batch: B
     coarse = np.flatnonzero(shifts > after)
     while len(coarse):
         shifts[coarse] -= 1
-        encoder.write_flags(magnitudes[coarse] >> shifts[coarse] & 1, np.full(len(coarse), answers.PLAIN))
+        encoder.write_flags(magnitudes[coarse] >> shifts[coarse] & 1, np.full(len(coarse), decisions.BYPASS))
         coarse = coarse[shifts[coarse] > after[coarse]]
     state.note_shifts(batch.blocks, np.minimum(batch.before, batch.after))
     state.note_lengths(where[significant], lengths)
@@ -149,7 +151,7 @@ def _read(read: _Read, state: DecoderState, integers: np.ndarray, batch: Batch, 
     coarse = (shifts > after).nonzero()[0]
     coarse = coarse[changed[coarse].argsort()]
     while len(coarse):
-        bits = read(np.full(len(coarse), answers.PLAIN), changed[coarse])
+        bits = read(np.full(len(coarse), decisions.BYPASS), changed[coarse])
         coarse = coarse[: len(bits)]
         shifts[coarse] -= 1
         values[coarse] += np.sign(values[coarse]) * (bits > 0) << shifts[coarse]
@@ -174,8 +176,11 @@ def _read_lengths(read: _Read, batch: Batch, among: np.ndarray, scales: np.ndarr
 
 
 def _refining(known_bits: np.ndarray) -> np.ndarray:
-    return np.where(known_bits == 1, answers.SECOND, answers.LATER).astype(np.int16) * answers.SCALES
+    return (
+        np.where(known_bits == 1, decisions.FIRST_REFINEMENT, decisions.LATER_REFINEMENT).astype(np.int16)
+        * decisions.SCALES
+    )
 
 
 def _prefix(scales: np.ndarray) -> np.ndarray:
-    return scales + answers.LONGER * answers.SCALES
+    return scales + decisions.PREFIX * decisions.SCALES

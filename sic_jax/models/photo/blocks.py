@@ -28,7 +28,7 @@ class Known(NamedTuple):
 
     lengths: jax.Array  # [B, h, w, 192]: the bits in each coefficient, or 0 if it may be zero.
     shifts: jax.Array  # How many of its last bits are unknown.
-    grain: jax.Array  # [B, h, w, 1], from `grain.interpolated`.
+    grain: jax.Array  # [B, h, w, 1], from `activity.interpolated`.
     number: jax.Array  # That of the last whole pass.
 
 

@@ -1,4 +1,4 @@
-"""The two networks that read what a file has said so far: one chooses what to ask next, and one predicts the answers.
+"""The two networks that read what a file has said so far: one chooses what to ask next, and one predicts the decisions.
 
 Both read x [B, h + 2, w + 2, 14 + C], which has a border: each block's place, from `bands.places`, half its grain, and
 the `sizes` of its coefficients. Each is written once for two kinds of arithmetic: floats for training, and the bytes of
@@ -18,7 +18,7 @@ from sic_jax.layers.batching import plus_rows
 from sic_jax.layers.convolution import convolve_bytes, convolve_unpadded, times
 from sic_jax.layers.kernels.targets import in_float32
 from sic_jax.layers.resampling import join
-from sic_jax.models.photo import answers, bands
+from sic_jax.models.photo import bands, decisions
 from sic_jax.models.photo.architecture import AdaptiveArchitecture
 from sic_jax.models.photo.bands import CHANNELS, GIVEN, OCTAVE
 from sic_jax.models.photo.operators import first_channels, row_of
@@ -83,13 +83,13 @@ class Bytes(NamedTuple):
 def to_bytes(arch: AdaptiveArchitecture, params: Mapping[str, Mapping[str, np.ndarray]]) -> dict[str, np.ndarray]:
     """The tensors of `Bytes`. Its outputs count from the pass's usual shift, rounded up.
 
-    The policy gives a whole number of octaves, plus `bands.FINER`. A scale is in eighths, plus `answers.ZERO`.
+    The policy gives a whole number of octaves, plus `bands.FINER`. A scale is in eighths, plus `decisions.ZERO`.
     """
     tensors: dict[str, np.ndarray] = {}
     rest = arch.usual_shifts - np.ceil(arch.usual_shifts)
     # Less a half, rounding takes the floor.
     policy = 1, rest + ROUND_UP - 0.5 + bands.FINER
-    scales = answers.ONE, answers.ONE * answers.SLOPE * rest + answers.ZERO
+    scales = decisions.ONE, decisions.ONE * decisions.SLOPE * rest + decisions.ZERO
     for name, layer in params.items():
         one, offset = {"policy_zero": policy, "policy_known": policy, "flags_output": scales}.get(name, (OCTAVE, 0))
         bias = one * np.asarray(layer["bias"] + layer["pass_bias"]) + offset
@@ -128,7 +128,7 @@ class Context(NamedTuple):
         return [self._layer(name, mixed, x.shape[-1] - GIVEN) for name in ("policy_zero", "policy_known")]
 
     def scales(self, x: jax.Array, half: int) -> jax.Array:
-        """[B, h, w / 2, C]: how large each coefficient is likely to be, on one colour of a chessboard."""
+        """[B, h, w / 2, C]: how large each coefficient is likely to be, on one colour of a checkerboard."""
         mixed = join(*self.arithmetic.on_half("flags_around", self.number, self._layer("flags_input", x), half))
         for index in range(self.arch.context_depth):
             mixed = self._layer(f"flags_mix_{index}", mixed)

@@ -9,7 +9,7 @@ from sic_jax.coding.bitstream import tables
 from sic_jax.coding.exact.fixed_point import bit_lengths
 from sic_jax.coding.runtime.background import background
 from sic_jax.contracts.scheme import Run
-from sic_jax.models.photo import answers, passes
+from sic_jax.models.photo import decisions, passes
 from sic_jax.models.photo.architecture import AdaptiveArchitecture
 from sic_jax.models.photo.bands import CHANNELS
 
@@ -18,16 +18,20 @@ class Costs:
     """Of the passes up to the end of one level."""
 
     def __init__(
-        self, arch: AdaptiveArchitecture, run: Run, frequencies: np.ndarray, grain_map: np.ndarray, level: int
+        self, arch: AdaptiveArchitecture, run: Run, frequencies: np.ndarray, activity_map: np.ndarray, level: int
     ) -> None:
-        self._arch, self._run, self._grain_map, self._passes = arch, run, grain_map, arch.passes_of(level).stop
+        self._arch, self._run, self._activity_map, self._passes = arch, run, activity_map, arch.passes_of(level).stop
         # By the kind of decision, its value and the scale.
         self._bits = tables.PRECISION - np.log2(np.stack([(1 << tables.PRECISION) - frequencies, frequencies], axis=1))
 
     def __call__(self, integers: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each block's bits [h, w], and how many more each of `others` would take if it changed no later decision."""
         size = integers.shape[0], integers.shape[1]
-        state, totals, more = passes.DecoderState(size, self._grain_map), np.zeros(size), np.zeros(integers.shape, "f4")
+        state, totals, more = (
+            passes.DecoderState(size, self._activity_map),
+            np.zeros(size),
+            np.zeros(integers.shape, "f4"),
+        )
         with background() as start:
             for batch in passes.batches(self._arch, self._run, start, state, self._passes):
                 blocks, before, after, scales, _ = batch
@@ -48,12 +52,16 @@ class Costs:
     def _of_decisions(
         self, magnitudes: np.ndarray, before: np.ndarray, after: np.ndarray, scales: np.ndarray
     ) -> np.ndarray:
-        table, scales = self._bits, scales.clip(0, answers.SCALES - 1)
-        bits, nonzero = table[answers.BORN, 0].take(scales), np.flatnonzero(magnitudes >> after)
+        table, scales = self._bits, scales.clip(0, decisions.SCALES - 1)
+        bits, nonzero = table[decisions.SIGNIFICANCE, 0].take(scales), np.flatnonzero(magnitudes >> after)
         magnitudes, before, after, scales = (each.take(nonzero) for each in (magnitudes, before, after, scales))
         earlier, longer, more = magnitudes >> before, bit_lengths(magnitudes >> after) - 1, before - after - 1
-        stop, go_on = table[answers.LONGER][:, scales]
-        significance = table[answers.BORN, 1, scales] + 1 + longer * (go_on + 1) + (longer < more) * stop
-        refined = table[np.where(earlier == 1, answers.SECOND, answers.LATER), magnitudes >> before - 1 & 1, scales]
+        stop, go_on = table[decisions.PREFIX][:, scales]
+        significance = table[decisions.SIGNIFICANCE, 1, scales] + 1 + longer * (go_on + 1) + (longer < more) * stop
+        refined = table[
+            np.where(earlier == 1, decisions.FIRST_REFINEMENT, decisions.LATER_REFINEMENT),
+            magnitudes >> before - 1 & 1,
+            scales,
+        ]
         bits[nonzero] = np.where(earlier > 0, refined + more, significance)
         return bits

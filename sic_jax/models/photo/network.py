@@ -14,7 +14,7 @@ from sic_jax.contracts.model import Model
 from sic_jax.contracts.networks import Networks, Program
 from sic_jax.contracts.scheme import SCALES
 from sic_jax.layers.initializers import fan_in
-from sic_jax.models.photo import answers, context, estimate, search_programs, transform
+from sic_jax.models.photo import context, decisions, estimate, search_programs, transform
 from sic_jax.models.photo.architecture import NOISE_CHANNELS, AdaptiveArchitecture
 from sic_jax.models.photo.bands import CHANNELS, GIVEN
 from sic_jax.models.photo.blocks import Known
@@ -71,13 +71,13 @@ class AdaptiveNetworks(Networks):
         programs = {
             "analyse": Program(functools.partial(_analyse, arch), ["uint8[16*h, 16*w, 3]"]),
             "high_bands": Program(functools.partial(_high_bands, arch), [f"float32[h, w, {MEANS}]"]),
-            "paint": Program(functools.partial(_paint, arch), [grid("float32", CHANNELS), *known]),
+            "synthesise": Program(functools.partial(_synthesise, arch), [grid("float32", CHANNELS), *known]),
             "level_bits": Program(lambda params, exact, *maps: Parts(arch, params).level_bits(*map(_batch, maps))),
             **search_programs.of(arch),
         }
         if arch.has_generator:
             inputs = ["float32[]", f"float32[8*h, 8*w, {NOISE_CHANNELS}]", grid("float32", CHANNELS), *known]
-            programs["paint_textured"] = Program(functools.partial(_paint_textured, arch), inputs)
+            programs["synthesise_textured"] = Program(functools.partial(_synthesise_textured, arch), inputs)
         for scale in SCALES:
             preview = functools.partial(_preview, arch, scale)
             programs[f"preview_{scale}"] = Program(preview, [grid("float32", CHANNELS)])
@@ -93,14 +93,14 @@ class AdaptiveNetworks(Networks):
     def exact_tensors(self, params: Params) -> dict[str, np.ndarray]:
         tensors = {"steps": np.array(self.arch.steps, np.int32), "channels": np.array(self.arch.channels, np.int32)}
         tensors |= context.to_bytes(self.arch, params["context"])
-        scales = jnp.arange(-answers.MIDDLE, answers.MIDDLE + 1) / answers.ONE
+        scales = jnp.arange(-decisions.MIDDLE, decisions.MIDDLE + 1) / decisions.ONE
         chances = np.array([jax.nn.sigmoid(estimate.logit(curve, scales)) for curve in params["curves"]], np.float64)
         total = 1 << tables.PRECISION
         return tensors | {"frequencies": np.clip(np.rint(total * chances), 2, total - 2).astype(np.int32)}
 
     def exact_shapes(self) -> dict[str, tuple[int, ...]]:
         passes = self.arch.passes
-        shapes = {"steps": (passes,), "channels": (passes,), "frequencies": (answers.KINDS, answers.SCALES)}
+        shapes = {"steps": (passes,), "channels": (passes,), "frequencies": (decisions.KINDS, decisions.SCALES)}
         for name, kernel in context.kernel_shapes(self.arch).items():
             shapes |= {f"{name}/weight": kernel, f"{name}/bias": (passes, kernel[-1]), f"{name}/shift": kernel[-1:]}
         return shapes
@@ -117,14 +117,14 @@ def _high_bands(arch: AdaptiveArchitecture, params: Params, exact: Exact, low: j
     return Parts(arch, params).high_bands(low[None]).squeeze(0)
 
 
-def _paint(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> jax.Array:
-    return Parts(arch, params).paint(_batch(inputs[0]), _known(*inputs[1:])).squeeze(0)
+def _synthesise(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> jax.Array:
+    return Parts(arch, params).synthesise(_batch(inputs[0]), _known(*inputs[1:])).squeeze(0)
 
 
-def _paint_textured(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> jax.Array:
+def _synthesise_textured(arch: AdaptiveArchitecture, params: Params, exact: Exact, *inputs: jax.Array) -> jax.Array:
     """Both decoders in one program, because each program keeps its working memory between tiles."""
     (realism, noise, values), parts, known = inputs[:3], Parts(arch, params), _known(*inputs[3:])
-    picture = parts.paint(_batch(values), known)
+    picture = parts.synthesise(_batch(values), known)
     return (picture + parts.texture(picture, _batch(noise), known, realism)).squeeze(0)
 
 

@@ -31,7 +31,7 @@ from sic_jax.models.photo.network import AdaptiveNetworks
 from sic_jax.models.photo.parts import Parts
 from sic_jax.models.photo.settings import AdaptiveLoss
 
-# The rate's stand-in is ½ log₂(1 + (coefficient / step)² / this).
+# The rate proxy is ½ log₂(1 + (coefficient / step)² / this).
 _STEP_ERROR = 0.24
 # The policy needs the cost of bits that it does not ask for, so the flags' network learns those too, at this weight.
 _UNASKED = 0.1
@@ -87,10 +87,10 @@ class AdaptiveObjective:
 
         coefficients = parts.split_means(parts.analyse(pixels))
         signs, magnitudes = jax.lax.stop_gradient((jnp.sign(coefficients), jnp.abs(coefficients)))
-        grain_map = estimate.grain_of(magnitudes)
-        before = parts.shifts_before(grain_map, magnitudes, done)
-        offsets, after = estimate.ask(context, grain_map, magnitudes, before)
-        bits = estimate.bits(context, params["curves"], grain_map, magnitudes, before, after) * (done < arch.passes)
+        activity_map = estimate.activity_of(magnitudes)
+        before = parts.shifts_before(activity_map, magnitudes, done)
+        offsets, after = estimate.ask(context, activity_map, magnitudes, before)
+        bits = estimate.bits(context, params["curves"], activity_map, magnitudes, before, after) * (done < arch.passes)
         flags = jnp.sum(bits * jnp.where(after < before, 1, _UNASKED * estimate.in_use(context)))
 
         # What one more bit of each coefficient would change, and cost, where the pass asks for at most that.
@@ -102,8 +102,8 @@ class AdaptiveObjective:
         share = jnp.sqrt(16 * step)
         seen = share * (done > 0)
         values = teach_policy(straight_through(values, coefficients), offsets, worth, usable * bits * (seen / area))
-        known = estimate.for_decoders(grain_map, magnitudes, before, last)
-        pictures = parts.paint(parts.split_means(values, True), known)
+        known = estimate.for_decoders(activity_map, magnitudes, before, last)
+        pictures = parts.synthesise(parts.split_means(values, True), known)
 
         errors, measure = mean_errors(pixels, pictures), Distortion(arch, settings, last)
         distortion, scale, mse = measure.value(errors), measure.scale(errors, number), errors[0]
@@ -111,18 +111,18 @@ class AdaptiveObjective:
         stand_in = jnp.sum(jnp.log2(1 + _with_neighbours(jnp.square(in_steps)) / _STEP_ERROR)) / (2 * area)
         shaping = scale * (distortion - jax.lax.stop_gradient(distortion)) + settings.sparsity * stand_in
         loss = share * _FLAGS_WEIGHT * flags / area + seen * shaping
-        loss += _FIRST_PASS_WEIGHT * _first_pass_drift(parts, grain_map, magnitudes)
+        loss += _FIRST_PASS_WEIGHT * _first_pass_drift(parts, activity_map, magnitudes)
         metrics = {"distortion": distortion, "mse": mse, "pass_bpp_estimate": jnp.sum(bits * (after < before)) / area}
         return loss, Outcome(metrics | {"rate_stand_in": stand_in})
 
 
-def _first_pass_drift(parts: Parts, grain_map: jax.Array, magnitudes: jax.Array) -> jax.Array:
+def _first_pass_drift(parts: Parts, activity_map: jax.Array, magnitudes: jax.Array) -> jax.Array:
     """No picture comes before the first pass, so nothing teaches its policy. This holds its mean offsets at zero.
 
     They would otherwise drift with the weights that all passes share, and spend bits that no later pass can take back.
     """
     context = parts.context(jnp.zeros((), int))
-    offsets, _ = estimate.ask(context, grain_map, magnitudes, jnp.full_like(magnitudes, LONGEST))
+    offsets, _ = estimate.ask(context, activity_map, magnitudes, jnp.full_like(magnitudes, LONGEST))
     return jnp.mean(jnp.square(jnp.mean(offsets, axis=(0, 1, 2))) * estimate.in_use(context))
 
 

@@ -46,7 +46,7 @@ class Parts(NamedTuple):
     def high_bands(self, low: jax.Array) -> jax.Array:
         return transform.WaveletPredictor(self.arch).apply({"params": self.params["wavelet"]}, low)  # type: ignore[return-value]
 
-    def paint(self, values: jax.Array, known: Known) -> jax.Array:
+    def synthesise(self, values: jax.Array, known: Known) -> jax.Array:
         return Decoder(self.arch).apply({"params": self.params["decoder"]}, values, known, self.draw)  # type: ignore[return-value]
 
     def texture(self, picture: jax.Array, noise: jax.Array, known: Known, realism: jax.Array | float = 1) -> jax.Array:
@@ -55,21 +55,21 @@ class Parts(NamedTuple):
     def context(self, number: jax.Array) -> Context:
         return Context(self.arch, Floats(self.params["context"]), number)
 
-    def shifts_before(self, grain_map: jax.Array, magnitudes: jax.Array, number: jax.Array) -> jax.Array:
+    def shifts_before(self, activity_map: jax.Array, magnitudes: jax.Array, number: jax.Array) -> jax.Array:
         """Runs the policy through the earlier passes. It has no gradient."""
         fixed, magnitudes = jax.lax.stop_gradient((self.params, magnitudes))
 
         def one_pass(each: jax.Array, shifts: jax.Array) -> jax.Array:
-            return estimate.ask(Parts(self.arch, fixed).context(each), grain_map, magnitudes, shifts)[1]
+            return estimate.ask(Parts(self.arch, fixed).context(each), activity_map, magnitudes, shifts)[1]
 
         return jax.lax.fori_loop(0, number, one_pass, jnp.full_like(magnitudes, LONGEST))
 
-    def level_bits(self, grain_map: jax.Array, magnitudes: jax.Array) -> jax.Array:
+    def level_bits(self, activity_map: jax.Array, magnitudes: jax.Array) -> jax.Array:
         """[L]: the estimate for the first l levels."""
 
         def one_pass(before: jax.Array, number: jax.Array) -> tuple[jax.Array, jax.Array]:
-            _, after = estimate.ask(self.context(number), grain_map, magnitudes, before)
-            bits = estimate.bits(self.context(number), self.params["curves"], grain_map, magnitudes, before, after)
+            _, after = estimate.ask(self.context(number), activity_map, magnitudes, before)
+            bits = estimate.bits(self.context(number), self.params["curves"], activity_map, magnitudes, before, after)
             return after, jnp.sum(bits * (after < before))
 
         _, bits = jax.lax.scan(one_pass, jnp.full_like(magnitudes, LONGEST), jnp.arange(self.arch.passes))

@@ -9,7 +9,7 @@ import numpy as np
 
 from sic_jax.coding.runtime.background import Start
 from sic_jax.contracts.scheme import Run
-from sic_jax.models.photo import answers, bands, grain
+from sic_jax.models.photo import activity, bands, decisions
 from sic_jax.models.photo.architecture import AdaptiveArchitecture
 from sic_jax.models.photo.bands import CHANNELS, GIVEN, LONGEST, OCTAVE
 
@@ -17,13 +17,13 @@ from sic_jax.models.photo.bands import CHANNELS, GIVEN, LONGEST, OCTAVE
 _STRIP = 16
 # The columns that are predicted at once, so that the networks' maps stay in the cache.
 _COLUMNS = 128
-_SLOPE = int(answers.SLOPE * answers.ONE)
+_SLOPE = int(decisions.SLOPE * decisions.ONE)
 
 
 class DecoderState:
     """For each coefficient [h, w, 192]: how many of its last bits are unknown, and its length unless it may be zero."""
 
-    def __init__(self, size: tuple[int, int], grain_map: np.ndarray, rows: slice | None = None) -> None:
+    def __init__(self, size: tuple[int, int], activity_map: np.ndarray, rows: slice | None = None) -> None:
         """With `rows`, for that strip of the picture alone."""
         (height, width), rows = size, rows or slice(0, size[0])
         self.shifts = np.full((rows.stop - rows.start, width, CHANNELS), LONGEST, np.int8)
@@ -31,7 +31,7 @@ class DecoderState:
         self._read = np.zeros((len(self.shifts) + 2, width + 2, GIVEN + CHANNELS), np.uint8)
         # The places repeat with every strip, so those around one can be counted from the strip above.
         first, top, bottom = max(rows.start - _STRIP, 0), max(rows.start - 1, 0), min(rows.stop + 1, height)
-        cells = grain.repeated(grain_map[first // grain.CELL :], bottom - first, width)
+        cells = activity.repeated(activity_map[first // activity.CELL :], bottom - first, width)
         given = np.dstack([OCTAVE * bands.places(bottom - first, width), OCTAVE // 2 * cells])
         self._read[top + 1 - rows.start : bottom + 1 - rows.start, 1:-1, :GIVEN] = given[top - first :]
 
@@ -107,7 +107,7 @@ class _Pass:
     def scales(self, outputs: np.ndarray, octaves: np.ndarray) -> np.ndarray:
         """int16: the relative scale falls as the step grows."""
         scales = np.subtract(outputs, octaves * np.uint8(_SLOPE), dtype=np.int16)
-        scales += answers.MIDDLE - answers.ZERO + _SLOPE * bands.FINER
+        scales += decisions.MIDDLE - decisions.ZERO + _SLOPE * bands.FINER
         return scales
 
 
@@ -157,11 +157,11 @@ def batches(arch: AdaptiveArchitecture, run: Run, start: Start, state: DecoderSt
 
 
 def first_batches(
-    arch: AdaptiveArchitecture, run: Run, size: tuple[int, int], grain_map: np.ndarray
+    arch: AdaptiveArchitecture, run: Run, size: tuple[int, int], activity_map: np.ndarray
 ) -> Iterator[tuple[DecoderState, Batch]]:
     """The first half-pass, whose strips do not depend on each other. Each comes with a state of its own."""
     for rows in _strips(size[0]):
-        state = DecoderState(size, grain_map, rows)
+        state = DecoderState(size, activity_map, rows)
         yield state, next(batches(arch, run, functools.partial, state, 1))
 
 
@@ -170,9 +170,11 @@ def count(arch: AdaptiveArchitecture, level: int, height: int) -> int:
     return 2 * len(arch.passes_of(level)) * len(_strips(height))
 
 
-def replay(arch: AdaptiveArchitecture, run: Run, lengths: np.ndarray, grain_map: np.ndarray, passes: int) -> np.ndarray:
+def replay(
+    arch: AdaptiveArchitecture, run: Run, lengths: np.ndarray, activity_map: np.ndarray, passes: int
+) -> np.ndarray:
     """The shifts after the first passes, from the lengths of integers that are known at least that well."""
-    state, strips = DecoderState(lengths.shape[:2], grain_map), _strips(len(lengths))
+    state, strips = DecoderState(lengths.shape[:2], activity_map), _strips(len(lengths))
     for each in (_pass(arch, index) for index in range(passes)):
         for rows in strips:
             found = [run(f"policy_{each.channels}", x, each.index) for x in each.inputs(state, rows)]

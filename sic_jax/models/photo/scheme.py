@@ -20,7 +20,7 @@ from sic_jax.coding.runtime.tiling import padded, tiled, tiled_window
 from sic_jax.contracts.scheme import Latents, Rendering, Run, Scheme, Side
 from sic_jax.errors import SicError
 from sic_jax.grids import depth_to_space, space_to_depth, spans
-from sic_jax.models.photo import answers, bands, dropped_biases, grain, passes
+from sic_jax.models.photo import activity, bands, decisions, dropped_biases, passes
 from sic_jax.models.photo.architecture import AdaptiveArchitecture
 from sic_jax.models.photo.batch_coding import BatchCoder
 from sic_jax.models.photo.coefficients import centroids, lengths_of, split_means
@@ -40,7 +40,7 @@ class AdaptiveLatents(Latents):
 
     shifts: np.ndarray  # How many those are, as int8.
     level: int  # The last whole one.
-    grain_map: np.ndarray  # uint8, as `grain.measure` gives it.
+    activity_map: np.ndarray  # uint8, as `activity.measure` gives it.
 
     def stored(self) -> np.ndarray:
         return space_to_depth(self.y, 2)
@@ -60,17 +60,17 @@ class AdaptiveScheme(Scheme):
 
     def encode(self, rgb: np.ndarray, side: Side) -> Iterator[bytes]:
         lengths = lengths_of(integers := self.integers(rgb))
-        return self._chunks(integers, lengths, grain.measure(lengths).astype(np.uint8))
+        return self._chunks(integers, lengths, activity.measure(lengths).astype(np.uint8))
 
     def search(self, rgb: np.ndarray, level: int, effort: int) -> Iterator[bytes]:
-        grain_map = grain.measure(lengths_of(integers := self.integers(rgb))).astype(np.uint8)
+        activity_map = activity.measure(lengths_of(integers := self.integers(rgb))).astype(np.uint8)
         frequencies = self.tensors["frequencies"]
-        integers = Search(self.arch, self.run, frequencies, padded(rgb), integers, grain_map, level).best(effort)
-        return self._chunks(integers, lengths_of(integers), grain_map)
+        integers = Search(self.arch, self.run, frequencies, padded(rgb), integers, activity_map, level).best(effort)
+        return self._chunks(integers, lengths_of(integers), activity_map)
 
-    def _chunks(self, integers: np.ndarray, lengths: np.ndarray, grain_map: np.ndarray) -> Iterator[bytes]:
-        state = DecoderState(integers.shape[:2], grain_map)
-        yield map_coding.pack(grain_map[..., 0], grain.CLASSES)
+    def _chunks(self, integers: np.ndarray, lengths: np.ndarray, activity_map: np.ndarray) -> Iterator[bytes]:
+        state = DecoderState(integers.shape[:2], activity_map)
+        yield map_coding.pack(activity_map[..., 0], activity.CLASSES)
         with background() as start:
             batches = passes.batches(self.arch, self.run, start, state, self.arch.passes)
             for level in progress.track(range(1, self.arch.levels + 1), "Writing levels"):
@@ -98,7 +98,7 @@ class AdaptiveScheme(Scheme):
     def bit_map_of_start(
         self, base: bytes, chunks: Sequence[bytes], start: bytes, height: int, width: int
     ) -> np.ndarray:
-        """The grain map's few bits are spread evenly."""
+        """The activity map's few bits are spread evenly."""
         bits = np.zeros([2 * side for side in latent_size(height, width)])
         self._read(base, chunks, start, height, width, bits)
         return space_to_depth(bits[..., None] + 8 * len(base) / bits.size, 2).sum(axis=-1)
@@ -109,14 +109,14 @@ class AdaptiveScheme(Scheme):
         rows, columns = (2 * side for side in latent_size(height, width))
         for level, chunk in enumerate(chunks, 1):
             flags = rows * columns * len(self.arch.passes_of(level))
-            check_room(chunk, flags * self._coder.tables.bits[answers.SURPRISE].min())
-        classes, rest = _unpack_map(base, grain.cells(rows), grain.cells(columns), grain.CLASSES)
+            check_room(chunk, flags * self._coder.tables.bits[decisions.CODED_BLOCK].min())
+        classes, rest = _unpack_map(base, activity.cells(rows), activity.cells(columns), activity.CLASSES)
         if rest:
             raise SicError("the file is damaged: its checksums match, but no encoder writes such a base chunk")
-        grain_map = classes[..., None].copy()
+        activity_map = classes[..., None].copy()
         if rows * columns > max(_PROBED_BLOCKS, 8 * len(chunks[0])):
-            self._probe(chunks[0], grain_map, rows, columns)
-        state = DecoderState((rows, columns), grain_map)
+            self._probe(chunks[0], activity_map, rows, columns)
+        state = DecoderState((rows, columns), activity_map)
         integers, every = np.zeros(state.shifts.shape, np.int32), [*chunks, *filter(None, [start])]
         with background() as begin:
             batches = passes.batches(self.arch, self.run, begin, state, self.arch.passes_of(len(every)).stop)
@@ -129,15 +129,17 @@ class AdaptiveScheme(Scheme):
                 if isinstance(decoder, Decoder):
                     decoder.finish()
         total = 8 * sum(map(len, (base, *every)))
-        return AdaptiveLatents(integers, integers, total, shifts=state.shifts, level=len(chunks), grain_map=grain_map)
+        return AdaptiveLatents(
+            integers, integers, total, shifts=state.shifts, level=len(chunks), activity_map=activity_map
+        )
 
     def miscomputed_tensors(self) -> Iterator[dict[str, np.ndarray]]:
         return dropped_biases.variants(self.tensors)
 
-    def _probe(self, chunk: bytes, grain_map: np.ndarray, rows: int, columns: int) -> None:
+    def _probe(self, chunk: bytes, activity_map: np.ndarray, rows: int, columns: int) -> None:
         """Reads the first half-pass a strip at a time, so that a false size is found before its memory is taken."""
         decoder = Decoder(self._coder.tables, chunk)
-        for state, batch in passes.first_batches(self.arch, self.run, (rows, columns), grain_map):
+        for state, batch in passes.first_batches(self.arch, self.run, (rows, columns), activity_map):
             self._coder.read(decoder, state, np.zeros(state.shifts.shape, np.int32), batch)
 
     def render(self, latents: Latents, wanted: Rendering) -> np.ndarray:
@@ -148,13 +150,13 @@ class AdaptiveScheme(Scheme):
             (values, lengths), shifts = _values(*maps), maps[-1]
             known = lengths, shifts, grains, np.array(pass_index, np.int32)
             if not wanted.realism:
-                return images.to_uint8(self.run("paint", values, *known))
+                return images.to_uint8(self.run("synthesise", values, *known))
             noise = uniform_noise(wanted.seed, places[:, 0, 0], places[0, :, 1], BLOCK**2)
             texture = np.array(wanted.realism, np.float32), depth_to_space(noise, BLOCK // 2)
-            return images.to_uint8(self.run("paint_textured", *texture, values, *known))
+            return images.to_uint8(self.run("synthesise_textured", *texture, values, *known))
 
         places = np.indices(shifts.shape[:2], np.int32).transpose(1, 2, 0)
-        grains = grain.interpolated(latents.grain_map, *shifts.shape[:2])
+        grains = activity.interpolated(latents.activity_map, *shifts.shape[:2])
         maps = places, grains, self._means(latents.y, shifts), latents.y, shifts
         return tiled_window(transform, self.arch.footprint, (wanted.height, wanted.width), wanted.window, *maps)
 
@@ -172,7 +174,7 @@ class AdaptiveScheme(Scheme):
         return self.arch.levels_for(scale)
 
     def program_for(self, scale: int, realism: float) -> str:
-        return f"preview_{scale}" if scale > 1 else "paint_textured" if realism else "paint"
+        return f"preview_{scale}" if scale > 1 else "synthesise_textured" if realism else "synthesise"
 
     def _means(self, integers: np.ndarray, shifts: np.ndarray) -> np.ndarray:
         """[2h, 2w, 3], past the inverse wavelet. That is cheap and reaches far, so it runs before tiles are cut."""
@@ -185,8 +187,8 @@ class AdaptiveScheme(Scheme):
 
     def estimate_bits(self, latents: Latents) -> np.ndarray:
         assert isinstance(latents, AdaptiveLatents)
-        map_bits = 8 * len(map_coding.pack(latents.grain_map[..., 0], grain.CLASSES))
-        return map_bits + self.run("level_bits", latents.grain_map, np.abs(latents.y).astype(np.float32))
+        map_bits = 8 * len(map_coding.pack(latents.activity_map[..., 0], activity.CLASSES))
+        return map_bits + self.run("level_bits", latents.activity_map, np.abs(latents.y).astype(np.float32))
 
     def idempotence(self, rgb: np.ndarray, latents: Latents, level: int) -> float:
         """Among the coefficients that either encoding finds nonzero, at the first one's steps."""
@@ -203,7 +205,7 @@ class AdaptiveScheme(Scheme):
         if level == latents.level:
             return latents.shifts
         return passes.replay(
-            self.arch, self.run, lengths_of(latents.y), latents.grain_map, self.arch.passes_of(level).stop
+            self.arch, self.run, lengths_of(latents.y), latents.activity_map, self.arch.passes_of(level).stop
         )
 
 

@@ -56,17 +56,17 @@ class Search:
         frequencies: np.ndarray,
         pixels: np.ndarray,
         integers: np.ndarray,
-        grain_map: np.ndarray,
+        activity_map: np.ndarray,
         level: int,
     ) -> None:
         """`pixels` are padded, and `integers` are their transform."""
-        self._arch, self._run, self._truth, self._grain_map = arch, run, integers, grain_map
+        self._arch, self._run, self._truth, self._activity_map = arch, run, integers, activity_map
         self._passes = arch.passes_of(level).stop
-        self._slopes = Slopes(arch, run, pixels, grain_map, level)
-        self._costs = Costs(arch, run, frequencies, grain_map, level)
+        self._slopes = Slopes(arch, run, pixels, activity_map, level)
+        self._costs = Costs(arch, run, frequencies, activity_map, level)
         # The steps that the policy wants, before they are rounded. In these units, the curvature is about 1.
         last = np.array(self._passes - 1, np.int32)
-        self._units = run("ideal_steps", grain_map, integers, self._shifts(integers), last)
+        self._units = run("ideal_steps", activity_map, integers, self._shifts(integers), last)
         self._setbacks = np.zeros(integers.shape, np.uint8)
 
     def best(self, rounds: int) -> np.ndarray:
@@ -82,7 +82,7 @@ class Search:
         return best
 
     def _shifts(self, integers: np.ndarray) -> np.ndarray:
-        return passes.replay(self._arch, self._run, lengths_of(integers), self._grain_map, self._passes)
+        return passes.replay(self._arch, self._run, lengths_of(integers), self._activity_map, self._passes)
 
     def _with_moves(self, integers: np.ndarray, random: "np.random.Generator") -> tuple[_State, np.ndarray]:
         """Measures the integers, and gives them again with the next round's moves."""

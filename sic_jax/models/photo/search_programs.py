@@ -33,10 +33,10 @@ def of(arch: AdaptiveArchitecture) -> dict[str, Program]:
 
 
 def _ideal_steps(
-    parts: Parts, grain_map: jax.Array, integers: jax.Array, shifts: jax.Array, number: jax.Array
+    parts: Parts, activity_map: jax.Array, integers: jax.Array, shifts: jax.Array, number: jax.Array
 ) -> jax.Array:
     """The steps that the policy wants, before they are rounded to powers of two."""
-    offsets, _ = estimate.ask(parts.context(number), *_batches(grain_map, jnp.abs(integers), shifts))
+    offsets, _ = estimate.ask(parts.context(number), *_batches(activity_map, jnp.abs(integers), shifts))
     return jnp.exp2(offsets[0] + jnp.asarray(parts.arch.usual_shifts)[number])
 
 
@@ -50,7 +50,7 @@ def _slopes(parts: Parts, weights: jax.Array, pixels: jax.Array, *maps: jax.Arra
     """The `mean_errors`, and the gradient of their weighted sum by the values that the decoder is given."""
     pixels, values, lengths, shifts, grains = _batches(pixels, *maps[:-1])
     known = Known(lengths, shifts, grains, maps[-1])
-    errors, back = jax.vjp(lambda x: mean_errors(pixels / 255, parts.paint(x, known)), values)
+    errors, back = jax.vjp(lambda x: mean_errors(pixels / 255, parts.synthesise(x, known)), values)
     return errors, back(weights)[0][0]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from sic_jax.coding.bases import BLOCK, MEANS
 from sic_jax.contracts.scheme import Run
-from sic_jax.models.photo import coefficients, grain
+from sic_jax.models.photo import activity, coefficients
 from sic_jax.models.photo.architecture import ERRORS, AdaptiveArchitecture
 
 # In blocks. The decoder reaches further than the margin, but too faintly to matter to a search.
@@ -42,13 +42,13 @@ class Slopes:
     """
 
     def __init__(
-        self, arch: AdaptiveArchitecture, run: Run, pixels: np.ndarray, grain_map: np.ndarray, level: int
+        self, arch: AdaptiveArchitecture, run: Run, pixels: np.ndarray, activity_map: np.ndarray, level: int
     ) -> None:
         height, width = (side // BLOCK for side in pixels.shape[:2])
         self._arch, self._run, self._number = arch, run, np.array(arch.passes_of(level)[-1], np.int32)
         self._pixels, self._grains = (
             pixels.reshape(height, BLOCK, width, -1),
-            grain.interpolated(grain_map, height, width),
+            activity.interpolated(activity_map, height, width),
         )
         self._windows = list(itertools.product(windows(height), windows(width)))
         self._weights: np.ndarray | None = None

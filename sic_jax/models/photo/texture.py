@@ -10,7 +10,7 @@ from sic_jax.models.photo.blocks import Known, Unbiased
 
 
 class Texture(nn.Module):
-    """Shapes noise by the picture around it, and scales it by the grain map."""
+    """Shapes noise by the picture around it, and scales it by the activity map."""
 
     arch: AdaptiveArchitecture
 

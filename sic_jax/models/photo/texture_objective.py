@@ -63,10 +63,10 @@ class TextureObjective:
         done, (noise_key, grid_key) = jnp.maximum(passes_done(arch, inputs.step), 1), jax.random.split(inputs.key)
         coefficients = parts.split_means(parts.analyse(pixels))
         signs, magnitudes = jnp.sign(coefficients), jnp.abs(coefficients)
-        grain_map = estimate.grain_of(magnitudes)
-        shifts = parts.shifts_before(grain_map, magnitudes, done)
-        known = estimate.for_decoders(grain_map, magnitudes, shifts, done - 1)
-        faithful = parts.paint(parts.split_means(signs * estimate.centroids(magnitudes, shifts), True), known)
+        activity_map = estimate.activity_of(magnitudes)
+        shifts = parts.shifts_before(activity_map, magnitudes, done)
+        known = estimate.for_decoders(activity_map, magnitudes, shifts, done - 1)
+        faithful = parts.synthesise(parts.split_means(signs * estimate.centroids(magnitudes, shifts), True), known)
         shape = len(pixels), pixels.shape[1] // 2, pixels.shape[2] // 2, NOISE_CHANNELS
         pictures = faithful + parts.texture(faithful, jax.random.uniform(noise_key, shape, minval=-1), known)
 

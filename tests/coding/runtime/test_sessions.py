@@ -123,7 +123,7 @@ def test_a_second_core_opens_the_synthesis_while_the_command_reads_the_levels(fl
 
     def record(self, graph, threads):
         name = next((name for name, each in graphs.items() if each == graph), "")
-        if name.startswith(("paint", "preview")):
+        if name.startswith(("synthesise", "preview")):
             opened.append((threading.current_thread().name, reading.wait(30)))
         elif name.startswith("second_half"):
             reading.set()

@@ -10,7 +10,7 @@ from sic_jax.cli import arguments
 from sic_jax.codec import model_file, quality_limit
 from sic_jax.coding.bitstream import container
 from sic_jax.coding.runtime import tiling
-from sic_jax.models.photo import bands, grain, passes
+from sic_jax.models.photo import activity, bands, passes
 from sic_jax.models.photo.coefficients import split_means
 from sic_jax.models.photo.network import AdaptiveNetworks
 from sic_jax.models.photo.parts import Parts
@@ -167,7 +167,7 @@ def test_level_1_tells_grain_from_a_smooth_surface_and_only_grain_gets_noise(cod
     pixels = np.full((64, 384, 3), 128, np.uint8)
     pixels[:, 256:] += np.random.default_rng(0).integers(0, 12, (64, 128, 1), np.uint8)
     data = codec.compress(pixels, 1)
-    found = codec.decode(data).latents.grain_map
+    found = codec.decode(data).latents.activity_map
     assert (found[:, :7] == 0).all()
     assert (found[:, 8:] >= 2).all()
     first, second = (codec.decompress(data, seed=seed, realism=1).astype(int) for seed in (1, 2))
@@ -176,6 +176,6 @@ def test_level_1_tells_grain_from_a_smooth_surface_and_only_grain_gets_noise(cod
 
 
 def test_the_decoders_read_the_grain_without_steps_between_cells():
-    smooth = grain.interpolated(np.uint8([[0, 4, 8], [8, 12, 16]])[..., None], 6, 12)[..., 0]
+    smooth = activity.interpolated(np.uint8([[0, 4, 8], [8, 12, 16]])[..., None], 6, 12)[..., 0]
     across = [0, 0, 0.5, 1.5, 2.5, 3.5, 4.5, 5.5, 6.5, 7.5, 8, 8]
     np.testing.assert_array_equal(smooth, np.add.outer([0, 0, 1, 3, 5, 7], across))

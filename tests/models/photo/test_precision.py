@@ -17,7 +17,7 @@ def test_the_transform_and_the_entropy_networks_and_their_gradients_multiply_in_
         parts = Parts(ADAPTIVE, params)
         coefficients = parts.split_means(parts.analyse(pixels))
         magnitudes = jax.lax.stop_gradient(abs(coefficients))
-        bits = parts.level_bits(estimate.grain_of(magnitudes), magnitudes)
+        bits = parts.level_bits(estimate.activity_of(magnitudes), magnitudes)
         return jnp.sum(parts.draw(parts.split_means(coefficients, True))) + bits[-1]
 
     shapes = families.networks(ADAPTIVE).param_shapes(), jax.ShapeDtypeStruct((1, 32, 32, 3), jnp.float32)

@@ -50,7 +50,7 @@ def test_a_searched_file_looks_better_than_a_plain_one_of_its_size(codec, pictur
 def test_the_costs_are_those_of_the_real_file(codec, picture):
     data, scheme = codec.compress(picture, 3), codec.scheme
     latents, integers = codec.decode(data).latents, scheme.integers(picture)
-    costs = Costs(ARCH, scheme.run, scheme.tensors["frequencies"], latents.grain_map, 3)
+    costs = Costs(ARCH, scheme.run, scheme.tensors["frequencies"], latents.activity_map, 3)
     zeros = np.zeros_like(integers)
     bits, more = costs(integers, zeros)
     assert bits.sum() == pytest.approx(8 * sum(map(len, container.parse(data).levels)), rel=0.01)
@@ -59,9 +59,12 @@ def test_the_costs_are_those_of_the_real_file(codec, picture):
 
 
 def test_the_slopes_foretell_a_small_change_in_the_distortion(codec, picture):
-    integers, grain_map = codec.scheme.integers(picture), codec.decode(codec.compress(picture, 1)).latents.grain_map
-    shifts = passes.replay(ARCH, codec.scheme.run, lengths_of(integers), grain_map, 3)
-    measure = slopes.Slopes(ARCH, codec.scheme.run, picture, grain_map, 2)
+    integers, activity_map = (
+        codec.scheme.integers(picture),
+        codec.decode(codec.compress(picture, 1)).latents.activity_map,
+    )
+    shifts = passes.replay(ARCH, codec.scheme.run, lengths_of(integers), activity_map, 3)
+    measure = slopes.Slopes(ARCH, codec.scheme.run, picture, activity_map, 2)
     start, fine = centroids(integers, shifts)[0].astype(np.int32), np.zeros_like(shifts)
     _, gradient = measure(start, fine)
     for channels in (slice(0, 3), slice(3, None)):
@@ -76,7 +79,7 @@ def test_windows_give_about_the_slopes_of_the_whole_picture(codec, photo, monkey
     latents = codec.decode(codec.compress(picture, 2)).latents
 
     def gradient():
-        return slopes.Slopes(ARCH, codec.scheme.run, picture, latents.grain_map, 2)(latents.y, latents.shifts)[1]
+        return slopes.Slopes(ARCH, codec.scheme.run, picture, latents.activity_map, 2)(latents.y, latents.shifts)[1]
 
     whole = gradient()
     monkeypatch.setattr(slopes, "_LONGEST", WIDTH // 8)

@@ -1,4 +1,4 @@
-"""The grain map: how much fine detail each cell of 4×4 blocks has.
+"""The activity map: how much fine detail each cell of 4×4 blocks has.
 
 Until the later levels, a rough surface and a smooth one have the same coefficients, all zero. The map tells them apart,
 for the texture decoder and the entropy model. NumPy and JAX arrays both serve.
