@@ -86,19 +86,22 @@ def _run(args: argparse.Namespace, on_progress: Callable[[], None]) -> int:
     compilation.keep_freed_memory()
     arguments.load_plugins(args.plugin)
     # Mistakes are reported before waiting for other processes.
-    spec, choice, workdir = args.config or "sic", None, args.workdir
-    if workdir and not args.config and (stored := Workdir(workdir).read_settings()):
-        start = resuming.Start(config.override(stored.to_dict(), args.overrides))
+    spec, workdir = args.config or "sic", args.workdir
+    stored = Workdir(workdir).read_settings() if workdir and not args.config else None
+    if stored:
+        config.override(stored.to_dict(), args.overrides)
     else:
         choice = config.load(spec)
-        start = resuming.Start(config.override(choice.config, args.overrides))
+        config.override(choice.config, args.overrides)
         workdir = workdir or f"runs/{choice.name}-{choice.preset}"
     quieten_libraries()
     _join_processes(args)
     compilation.enable_cache(str(Workdir(workdir).path))
 
     say(f"Devices: {hardware.describe()}")
-    if choice:
+    if stored:
+        start = resuming.from_workdir(stored, args.overrides)
+    else:
         start = resuming.start(choice, args.overrides, Workdir(workdir))
         others = " or ".join(preset for preset in choice.presets if preset != choice.preset)
         base = spec.removesuffix(f":{choice.preset}")

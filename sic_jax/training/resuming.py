@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from sic_jax.training import config
+from sic_jax.training import config, sharding
 from sic_jax.training.settings import Settings
 from sic_jax.training.workdir import Workdir
 
@@ -24,9 +24,16 @@ def start(choice: config.Choice, flags: Sequence[str], workdir: Workdir) -> Star
     return resumed(earlier, asked, flags)
 
 
+def from_workdir(earlier: Settings, flags: Sequence[str]) -> Start:
+    """For a command that names no config."""
+    return Start(resumed(earlier, earlier, flags).settings)
+
+
 def resumed(earlier: Settings, asked: Settings, flags: Sequence[str], free: Collection[str] = ()) -> Start:
     """`earlier` with the flags on top. The keys and sections named in `free` are taken from `asked`."""
     values, wanted = earlier.to_dict(), asked.flat()
+    # The run may have moved to fewer devices.
+    config.put(values, "compute.fsdp", sharding.possible_fsdp(earlier.compute.fsdp))
     for key, value in wanted.items():
         if key in free or key.partition(".")[0] in free:
             config.put(values, key, value)

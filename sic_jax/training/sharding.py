@@ -22,7 +22,7 @@ def arrange(devices: Sequence[Any], fsdp: int) -> np.ndarray:
 
     A slice is a set of devices with fast links: a TPU slice, or a node of GPUs. Only gradients cross between slices.
     """
-    sizes = sorted(Counter(getattr(device, "slice_index", 0) for device in devices).values())
+    sizes = _slice_sizes(devices)
     if sizes[0] != sizes[-1]:
         raise SicError(f"every slice or node needs the same number of devices, and they have {sizes}")
     if sizes[0] % fsdp:
@@ -33,6 +33,15 @@ def arrange(devices: Sequence[Any], fsdp: int) -> np.ndarray:
     if len(sizes) == 1:
         return mesh_utils.create_device_mesh(shape, devices, allow_split_physical_axes=True)
     return mesh_utils.create_hybrid_device_mesh(shape, (len(sizes), 1), devices, allow_split_physical_axes=True)
+
+
+def possible_fsdp(fsdp: int) -> int:
+    """The largest part of `fsdp` that the attached devices allow."""
+    return math.gcd(fsdp, *_slice_sizes(jax.devices()))
+
+
+def _slice_sizes(devices: Sequence[Any]) -> list[int]:
+    return sorted(Counter(getattr(device, "slice_index", 0) for device in devices).values())
 
 
 class Layout:

@@ -61,3 +61,14 @@ def test_a_plugin_whose_layers_were_edited_is_refused(workdir, refused, tmp_path
     (tmp_path / "toy.py").write_text(text.replace("Dense(768)", "Dense(768, use_bias=False)"))
     refused("codec/g_s/bias", "train", f"--config={tmp_path}/toy.py", f"--workdir={workdir}", LONGER)
     assert stored(workdir)["num_steps"] == runs.STEPS
+
+
+@pytest.mark.parametrize("named", [TOY[0], PLUGIN], ids=["config", "workdir alone"])
+def test_a_run_goes_on_with_fewer_devices_than_its_state_was_split_over(named, workdir, sic, refused):
+    settings = stored(workdir)
+    settings["compute"]["fsdp"] = 4
+    (workdir / "config.json").write_text(json.dumps(settings))
+    command = "train", named, f"--workdir={workdir}", LONGER
+    refused("compute.fsdp is 4", *command, "--config.compute.fsdp=4")
+    status, output, _ = sic(*command)
+    assert (status, "compute.fsdp 4 -> 1" in output) == (0, True)
