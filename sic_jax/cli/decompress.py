@@ -119,6 +119,12 @@ class Decompression(_Decoding):
         writing.check_quality(suffix, self.args.quality)
         return suffix
 
+    def pixels(self, data: bytes) -> float:
+        """A preview takes so little memory that a folder's workers can have larger pictures."""
+        codec, header = self.codec, container.parse_header(data)
+        previewed = codec.scheme.previews and codec.model.fingerprint == header.fingerprint
+        return super().pixels(data) / (self.args.scale if self.args.scale and previewed else 1)
+
     def outputs(self, output: Name) -> list[Name]:
         self.suffix(output)
         names, path, side = [output], Path(output), self.args.side

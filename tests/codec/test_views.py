@@ -1,5 +1,6 @@
 """Decoding at a scale, and in a region."""
 
+import argparse
 import dataclasses
 import io
 
@@ -8,6 +9,7 @@ import pytest
 from PIL import Image
 
 from sic_jax import Codec, SicError, metrics
+from sic_jax.cli import decompress
 from sic_jax.codec import runners, views
 from sic_jax.coding.bitstream import alpha, container
 from sic_jax.coding.runtime import tiling
@@ -167,6 +169,12 @@ def test_the_command_takes_both_and_makes_a_gallery(codec, data, sic, refused, t
     assert "at this scale" in sic("decompress", source, tmp_path / "b.png", "--scale=8", "--samples=2")[2]
     refused("outside the picture", "decompress", source, tmp_path / "c.png", "--region", -4, 0, 9, 9)
     refused("invalid choice", "decompress", source, tmp_path / "c.png", "--scale=3")
+
+
+@pytest.mark.parametrize(("name", "scale", "share"), [("photo-2", None, 1), ("photo-2", 8, 8), ("photo-1", 8, 1)])
+def test_a_folders_workers_take_larger_pictures_for_previews_alone(name, scale, share):
+    conversion = decompress.Decompression(argparse.Namespace(model=None, plugin=[], scale=scale))
+    assert conversion.pixels(golden.data(name)) == golden.WIDTH * golden.HEIGHT / share
 
 
 def test_the_sheet_of_a_large_picture_draws_each_level_at_a_scale(codec, photo, programs):
