@@ -10,8 +10,9 @@ from ml_collections import ConfigDict
 from sic_jax.models.sic.settings import GanSettings
 from sic_jax.training import config as configs
 
-PRESETS = ("small", "paper", "mini", "tiny")
+PRESETS = ("small", "paper", "mini", "sic_1", "tiny")
 
+_ADAM = {"method": "adamw", "learning_rate": 1e-3, "b1": 0.5, "b2": 0.99, "ema_decay": 0.0}
 _CHANGES = {
     "paper": {"num_steps": 200_000, "discriminator_optimizer": {"learning_rate": 2e-4}},
     "mini": {
@@ -25,7 +26,12 @@ _CHANGES = {
         "eval_every": 100,
         "gan": {"weight": 0.1, "widths": (16, 32, 64, 128)},
         "optimizer": {"learning_rate": 5e-4},
-        "discriminator_optimizer": {"learning_rate": 1e-3, "b1": 0.5},
+        "discriminator_optimizer": _ADAM,
+    },
+    "sic_1": {
+        "gan": {"weight": 0.1, "widths": (32, 64, 128, 128), "condition_channels": 5},
+        "optimizer": {"learning_rate": 1e-3},
+        "discriminator_optimizer": _ADAM,
     },
     "tiny": {"num_steps": 10, "gan": {"widths": (8, 8, 8, 8), "condition_channels": 2}},
 }
