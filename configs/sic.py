@@ -34,7 +34,7 @@ _REFINING = {
 _REFINING_MODEL = {
     "groups": (7, 3, 4, 5, 7, 9, 15, 18, 25, 27, 31, 35, 43, 48, 54, 61),
     "widths": (64, 96, 128),
-    "depths": (2, 2, 2),
+    "depths": (4, 4, 2),
     "heads": 2,
     "window": 4,
     "output_width": 0,
@@ -56,6 +56,7 @@ _REFINING_LOSS = {
     "rate_weights": (25.0, 1.25),
     "mse_weights": (115.0, 730.0),
     "lpips_weights": (4.0, 16.0),
+    "texture_weights": (4.0,),
     "off_grid": True,
     "true_rate": True,
     "mixed_levels": True,
@@ -121,6 +122,7 @@ _CHANGES_FROM_DEFAULTS = {
         | {
             "mse_weights": (200.0, 900.0),
             "lpips_weights": (0.0,),
+            "texture_weights": (0.0,),
             "ssimulacra2_weights": (2.0, 3.0),
             "band_weights": (60.0, 150.0),
             "halo_weights": (0.5,),

@@ -71,9 +71,8 @@ class RestoringSynthesis(nn.Module):
         for index, (width, depth) in enumerate(zip(arch.widths[::-1], arch.depths[::-1], strict=True)):
             if index:
                 x = depth_to_space(LayerNorm(dtype, name=f"split_norm_{index}")(x), 2)
-            x = Dense(width, dtype=dtype, name=f"split_{index}")(x) + Dense(width, dtype=dtype, name=f"level_{index}")(
-                place
-            )
+            x = Dense(width, dtype=dtype, name=f"split_{index}")(x)
+            x += Dense(width, dtype=dtype, name=f"level_{index}")(place)
             if index == len(arch.widths) - 1:
                 # Looking across token borders lets the last stage see the path's ringing.
                 x += Conv(width, 3, 1, "edge", name="guide")(
@@ -83,6 +82,9 @@ class RestoringSynthesis(nn.Module):
             x = SwinStage(depth, arch.heads, arch.window, dtype, self.remat, arch.exact_gelu, name=f"stage_{index}")(x)
         x = LayerNorm(dtype, name="output_norm")(x)
         out = depth_to_space(Conv(3 * arch.patch**2, 3, 1, "edge", 0.0, name="output")(x), arch.patch)
+        # The grain is as even as its blocks of 16, so a gate keeps it on one side of an edge.
+        gate = Dense(arch.patch**2, kernel_init=nn.initializers.zeros, name="grain_gate")(x)
+        grain *= 2 * jax.nn.sigmoid(depth_to_space(gate.astype(jnp.float32), arch.patch))
         picture = grain + _CORRECTION_GAIN * unit * out.astype(jnp.float32)
         return self._filtered(picture, base, x, unit) if arch.filter_width else picture
 
