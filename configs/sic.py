@@ -5,6 +5,7 @@
 small  The default: a CPU-sized model, trained in minutes.
 paper  The published network and recipe: a million steps on 100,000 OpenImages photos, for accelerators.
 mini   The published network, loss and schedule, scaled down for an hour or two on a CPU, to test the claims.
+sic_1  `small` made larger, with 16 levels, LPIPS and Eqs. 44 and 45: hours on a CPU, and hundreds of photos or more.
 tiny   For tests: every part of the loss, in seconds, with no useful quality.
 
 `small` and `tiny` download nothing: SSIMULACRA2 stands in for LPIPS, which --config.loss.lpips_weights=0.5,1 adds.
@@ -13,6 +14,7 @@ docs/reference/config.md describes every key.
 
 from ml_collections import ConfigDict
 
+from sic_jax import devices
 from sic_jax.training.settings import Settings
 
 PRESETS = ("small", "paper", "mini", "sic_1", "tiny")
@@ -57,6 +59,7 @@ _REFINING_LOSS = {
     "mse_weights": (115.0, 730.0),
     "lpips_weights": (4.0, 16.0),
     "texture_weights": (4.0,),
+    "halo_weights": (0.05,),
     "off_grid": True,
     "true_rate": True,
     "mixed_levels": True,
@@ -68,6 +71,7 @@ _REFINING_LOSS = {
     "warmup_steps": 0,
 }
 _SOAP = {
+    "schedule": "linear",
     "method": "soap",
     "learning_rate": 5e-3,
     "warmup_steps": 30,
@@ -75,6 +79,8 @@ _SOAP = {
     "weight_decay": 0.0,
     "clip_norm": 10.0,
 }
+# A CPU's batch would leave it idle.
+_ON_AN_ACCELERATOR = {"batch_size": 32, "data": {"crop_size": 256, "threads": 8}}
 _CHANGES_FROM_DEFAULTS = {
     "paper": {"model": _AS_THE_AUTHORS, "data": {"cache_mb": 4_096}, "compute": {"dtype": "auto"}},
     "mini": {
@@ -130,11 +136,11 @@ _CHANGES_FROM_DEFAULTS = {
             "synset_weight": 0.0,
             "detail_weight": 0.0,
         },
-        "optimizer": _SOAP | {"schedule": "linear"},
+        "optimizer": _SOAP,
     },
     "sic_1": {
         **_REFINING,
-        "num_steps": 600,
+        "num_steps": 20_000,
         "checkpoint_every": 1_000,
         "log_every": 50,
         "eval_every": 5_000,
@@ -183,4 +189,6 @@ _CHANGES_FROM_DEFAULTS = {
 def get_config(preset: str = "small") -> ConfigDict:
     config = ConfigDict(Settings.from_dict({}).to_dict())
     config.update(_CHANGES_FROM_DEFAULTS[preset])
+    if config.model.refine_every and devices.expected() != "cpu":
+        config.update(_ON_AN_ACCELERATOR)
     return config

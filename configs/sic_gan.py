@@ -12,7 +12,7 @@ from sic_jax.training import config as configs
 
 PRESETS = ("small", "paper", "mini", "sic_1", "tiny")
 
-_ADAM = {"method": "adamw", "learning_rate": 1e-3, "b1": 0.5, "b2": 0.99, "ema_decay": 0.0}
+_ADAM = {"method": "adamw", "learning_rate": 1e-3, "b1": 0.5, "b2": 0.99, "ema_decay": 0.0, "schedule": "constant"}
 _CHANGES = {
     "paper": {"num_steps": 200_000, "discriminator_optimizer": {"learning_rate": 2e-4}},
     "mini": {
@@ -29,6 +29,7 @@ _CHANGES = {
         "discriminator_optimizer": _ADAM,
     },
     "sic_1": {
+        "num_steps": 4_000,
         "gan": {"weight": 0.1, "widths": (32, 64, 128, 128), "condition_channels": 5},
         "optimizer": {"learning_rate": 1e-3},
         "discriminator_optimizer": _ADAM,

@@ -110,3 +110,12 @@ def test_every_host_finds_the_compiled_programs_at_a_restart_though_each_has_its
     monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR")
     assert start() == [0, 0]
     assert start() == [1, 1]
+
+
+@pytest.mark.parametrize(("device", "batch", "side"), [("cpu", 8, 128), ("gpu", 32, 256), ("tpu", 32, 256)])
+def test_the_main_command_sizes_its_batch_by_the_device_and_the_published_presets_do_not(
+    monkeypatch, device, batch, side
+):
+    monkeypatch.setenv("SIC_PRESETS_FOR", device)
+    chosen = [config.load(spec).config for spec in ("sic", "sic:mini", "sic:paper")]
+    assert [(each.batch_size, each.data.crop_size) for each in chosen] == [(batch, side), (2, 128), (16, 256)]
