@@ -38,9 +38,10 @@ STOP_AFTER = {"label": 13, "segmentation": 12}
 
 
 def digest(model_file):
+    """Of the trained weights. Export derives photo-2's matrices from those, with last bits that vary by processor."""
     tensors = safetensors.numpy.load_file(model_file)
-    weights = (tensors[name].tobytes() for name in sorted(tensors) if name.startswith("params/"))
-    return hashlib.sha256(b"".join(weights)).hexdigest()
+    names = [name for name in sorted(tensors) if name.startswith("params/") and not name.startswith("params/matrices/")]
+    return hashlib.sha256(b"".join(tensors[name].tobytes() for name in names)).hexdigest()
 
 
 def interrupted(objective, flags, output):
