@@ -39,9 +39,10 @@ def test_training_and_the_codec_work_outside_the_checkout(source, photo, tmp_pat
         run(sic, "decompress", "in.sic", "out.png", "--model", golden.FOLDER / "sic.safetensors")
         assert (images.read(tmp_path / "out.png") == golden.codec("sic").decompress(golden.data("sic"))).all()
         return
-    first_lines = run(sic, "train", "--config=sic:tiny", "--config.num_steps=1", "--config.data.eval=").splitlines()[:2]
-    assert "Preset:  tiny" in first_lines[0]
-    assert "--config.data.train" in first_lines[1]
+    lines = run(sic, "train", "--config=sic:tiny", "--config.num_steps=1", "--config.data.eval=").splitlines()
+    assert "Devices: " in lines[0]
+    assert "Preset:  tiny" in lines[1]
+    assert "--config.data.train" in lines[2]
     assert (tmp_path / "runs/sic-tiny/model.safetensors").exists()
     images.write(tmp_path / "in.png", photo)
     run(sic, "compress", "in.png", "in.sic")
