@@ -53,7 +53,7 @@ class Decoded:
     realism: float | None  # The default that the file asks for.
 
     def viewed(self, scale: int = 1, region: views.Region | None = None) -> "Decoded":
-        """The same levels, to be rendered at another scale or in another region."""
+        """For what was decoded at a scale of 1: the same levels, to be rendered at a scale or in a region."""
         return dataclasses.replace(self, view=views.checked(self.header.width, self.header.height, scale, region))
 
 
@@ -268,7 +268,7 @@ class Codec:
             known_answer.check()
             if (needed := owner.scheme.levels_for(view.scale)) <= len(parsed.levels):
                 parsed = dataclasses.replace(parsed, levels=parsed.levels[:needed], partial=b"")
-            latents, scheme = owner._readers.read(parsed)
+            latents, scheme = owner._readers.read(parsed, view.scale > 1)
         return Decoded(header, len(parsed.levels), latents, read_alpha(), space, kept, scheme, view, realism)
 
     def render(

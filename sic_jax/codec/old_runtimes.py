@@ -27,13 +27,13 @@ class Readers:
     def __init__(self, model: Model, scheme: Scheme) -> None:
         self._model, self._scheme = model, scheme
 
-    def read(self, file: Container) -> tuple[Latents, Scheme]:
+    def read(self, file: Container, scaled: bool = False) -> tuple[Latents, Scheme]:
         """The latents, and the scheme that read them."""
         arguments = file.base, file.levels, file.partial, file.header.height, file.header.width
         # A kept error would keep its frames, and so each attempt's arrays.
         for scheme in self._schemes():
             with contextlib.suppress(InvalidWords):
-                return scheme.decode_start(*arguments), scheme
+                return (scheme.decode_for_preview if scaled else scheme.decode_start)(*arguments), scheme
         raise InvalidWords
 
     def _schemes(self) -> Iterator[Scheme]:

@@ -76,6 +76,12 @@ class Scheme(abc.ABC):
         """Like `decode`, and a scheme that is `divisible` also uses the start of the next level's chunk."""
         return self.decode(base, chunks, height, width)
 
+    def decode_for_preview(
+        self, base: bytes, chunks: Sequence[bytes], start: bytes, height: int, width: int
+    ) -> Latents:
+        """Like `decode_start`, for a picture at a scale. A scheme that `previews` may keep only what that needs."""
+        return self.decode_start(base, chunks, start, height, width)
+
     @abc.abstractmethod
     def render(self, latents: Latents, wanted: Rendering) -> np.ndarray:
         """The float half: uint8 [H, W, 3]."""

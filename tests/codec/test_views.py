@@ -58,9 +58,21 @@ def test_a_scale_reads_few_levels_and_is_near_the_reduced_original(codec, data, 
     small = codec.decompress(data, scale=scale)
     assert not any(name.startswith("synthesise") for name, *_ in programs)
     assert metrics.psnr(reduced(photo, scale), small) > 35
-    assert codec.decode(data, scale=scale).level == levels
+    decoded = codec.decode(data, scale=scale)
+    assert (decoded.level, decoded.latents.y.shape[2]) == (levels, {2: 192, 4: 128, 8: 64}[scale])
+    np.testing.assert_array_equal(small, codec.render(codec.decode(data).viewed(scale), levels))
+    np.testing.assert_array_equal(codec.render(decoded, 1), codec.decompress(data, 1, scale=scale))
     np.testing.assert_array_equal(small, codec.decompress(container.truncate(data, levels), scale=scale, seed=5))
     assert (small != codec.decompress(data, levels - 1, scale=scale)).any()
+
+
+def test_a_scale_uses_the_start_of_a_level_and_reads_files_with_dropped_biases(codec, data):
+    start = container.truncate(data, max_bytes=sum(container.parse(data).sizes[1:3]) // 2)
+    small = codec.decompress(start, scale=4)
+    np.testing.assert_array_equal(small, codec.render(codec.decode(start).viewed(4)))
+    assert (small != codec.decompress(data, 2, scale=4)).any()
+    for old in map(golden.data, golden.DROPPED_BIASES):
+        np.testing.assert_array_equal(codec.decompress(old, scale=8), codec.render(codec.decode(old, 2).viewed(8)))
 
 
 @pytest.mark.parametrize("scale", SCALES)

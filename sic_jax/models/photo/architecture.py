@@ -125,7 +125,9 @@ class AdaptiveArchitecture(Architecture):
         return self._footprint(BLOCK * blocks + sum(self._lifting_reaches) + filters + 3 * BLOCK)
 
     def preview_footprint(self, scale: int) -> Footprint:
-        return self._footprint(sum(self._lifting_reaches[: self.lifting_steps_for(scale)]) + BLOCK)
+        """With less overlap, tiles can be smaller."""
+        pixels = sum(self._lifting_reaches[: self.lifting_steps_for(scale)]) + BLOCK
+        return self._footprint(pixels)._replace(values_per_pixel=16 * scale)
 
     @property
     def _lifting_reaches(self) -> list[int]:

@@ -1,6 +1,6 @@
 """Writes and reads the binary decisions of one batch (docs/reference/format.md).
 
-Integers are int32 [h, w, 192]. In the decoder's, the bits that are not known yet are zero.
+Integers are int32 [h, w, C], like the state's shifts. In the decoder's, the bits that are not known yet are zero.
 """
 
 from collections.abc import Callable
@@ -96,7 +96,7 @@ class BatchCoder:
 
 def _write(encoder: Encoder, state: DecoderState, integers: np.ndarray, batch: Batch, coded: _Coded) -> None:
     among, scales = coded
-    where, before, after = batch.places(among), batch.before.take(among), batch.after.take(among)
+    where, before, after = state.places(batch, among), batch.before.take(among), batch.after.take(among)
     values = integers.ravel().take(where)
     magnitudes = np.abs(values)
     symbols, rows = (magnitudes >> after > 0).view(np.int8), scales.copy()
@@ -129,7 +129,7 @@ def _read(read: _Read, state: DecoderState, integers: np.ndarray, batch: Batch, 
     (among, scales), flat = coded, integers.reshape(-1)
     old = (~batch.zero.take(among)).nonzero()[0]
     refined = among.take(old)
-    values, shifts, rows = flat.take(batch.places(refined)), batch.before.take(refined), scales.copy()
+    values, shifts, rows = flat.take(state.places(batch, refined)), batch.before.take(refined), scales.copy()
     rows[old] += _refining(np.abs(values) >> shifts)
     symbols = read(rows, among)
     unread, count = among[len(symbols) :], old.searchsorted(len(symbols))
@@ -144,7 +144,7 @@ def _read(read: _Read, state: DecoderState, integers: np.ndarray, batch: Batch, 
         unread = np.append(unread, significant[lengths == 0])
         significant, signs, lengths = (each[lengths > 0] for each in (significant, signs, lengths))
     changed, shifts = np.concatenate([refined, significant]), np.concatenate([shifts, lengths - 1])
-    values, where = np.concatenate([values, signs << lengths - 1]), batch.places(changed)
+    values, where = np.concatenate([values, signs << lengths - 1]), state.places(batch, changed)
     state.note_lengths(where[count:], lengths)
 
     after = batch.after.take(changed)

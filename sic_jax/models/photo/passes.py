@@ -21,32 +21,41 @@ _SLOPE = int(decisions.SLOPE * decisions.ONE)
 
 
 class DecoderState:
-    """For each coefficient [h, w, 192]: how many of its last bits are unknown, and its length unless it may be zero."""
+    """For each coefficient [h, w, C]: how many of its last bits are unknown, and its length unless it may be zero."""
 
-    def __init__(self, size: tuple[int, int], activity_map: np.ndarray, rows: slice | None = None) -> None:
-        """With `rows`, for that strip of the picture alone."""
+    def __init__(
+        self, size: tuple[int, int], activity_map: np.ndarray, rows: slice | None = None, channels: int = CHANNELS
+    ) -> None:
+        """With `rows`, for that strip of the picture alone. The first passes need not all `channels`."""
         (height, width), rows = size, rows or slice(0, size[0])
-        self.shifts = np.full((rows.stop - rows.start, width, CHANNELS), LONGEST, np.int8)
+        self.channels = channels
+        self.shifts = np.full((rows.stop - rows.start, width, channels), LONGEST, np.int8)
         # With a border: each block's place, half its grain, and its lengths, all times 16.
-        self._read = np.zeros((len(self.shifts) + 2, width + 2, GIVEN + CHANNELS), np.uint8)
+        self._read = np.zeros((len(self.shifts) + 2, width + 2, GIVEN + channels), np.uint8)
         # The places repeat with every strip, so those around one can be counted from the strip above.
         first, top, bottom = max(rows.start - _STRIP, 0), max(rows.start - 1, 0), min(rows.stop + 1, height)
         cells = activity.repeated(activity_map[first // activity.CELL :], bottom - first, width)
         given = np.dstack([OCTAVE * bands.places(bottom - first, width), OCTAVE // 2 * cells])
         self._read[top + 1 - rows.start : bottom + 1 - rows.start, 1:-1, :GIVEN] = given[top - first :]
 
+    def places(self, batch: "Batch", among: np.ndarray) -> np.ndarray:
+        """From flat places in a batch's arrays to flat places in [h, w, C]."""
+        rows = among // (coded := batch.after.shape[1])
+        return self.channels * batch.blocks.take(rows) + among - coded * rows
+
     def note_lengths(self, where: np.ndarray, lengths: np.ndarray) -> None:
         """`where` are flat places."""
-        blocks, width = where // CHANNELS, self.shifts.shape[1]
+        _, width, channels = self.shifts.shape
+        blocks = where // channels
         bordered = blocks + 2 * (blocks // width) + (width + 3)
-        self._read.reshape(-1)[(GIVEN + CHANNELS) * bordered + GIVEN + where - CHANNELS * blocks] = _as_read(lengths)
+        self._read.reshape(-1)[(GIVEN + channels) * bordered + GIVEN + where - channels * blocks] = _as_read(lengths)
 
     def note_strip(self, rows: slice, lengths: np.ndarray) -> None:
         self._read[1:-1, 1:-1][rows, :, GIVEN:] = _as_read(lengths)
 
     def note_shifts(self, blocks: np.ndarray, shifts: np.ndarray) -> None:
         """[N, channels], for the flat places of blocks."""
-        self.shifts.reshape(-1, CHANNELS)[blocks, : shifts.shape[1]] = shifts
+        self.shifts.reshape(-1, self.channels)[blocks, : shifts.shape[1]] = shifts
 
     def may_be_zero(self, rows: slice, channels: int) -> np.ndarray:
         """[N, channels], for the blocks of some rows."""
@@ -66,11 +75,6 @@ class Batch(NamedTuple):
     after: np.ndarray  # The pass codes it if this is lower.
     scales: np.ndarray  # Its row among the tables of one kind, not yet limited to them.
     zero: np.ndarray  # Whether it may be zero, as far as is known.
-
-    def places(self, among: np.ndarray) -> np.ndarray:
-        """From flat places in these arrays to flat places in the picture's [h, w, 192]."""
-        rows = among // (channels := self.after.shape[1])
-        return CHANNELS * self.blocks.take(rows) + among - channels * rows
 
 
 class _Pass:
@@ -140,7 +144,7 @@ def batches(arch: AdaptiveArchitecture, run: Run, start: Start, state: DecoderSt
             octaves = each.octaves(if_zero, if_known, zero)
             (octaves, zero), kept[index] = ((octaves.take(among, 0), zero.take(among, 0)) for among in places)
         blocks = first + places[half]
-        before = state.shifts.reshape(-1, CHANNELS)[blocks, :channels]
+        before = state.shifts.reshape(-1, state.channels)[blocks, :channels]
         return Batch(blocks, before, each.targets(octaves), each.scales(outputs, octaves), zero)
 
     def begin(turn: int, index: int) -> None:
@@ -174,7 +178,7 @@ def replay(
     arch: AdaptiveArchitecture, run: Run, lengths: np.ndarray, activity_map: np.ndarray, passes: int
 ) -> np.ndarray:
     """The shifts after the first passes, from the lengths of integers that are known at least that well."""
-    state, strips = DecoderState(lengths.shape[:2], activity_map), _strips(len(lengths))
+    state, strips = DecoderState(lengths.shape[:2], activity_map, channels=lengths.shape[2]), _strips(len(lengths))
     for each in (_pass(arch, index) for index in range(passes)):
         for rows in strips:
             found = [run(f"policy_{each.channels}", x, each.index) for x in each.inputs(state, rows)]

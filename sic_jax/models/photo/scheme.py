@@ -92,6 +92,13 @@ class AdaptiveScheme(Scheme):
     def decode_start(self, base: bytes, chunks: Sequence[bytes], start: bytes, height: int, width: int) -> Latents:
         return self._read(base, chunks, start, height, width, None)
 
+    def decode_for_preview(
+        self, base: bytes, chunks: Sequence[bytes], start: bytes, height: int, width: int
+    ) -> Latents:
+        """The arrays leave out the channels that these levels do not code."""
+        channels = self.arch.channels[self.arch.passes_of(len(chunks) + bool(start))[-1]]
+        return self._read(base, chunks, start, height, width, None, channels)
+
     def bit_map(self, base: bytes, chunks: Sequence[bytes], height: int, width: int) -> np.ndarray:
         return self.bit_map_of_start(base, chunks, b"", height, width)
 
@@ -104,7 +111,14 @@ class AdaptiveScheme(Scheme):
         return space_to_depth(bits[..., None] + 8 * len(base) / bits.size, 2).sum(axis=-1)
 
     def _read(
-        self, base: bytes, chunks: Sequence[bytes], start: bytes, height: int, width: int, bits: np.ndarray | None
+        self,
+        base: bytes,
+        chunks: Sequence[bytes],
+        start: bytes,
+        height: int,
+        width: int,
+        bits: np.ndarray | None,
+        channels: int = bands.CHANNELS,
     ) -> Latents:
         rows, columns = (2 * side for side in latent_size(height, width))
         for level, chunk in enumerate(chunks, 1):
@@ -116,7 +130,7 @@ class AdaptiveScheme(Scheme):
         activity_map = classes[..., None].copy()
         if rows * columns > max(_PROBED_BLOCKS, 8 * len(chunks[0])):
             self._probe(chunks[0], activity_map, rows, columns)
-        state = DecoderState((rows, columns), activity_map)
+        state = DecoderState((rows, columns), activity_map, channels=channels)
         integers, every = np.zeros(state.shifts.shape, np.int32), [*chunks, *filter(None, [start])]
         with background() as begin:
             batches = passes.batches(self.arch, self.run, begin, state, self.arch.passes_of(len(every)).stop)
@@ -164,7 +178,9 @@ class AdaptiveScheme(Scheme):
         assert isinstance(latents, AdaptiveLatents)
 
         def transform(*maps: np.ndarray) -> np.ndarray:
-            return images.to_uint8(self.run(f"preview_{scale}", _values(*maps)[0]))
+            values, _ = _values(*maps)
+            values = np.pad(values, [(0, 0), (0, 0), (0, bands.CHANNELS - values.shape[2])])
+            return images.to_uint8(self.run(f"preview_{scale}", values))
 
         shifts, footprint = self._shifts_at(latents, wanted.level), self.arch.preview_footprint(scale)
         maps = self._means(latents.y, shifts), latents.y, shifts
