@@ -23,6 +23,8 @@ from sic_jax.pictures.picture import Picture
 
 FOLDER = Path(__file__).parent / "fixtures" / "golden"
 NAMES = ("sic", "bitplane", "hyperprior", "autoregressive", "attention", "label", "segmentation", "adaptive")
+# SIC's other options: sic-1's layout, with its checkerboard and its learned sampler, and the context of channels.
+NAMES += ("sic-refining", "sic-channels")
 BUNDLED = tuple(bundled.FINGERPRINTS)
 VERSION_2 = ("v2-metadata", "v2-coarse", "v2-divisible")
 LOSSLESS = ("v3-lossless", "v3-tiles")
@@ -96,6 +98,8 @@ def write_model(name):
 
     sic = dataclasses.replace(networks.LINEAR, widths=(8, 16, 16), depths=(1, 1, 2))
     others = {"sic": sic, "bitplane": networks.BITPLANE, "label": networks.LABEL, "segmentation": networks.SEGMENTATION}
+    others["sic-refining"] = networks.REFINING
+    others["sic-channels"] = dataclasses.replace(networks.PLAIN, context="channels", sampler="gaussian")
     arch = (networks.BASELINES | others | {"adaptive": networks.ADAPTIVE})[name]
     FOLDER.mkdir(exist_ok=True)
     model = families.networks(arch).export(networks.random_params(arch))

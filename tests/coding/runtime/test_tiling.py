@@ -4,12 +4,12 @@ import pytest
 from sic_jax import Codec
 from sic_jax.codec import families
 from sic_jax.coding.runtime import tiling
-from tests.networks import BASELINES, BITPLANE, DEEP, PLAIN, SEGMENTATION, random_params
+from tests.networks import BASELINES, BITPLANE, DEEP, PLAIN, REFINING, SEGMENTATION, random_params
 
 
 @pytest.mark.parametrize(
     "arch",
-    [PLAIN, DEEP, BITPLANE, SEGMENTATION, BASELINES["hyperprior"], BASELINES["attention"]],
+    [PLAIN, DEEP, REFINING, BITPLANE, SEGMENTATION, BASELINES["hyperprior"], BASELINES["attention"]],
     ids=lambda arch: arch.kind,
 )
 def test_tiles_give_the_result_of_the_whole_picture(arch, photo, monkeypatch):
