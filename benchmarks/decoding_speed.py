@@ -39,7 +39,7 @@ def mosaic(folder: str | None, width: int, height: int) -> np.ndarray:
         return photo(width, height)
     rows, columns = -(-height // 512), -(-width // 512)
     paths = itertools.islice(itertools.cycle(images.find(folder)), rows * columns)
-    squares = [Image.fromarray(images.read_rgb(path)[:512, :512]).resize((512, 512)) for path in paths]
+    squares = [np.asarray(Image.fromarray(images.read_rgb(path)[:512, :512]).resize((512, 512))) for path in paths]
     return np.vstack([np.hstack(squares[i * columns : (i + 1) * columns]) for i in range(rows)])[:height, :width]
 
 

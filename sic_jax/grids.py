@@ -5,6 +5,8 @@ from typing import Any, TypeVar
 
 # The pixels for each latent, along one side.
 STRIDE = 16
+# By how much a picture may be reduced as it is decoded.
+SCALES = (2, 4, 8)
 
 AnyArray = TypeVar("AnyArray", bound=Any)
 

@@ -19,8 +19,8 @@ import sic_jax
 from sic_jax import files
 from sic_jax.codec import contents, options
 from sic_jax.coding.bitstream import container
-from sic_jax.contracts.scheme import SCALES
 from sic_jax.errors import SicError
+from sic_jax.grids import SCALES
 from sic_jax.pictures import exif, icc, reading, spaces
 from sic_jax.pictures.picture import MAX_PIXELS, Picture
 

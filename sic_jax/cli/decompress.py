@@ -11,8 +11,8 @@ from sic_jax.cli.conversion import Conversion, Made, Remark
 from sic_jax.cli.paths import Name
 from sic_jax.codec import options
 from sic_jax.coding.bitstream import container
-from sic_jax.contracts.scheme import SCALES
 from sic_jax.errors import SicError
+from sic_jax.grids import SCALES
 
 _NOT_RANDOM = Remark("warning", "nothing is random in {whose} at this level and realism, so the samples are the same")
 _NOT_RANDOM_AT_SCALE = Remark("warning", "nothing is random in {whose} at this scale, so the samples are the same")

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sic_jax.codec.options import is_whole
-from sic_jax.contracts.scheme import SCALES, Latents, Rendering, Scheme
+from sic_jax.contracts.scheme import Latents, Rendering, Scheme
 from sic_jax.errors import SicError
+from sic_jax.grids import SCALES
 from sic_jax.pictures import images
 
 # Left, top, width and height, in the whole picture's pixels.

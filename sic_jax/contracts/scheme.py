@@ -12,8 +12,6 @@ from sic_jax.errors import SicError
 
 # Side information: a label, a map of classes at an eighth of the picture's size, or none.
 Side = int | np.ndarray | None
-# By how much a picture may be reduced as it is decoded.
-SCALES = (2, 4, 8)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -87,7 +85,7 @@ class Scheme(abc.ABC):
         """The float half: uint8 [H, W, 3]."""
 
     def preview(self, latents: Latents, wanted: Rendering, scale: int) -> np.ndarray:
-        """Like `render`, at one of `SCALES`, and with nothing random. The window starts at multiples of the scale."""
+        """Like `render`, at a scale of 2, 4 or 8, and with nothing random. The window starts at multiples of that."""
         raise NotImplementedError
 
     def levels_for(self, scale: int) -> int:

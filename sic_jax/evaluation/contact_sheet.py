@@ -7,7 +7,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from sic_jax.codec.codec import Codec, Decoded
 from sic_jax.coding.bitstream import container
-from sic_jax.contracts.scheme import SCALES
+from sic_jax.grids import SCALES
 
 _LARGEST_PANEL = 768
 _NARROWEST_PANEL = 300

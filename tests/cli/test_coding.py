@@ -94,8 +94,9 @@ def test_the_documented_subpackages_need_no_import_of_their_own():
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "psnr bd_rate\n"
 
 
-def test_pipes_work_and_container_commands_do_not_import_jax(data):
-    program = "import sys; from sic_jax.cli import app; sys.exit(app.main() or 'jax' in sys.modules)"
+def test_pipes_work_and_container_commands_import_no_engine(data):
+    imported = "'jax' in sys.modules or 'onnxruntime' in sys.modules"
+    program = f"import sys; from sic_jax.cli import app; sys.exit(app.main() or {imported})"
     result = subprocess.run(
         [sys.executable, "-c", program, "truncate", "-", "-", "--level=1"], input=data, capture_output=True
     )

@@ -12,7 +12,7 @@ from sic_jax.coding.bitstream import tables
 from sic_jax.contracts.architecture import Params
 from sic_jax.contracts.model import Model
 from sic_jax.contracts.networks import Networks, Program
-from sic_jax.contracts.scheme import SCALES
+from sic_jax.grids import SCALES
 from sic_jax.layers.initializers import fan_in
 from sic_jax.models.photo import context, decisions, estimate, search_programs, transform
 from sic_jax.models.photo.architecture import NOISE_CHANNELS, AdaptiveArchitecture
