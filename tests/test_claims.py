@@ -33,6 +33,7 @@ def test_the_manual_has_every_claim():
     assert set(named) == set(reproduce.CLAIMS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("claim", ["digits", "rates", "joint", "randomness", "streets", "samples", "gan"])
 def test_each_arm_has_two_seeds_of_equal_length_and_nothing_is_scored_twice(claim, tmp_path, monkeypatch, capsys):
     trained, scored, rng = {}, [], np.random.default_rng(0)

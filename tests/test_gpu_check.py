@@ -47,6 +47,7 @@ def test_it_goes_on_past_a_missing_package_a_failure_and_a_crash(tmp_path, monke
     assert "it is damaged" in found["parts"]["files"]["cause"]
 
 
+@pytest.mark.slow
 def test_it_ends_when_its_time_is_up(tmp_path):
     status, found = check(tmp_path, "--minutes=0.001")
     assert (status, set(statuses(found).values())) == (1, {"out of time"})

@@ -145,6 +145,7 @@ def test_a_job_demands_its_accelerator(run, name, platform):
     ]
 
 
+@pytest.mark.slow
 def test_local_fails_when_a_process_does(run):
     result = run(ROOT / "launch/local.sh", "2", "--config=sic:none")
     assert result.returncode == 1

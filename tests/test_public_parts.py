@@ -15,6 +15,7 @@ from sic_jax import compilation, data, layers
 from sic_jax.entropy import coding, float_form
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("module", [layers, data, coding, float_form])
 def test_the_docstrings_examples_hold(module):
     failed, attempted = doctest.testmod(module)
@@ -32,6 +33,7 @@ def test_the_package_and_its_codec_import_no_jax():
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "layer",
     [layers.Conv(4, 3, 2), layers.UpConv(4), layers.Gdn(), layers.SwinStage(depth=2, heads=2, window=4)],

@@ -38,6 +38,7 @@ def test_a_files_fingerprint_picks_among_the_bundled_models(default, photo, monk
         codec.decompress(golden.data("hyperprior"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", golden.BUNDLED)
 def test_every_level_improves(name, photo):
     codec, score = golden.codec(name), Scorer(["psnr", "lpips"]).against(photo)

@@ -39,6 +39,7 @@ def test_payload_is_within_one_percent_of_the_float_estimate(codec, data):
     assert (payloads <= 1.01 * estimates + flush).all()
 
 
+@pytest.mark.slow
 def test_untrained_paper_layout_round_trips(photo):
     codec, pixels = Codec(families.networks(PLAIN).export(random_params(PLAIN))), photo[:70, :90]
     data = codec.compress(pixels)

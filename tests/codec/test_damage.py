@@ -26,6 +26,7 @@ def edited(data, changes):
     return bytes(data)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(names, edits)
 def test_a_changed_file_is_refused_and_with_its_checksums_mended_breaks_nothing(name, changes):

@@ -16,6 +16,7 @@ from tests.second_decoder import SecondDecoder
 every_kind = pytest.mark.parametrize("name", golden.NAMES)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64" or not shutil.which("qemu-x86_64"), reason="needs x86 and QEMU")
 @pytest.mark.skipif("OPENBLAS_CORETYPE" in os.environ, reason="NumPy is held to kernels that an old processor may lack")
 def test_golden_files_decode_alike_on_an_old_processor():

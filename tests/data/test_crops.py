@@ -140,6 +140,7 @@ class Readers(Numbered):
         return super().read(os.getpid())
 
 
+@pytest.mark.slow
 def test_processes_do_the_reading_and_end_with_the_stream():
     batches = first_batches(Crops(Readers(20), 32, seed=0, processes=2), 8)
     readers = {int.from_bytes(crop[0, 0].tobytes()) for batch in batches for crop in batch["pixels"]}

@@ -125,6 +125,7 @@ def test_a_failed_read_is_tried_again_and_then_stops_the_run_and_skips_nothing(p
         shard.write_bytes(content)
 
 
+@pytest.mark.slow
 def test_training_and_evaluation_take_tfds(pictures, sic, tmp_path):
     flags = [
         "--config.num_steps=2",

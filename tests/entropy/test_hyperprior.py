@@ -27,6 +27,7 @@ def test_real_bytes_match_the_estimate(order):
     assert 8 * sum(map(len, chunks)) == pytest.approx(float(bits[0]), rel=0.02)
 
 
+@pytest.mark.slow
 def test_it_works_under_vmap_and_grad():
     model, y = entropy.Hyperprior(channels=6, width=4, context="checkerboard"), Y[:, None, :5, :6]
     variables = compilation.on_host(lambda key: model.init(key, y[0]), 0)

@@ -105,6 +105,7 @@ def test_results_of_other_pictures_are_not_replaced(sic, refused, folder, tmp_pa
     assert "different pictures" in sic("plot", tmp_path / "out", "-o", tmp_path / "curves.png")[2]
 
 
+@pytest.mark.slow
 def test_an_earlier_releases_ssimulacra2_is_computed_again_and_its_results_are_replaced(sic, folder, tmp_path):
     command = (
         "eval",
@@ -147,6 +148,7 @@ def test_outputs_hold_no_absolute_path_and_are_as_private_as_the_pictures(
     ] == []
 
 
+@pytest.mark.slow
 def test_several_models_are_scored_in_one_command_and_their_losses_are_marked(
     sic, refused, model_file, folder, tmp_path
 ):
@@ -217,6 +219,7 @@ def test_set_metrics_pool_the_features_of_all_pictures_and_of_each_class(photo, 
     assert found["class_fd_dinov2"] == [pytest.approx(0.6 * distance(0, 2, 3) + 0.4 * distance(1, 4))]
 
 
+@pytest.mark.slow
 def test_the_kernel_distance_of_three_small_pictures_has_an_error(sic, refused, folder, photo, tmp_path):
     images.write(folder / "b.png", photo[200:240, :50])
     command = ("eval", folder, "--codecs", "jpeg", "--qualities", 1, 100, "-o", tmp_path, "--metrics")

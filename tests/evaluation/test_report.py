@@ -58,6 +58,7 @@ def test_the_sheet_of_levels_shows_nothing_under_alpha_0(photo, monkeypatch):
     assert not np.ptp(contact_sheet.draw(codec, data), axis=-1).any()
 
 
+@pytest.mark.slow
 def test_the_report_works_in_a_browser(page, sic, codec, model_file, photo, tmp_path):
     images.write(tmp_path / NAME, photo)
     for index, name in enumerate(("JPEG", "</td><script>alert(1)</script>")):

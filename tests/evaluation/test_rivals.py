@@ -14,6 +14,7 @@ from sic_jax.pictures import images
 RIVALS = ["avif-best", "jxl", "hevc", "vvc"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RIVALS)
 def test_the_default_qualities_reach_visually_lossless_at_an_odd_size(photo, name):
     codec, original = CODECS[name], photo[40:267, 100:359]

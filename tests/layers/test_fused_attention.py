@@ -40,6 +40,7 @@ def gradient_of_a_stage(dtype):
     return traced.lower(lowering_platforms=("cuda",)).as_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("depth", "masked"), [(8, False), (5, True), (24, True)])
 def test_masks_in_channels_and_padded_heads_give_the_plain_result_and_gradients(depth, masked, monkeypatch):
     monkeypatch.setattr(fused_attention, "_kernel", through_xla)
@@ -56,6 +57,7 @@ def test_a_card_calls_cudnn_and_makes_no_array_of_weights(card, monkeypatch):
     assert "fmha" not in text and "12x2x36x36x" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["absent", "no gradient for the bias"])
 def test_a_kernel_that_is_absent_or_wrong_is_named_and_not_used(fault, card, monkeypatch):
     def wrong(scale, *arrays):
@@ -67,6 +69,7 @@ def test_a_kernel_that_is_absent_or_wrong_is_named_and_not_used(fault, card, mon
         assert "12x2x36x36x" in gradient_of_a_stage(jnp.bfloat16)
 
 
+@pytest.mark.slow
 def test_a_kernel_that_passes_its_trial_is_used(card, monkeypatch):
     monkeypatch.setattr(fused_attention, "_kernel", through_xla)
     query = jnp.zeros((3, 16, 2, 8), jnp.bfloat16)

@@ -41,6 +41,7 @@ def test_a_block_matches_its_definition(size, shift):
     np.testing.assert_allclose(jax.jit(layer.apply)(variables, x), expected, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "shift", "precision", "error"),
     [((8, 16), 0, "float32", 1e-5), ((7, 11), 2, "float32", 1e-5), ((8, 8), 2, None, 0.02)],

@@ -25,6 +25,7 @@ def network():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["cpu", "gpu", "tpu"])
 def test_mapped_gradients_are_those_of_each_example(target, monkeypatch):
     monkeypatch.setattr(winograd, "FEWEST_CHANNELS", 3)

@@ -46,6 +46,7 @@ def experiment(tmp_path_factory, photo):
     return folder, command
 
 
+@pytest.mark.slow
 def test_alpha_zero_gives_the_plain_runs_weights_and_q_is_saved_but_not_exported(experiment, sic, tmp_path):
     flags = (*TINY, "--config.regularizer.alpha=0", "--config.regularizer.monitor=true", f"--workdir={tmp_path}")
     assert sic("train", *flags)[0] == 0
@@ -56,6 +57,7 @@ def test_alpha_zero_gives_the_plain_runs_weights_and_q_is_saved_but_not_exported
     assert "source_model-weights" in (tmp_path / "checkpoints/6/default/_METADATA").read_text()
 
 
+@pytest.mark.slow
 def test_the_runs_of_a_pair_differ_only_by_the_term(experiment, sic):
     folder, command = experiment
     plain, regularized = (runs.logged(folder / f"seed-1/{arm}-0.0067") for arm in paired.ARMS)
@@ -115,6 +117,7 @@ def test_each_width_of_attention_has_a_shared_start_of_its_own(tmp_path):
     assert all(found[Path(each.init_from)].model == each.model for each in list(found.values())[2:])
 
 
+@pytest.mark.slow
 def test_turning_the_term_on_in_a_workdir_is_refused(experiment, refused, tmp_path):
     workdir = shutil.copytree(experiment[0] / "seed-1/shared", tmp_path / "run")
     flags = "--config.num_steps=9", "--config.regularizer.alpha=1"
@@ -219,6 +222,7 @@ def test_the_context_sees_exactly_the_twelve_pixels_before():
     np.testing.assert_array_equal(seen, np.pad((np.arange(25) < 12).reshape(5, 5), (2, 3)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("context", [False, True])
 def test_q_recovers_a_known_conditional_entropy(context):
     """Along a row the errors are a Markov chain, so the context can lower the entropy by a known amount."""

@@ -14,6 +14,7 @@ from tests.references import inception_inputs, metric_inputs
 from tests.runs import ROOT
 
 
+@pytest.mark.slow
 @pytest.mark.real_data
 @pytest.mark.parametrize(
     ("name", "pair", "value"),
@@ -40,6 +41,7 @@ def test_lpips_agrees_with_the_package_that_ships_its_weights(photo, ours, their
     assert metrics.lpips(first, second, ours)[0] == pytest.approx(expected.item(), abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "size"), [("dists", (63, 65)), ("ms_ssim", (161, 175))])
 def test_agreement_with_the_authors_packages(name, size):
     """On a CPU, the evaluator computes VGG16 by another method than the public function."""
@@ -70,6 +72,7 @@ def test_psnr_is_per_picture_and_finite():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "side"), [("psnr", 8), ("ssimulacra2", 8), ("ms_ssim", 161), ("lpips", 31), ("dists", 17)]
 )
@@ -112,6 +115,7 @@ def test_a_decoder_may_overshoot():
     assert metrics.psnr(np.ones((4, 4, 3)), np.full((4, 4, 3), 1.1)) == pytest.approx(20, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["psnr", "ms_ssim", "ssimulacra2", "lpips", "dists"])
 def test_no_product_is_left_to_a_devices_precision_under_jit_vmap_and_grad(name):
     pixels, weights = np.zeros((161, 161, 3), np.float32), catalogue.METRICS[name].weights()
@@ -132,6 +136,7 @@ def test_vmap_gives_the_scores_of_a_batch(photo, name, side):
     np.testing.assert_allclose(jax.vmap(metric)(batch, batch // 32 * 32), metric(batch, batch // 32 * 32), rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_inception_is_wired_like_torch_fidelity():
     recorded = np.load(ROOT / "tests/fixtures/inception.npz")
     state = inception_inputs.random_state(dict(zip(recorded["names"].tolist(), recorded["shapes"], strict=True)))
@@ -139,6 +144,7 @@ def test_inception_is_wired_like_torch_fidelity():
     np.testing.assert_allclose(found, recorded["features"], rtol=1e-3, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["psnr", "ms_ssim", "lpips"])
 def test_public_functions_agree_with_the_evaluator_on_a_large_batch(photo, name):
     """They are compiled with different options."""

@@ -79,6 +79,7 @@ def test_the_loss_judges_a_small_crop_as_part_of_a_large_picture(photo):
     assert score == pytest.approx(float(jax.jit(ssimulacra.crop_score)(*pair)[0]), abs=0.5)
 
 
+@pytest.mark.slow
 def test_the_loss_has_a_finite_gradient_that_points_at_the_original(photo):
     original = np.float32([photo[:32, :32], photo[100:132, 200:232]]) / 255
     noise = np.random.default_rng(0).normal(0, 0.05, original.shape).astype(np.float32)

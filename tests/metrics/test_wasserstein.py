@@ -1,5 +1,6 @@
 import jax
 import numpy as np
+import pytest
 from scipy import ndimage
 
 from sic_jax.metrics import resnet, wasserstein
@@ -7,12 +8,14 @@ from tests.references import metric_inputs
 from tests.runs import ROOT
 
 
+@pytest.mark.slow
 def test_resnet_agrees_with_torchvision():
     maps = jax.jit(resnet.features)(resnet.load_weights(), metric_inputs.pair(60, 44)[0][None] / np.float32(255))
     found = np.concatenate([each.mean(axis=(0, 1, 2)) for each in map(np.asarray, maps)])
     np.testing.assert_allclose(found, np.load(ROOT / "tests/fixtures/metrics/resnet.npy"), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_another_sample_of_a_texture_is_nearer_than_its_blur_though_its_error_is_larger():
     original, other = np.random.default_rng(0).uniform(0.3, 0.7, (2, 1, 64, 64, 1)).repeat(3, -1).astype(np.float32)
     blurred = ndimage.gaussian_filter(original, (0, 1, 1, 0))

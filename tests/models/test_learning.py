@@ -57,12 +57,14 @@ def untrained():
     return Model(arch, random_params(arch), {})
 
 
+@pytest.mark.slow
 def test_sic_lowers_its_error_and_its_rate(untrained):
     before, after = Run("sic:tiny", untrained).train(step=6, count=10)
     assert after["mse"] < 0.98 * before["mse"]
     assert after["bpp_estimate"] < 0.95 * before["bpp_estimate"]
 
 
+@pytest.mark.slow
 def test_the_gan_stage_trains_its_discriminator_and_the_synthesis(untrained):
     stage = Run("sic_gan:tiny", untrained)
     before, after = stage.train(step=3, count=6, frozen="generator")
@@ -73,6 +75,7 @@ def test_the_gan_stage_trains_its_discriminator_and_the_synthesis(untrained):
     assert after["mse"] < before["mse"]
 
 
+@pytest.mark.slow
 def test_a_one_rate_codec_and_its_source_model_learn():
     stage = Run("regularizer:tiny")
     before, after = stage.train(step=0, count=20, frozen="codec")
@@ -81,6 +84,7 @@ def test_a_one_rate_codec_and_its_source_model_learn():
     assert after["mse"] < 0.5 * before["mse"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", ["mnist", "segmentation"])
 def test_each_stage_of_a_conditional_codec_learns(task):
     stages = Run(f"conditional_{task}:tiny")

@@ -78,6 +78,7 @@ def test_each_way_to_convolve_gives_xlas_result(layer, inputs):
     close(through_a_graph(program, params, x), np.asarray(compilation.jit(program.function)(params, None, x)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arch",
     [WIDE, DEEP, BASELINES["attention"], LABEL, SEGMENTATION],
@@ -90,6 +91,7 @@ def test_each_network_gives_xlas_result(arch):
     assert {"analyse", "synthesise"} <= check_programs(Model(arch, params, {}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", bundled.FINGERPRINTS)
 def test_the_graphs_that_ship_give_the_results_of_their_flax_source(name):
     """If this fails after a change to a layer, run `make graphs`."""

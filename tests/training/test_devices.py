@@ -5,11 +5,13 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 from tests import runs
 from tests.training.toy import TOY
 
 
+@pytest.mark.slow
 def test_four_devices_exchange_only_weights_and_gradients_and_give_the_losses_of_one(trained, sic, tmp_path):
     command = [sys.executable, "-m", "tests.training.four_devices", tmp_path]
     result = subprocess.run(command, cwd=runs.ROOT, capture_output=True, text=True)
@@ -19,6 +21,7 @@ def test_four_devices_exchange_only_weights_and_gradients_and_give_the_losses_of
     np.testing.assert_allclose(runs.losses(tmp_path), runs.losses(trained), rtol=0, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_two_processes_save_by_time_and_on_sigterm_and_one_goes_on(toy, sic, tmp_path, monkeypatch):
     workdir = tmp_path / "run"
     monkeypatch.setenv("PYTHON", sys.executable)

@@ -47,6 +47,7 @@ def assert_same_run(workdir, reference):
     assert (workdir / "model.safetensors").read_bytes() == (reference / "model.safetensors").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_kill_while_saving_and_then_a_sigterm_change_nothing(toy, sic, tmp_path):
     flags = (*TOY, f"--workdir={tmp_path}", "--config.checkpoint_every=2")
 
@@ -65,12 +66,14 @@ def test_a_kill_while_saving_and_then_a_sigterm_change_nothing(toy, sic, tmp_pat
     assert_same_run(tmp_path, tmp_path / "undisturbed")
 
 
+@pytest.mark.slow
 def test_sic_resumes_with_the_same_noise_and_levels(trained, sic, tmp_path):
     workdir = killed_in_its_last_save(trained, runs.STEPS, tmp_path / "run")
     assert "Resuming from step 10." in sic("train", *runs.TINY, f"--workdir={workdir}", "--config.data.eval=")[1]
     assert_same_run(workdir, trained)
 
 
+@pytest.mark.slow
 def test_the_gan_stage_resumes_the_same_without_its_parents_file(tuned, gan_flags, sic, tmp_path):
     workdir = killed_in_its_last_save(tuned, 8, tmp_path / "run")
     Path(gan_flags[1].partition("=")[2]).unlink()
@@ -79,6 +82,7 @@ def test_the_gan_stage_resumes_the_same_without_its_parents_file(tuned, gan_flag
     assert runs.losses(workdir, "discriminator/loss") == runs.losses(tuned, "discriminator/loss")
 
 
+@pytest.mark.slow
 def test_the_gan_stage_tunes_only_the_synthesis(tuned, codec, photo):
     child, data = Codec.load(tuned / "model.safetensors"), codec.compress(photo)
     same = jax.tree.map(np.array_equal, child.model.params, codec.model.params)
@@ -87,6 +91,7 @@ def test_the_gan_stage_tunes_only_the_synthesis(tuned, codec, photo):
     assert (child.decompress(data) != codec.decompress(data)).any()
 
 
+@pytest.mark.slow
 def test_the_gan_losses_are_non_saturating(tuned):
     for line in runs.logged(tuned):
         level = line["level"] - 1
@@ -142,6 +147,7 @@ def test_orbax_may_complain_of_its_closed_loop_before_its_error_arrives(toy, mon
     assert said == ["Something else"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("every", [1, 2])
 def test_the_advice_after_a_divergence_works_in_the_same_workdir(every, toy, sic, refused, tmp_path):
     workdir = shutil.copytree(toy, tmp_path / "run")

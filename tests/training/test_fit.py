@@ -24,6 +24,7 @@ def settings_of(spec, *flags):
     return config.override(config.load(spec).config, flags)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("target", "platform"), [("tpu", "tpu"), ("gpu", "cuda")])
 @pytest.mark.parametrize("name", CONFIGS)
 def test_every_step_lowers_for_accelerators(name, target, platform):
@@ -44,6 +45,7 @@ def test_the_shapes_are_those_of_real_batches(name):
     assert batch_shapes(settings) == {key: jax.ShapeDtypeStruct(x.shape, x.dtype) for key, x in batch.items()}
 
 
+@pytest.mark.slow
 def test_the_advice_names_only_keys_that_help_and_following_it_saves_memory(toy):
     def plan(*flags):
         return fit.Plan(settings_of(TOY[0].partition("=")[2], "--config.data.crop_size=256", *flags), jax.devices())

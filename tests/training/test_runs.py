@@ -41,6 +41,7 @@ def test_raising_num_steps_continues_a_finished_run(toy, sic, tmp_path):
     assert (workdir / "model.safetensors").read_bytes() != (trained / "model.safetensors").read_bytes()
 
 
+@pytest.mark.slow
 def test_flat_and_noise_batches_train_from_a_parent_with_one_compilation(codec):
     settings = config.override(config.load("sic:tiny").config, [])
     trainer = Trainer(run.make_objective(settings, codec.model), settings, Layout())
@@ -54,6 +55,7 @@ def test_flat_and_noise_batches_train_from_a_parent_with_one_compilation(codec):
     assert trainer.steps[0]._cache_size() == 1
 
 
+@pytest.mark.slow
 def test_bfloat16_remat_accumulation_and_averaging_train_together(trained, sic, photo, tmp_path):
     flags = [
         "compute.dtype=bfloat16",

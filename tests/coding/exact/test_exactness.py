@@ -128,6 +128,7 @@ def test_exported_model_predicts_what_the_float_model_does(arch):
         np.testing.assert_allclose(tables.ladder(coding.row // 32)[narrow], np.maximum(scale, 0.11)[narrow], rtol=0.05)
 
 
+@pytest.mark.slow
 def test_z_tables_follow_the_prior_in_a_wide_model():
     arch = dataclasses.replace(LINEAR, hyper_channels=24)
     model = untrained(arch)

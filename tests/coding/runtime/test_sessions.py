@@ -62,6 +62,7 @@ for command in ("train", f"eval {tmp_path}", f"decompress {{file}} {tmp_path}/ou
     assert all("run `pip install .`" in line for line in lines)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sic", *golden.BUNDLED])
 def test_one_codec_serves_several_threads_from_its_first_use(name, photo):
     pictures = [photo[offset:150] for offset in range(0, 80, 10)]
@@ -74,6 +75,7 @@ def test_one_codec_serves_several_threads_from_its_first_use(name, photo):
         assert round_trips(pool.map) == round_trips(map)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.parametrize("model", ["bundled", golden.FOLDER / "hyperprior.safetensors"], ids=["bundled", "derived"])
 def test_a_codec_works_in_forked_workers_while_the_parent_is_using_it(model):

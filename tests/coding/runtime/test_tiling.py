@@ -7,6 +7,7 @@ from sic_jax.coding.runtime import tiling
 from tests.networks import BASELINES, BITPLANE, DEEP, PLAIN, REFINING, SEGMENTATION, random_params
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arch",
     [PLAIN, DEEP, REFINING, BITPLANE, SEGMENTATION, BASELINES["hyperprior"], BASELINES["attention"]],

@@ -29,6 +29,7 @@ def digit_run(tmp_path_factory):
     return workdir
 
 
+@pytest.mark.slow
 def test_the_stages_follow_each_other_and_the_codec_is_frozen_in_the_second(digit_run, tmp_path, sic):
     names = [sorted({"mse", "wasserstein", "adversarial"} & set(line)) for line in runs.logged(digit_run)]
     assert names == [["mse"]] * 5 + [["wasserstein"]] + [["adversarial"]] * 4
@@ -43,6 +44,7 @@ def test_the_stages_follow_each_other_and_the_codec_is_frozen_in_the_second(digi
     assert first.fingerprint == both.fingerprint
 
 
+@pytest.mark.slow
 def test_a_new_generator_for_a_trained_codec_decodes_its_files(digit_run, sic, refused, tmp_path):
     flags = ("train", *DIGITS, "--config.gan.codec_share=0", "--config.num_steps=2", f"--workdir={tmp_path}")
     refused("no init_from", *flags)
@@ -53,6 +55,7 @@ def test_a_new_generator_for_a_trained_codec_decodes_its_files(digit_run, sic, r
     assert (child.decompress(data) != parent.decompress(data)).any()
 
 
+@pytest.mark.slow
 def test_the_classifier_learns_and_judges_through_the_evaluator(digit_run, sic, refused, tmp_path):
     flags = ("--config.num_steps=250", "--config.model.widths=8,8,16", "--config.compute.quick_compile=true")
     assert sic("train", "--config=conditional_mnist:classifier", *flags, f"--workdir={tmp_path / 'judge'}")[0] == 0
@@ -77,6 +80,7 @@ def test_the_classifier_learns_and_judges_through_the_evaluator(digit_run, sic, 
     refused("the judge is a codec", "eval", tmp_path, "--model", model, "--judge", model)
 
 
+@pytest.mark.slow
 def test_the_segmentation_codec_trains_and_a_supplied_segmenter_scores_it(sic, tmp_path):
     flags = ("--config=conditional_segmentation:tiny", "--config.num_steps=4", f"--workdir={tmp_path}")
     assert sic("train", *flags)[0] == 0
@@ -97,6 +101,7 @@ def test_the_segmentation_codec_trains_and_a_supplied_segmenter_scores_it(sic, t
     assert 0 < means["side_bits"][0] < means["payload_bits"][0] == 8 * (means["bytes"][0] - 40)
 
 
+@pytest.mark.slow
 def test_joint_training_sends_the_adversarys_gradient_to_the_encoder():
     objective = objective_of("conditional_mnist:tiny", "loss.beta=2")
     weights, rng = objective.initial_weights(None), np.random.default_rng(0)
@@ -120,6 +125,7 @@ def test_joint_training_sends_the_adversarys_gradient_to_the_encoder():
     assert objective.export(weights, 1).arch.generative
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["conditional_mnist", "conditional_segmentation"])
 @pytest.mark.parametrize("change", ["seed=0", "model.conditional=false"])
 def test_the_papers_presets_trace(name, change):
@@ -131,6 +137,7 @@ def test_the_papers_presets_trace(name, change):
     assert outcome.passed_on["fake"].shape == batch["pixels"].shape
 
 
+@pytest.mark.slow
 def test_more_steps_go_to_the_generator_and_leave_the_codec_frozen(digit_run, sic, refused, tmp_path):
     workdir = shutil.copytree(digit_run, tmp_path / "run")
     longer = ("train", *DIGITS, "--config.checkpoint_every=5", "--config.num_steps=30", f"--workdir={workdir}")

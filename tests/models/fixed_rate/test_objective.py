@@ -22,6 +22,7 @@ def test_the_loss_is_compressais():
     assert objective.updates[0].loss(Weights({}), inputs)[0] == pytest.approx(4 / 16 + 0.01 * 51**2)
 
 
+@pytest.mark.slow
 def test_training_adds_noise_of_one_step_in_place_of_rounding():
     class Passing(Baseline):
         def setup(self):

@@ -29,6 +29,7 @@ def curve(codec, photo):
     return [len(data) for data in files], [float(metrics.psnr(codec.decompress(data), photo)) for data in files]
 
 
+@pytest.mark.slow
 def test_each_stage_improves_on_its_start_and_keeps_what_the_other_trained(sic, photo, tmp_path):
     def train(name, *flags):
         assert sic("train", *flags, f"--workdir={tmp_path / name}")[0] == 0
@@ -91,6 +92,7 @@ def test_any_short_run_takes_every_pass():
         assert (len(counts), counts.min() >= 2, counts.max() <= 9) == (arch.passes + 1, True, True)
 
 
+@pytest.mark.slow
 def test_the_peak_error_counts_a_blot_for_more_than_the_same_error_spread_out():
     spread = np.full((1, 32, 32, 3), 0.025, np.float32)
     blot = np.pad(4 * spread[:, :8, :8], [(0, 0), (8, 16), (16, 8), (0, 0)])
@@ -99,6 +101,7 @@ def test_the_peak_error_counts_a_blot_for_more_than_the_same_error_spread_out():
     assert np.isfinite(jax.grad(lambda x: jax.numpy.log(cubed_peaks(x)))(0 * spread)).all()
 
 
+@pytest.mark.slow
 def test_weight_decay_shrinks_only_the_networks_kernels(sic, tmp_path):
     """Adam moves a weight by about the learning rate, which is nothing beside this decay."""
     flags = "num_steps=1", "optimizer.learning_rate=1e-6", "optimizer.weight_decay=5e5", "loss.learn_basis=false"

@@ -74,6 +74,7 @@ def test_the_second_decoder_agrees_on_whole_and_cut_files(codec, picture, tmp_pa
     np.testing.assert_array_equal(latents.y, np.sign(truth) * (np.abs(truth) >> latents.shifts << latents.shifts))
 
 
+@pytest.mark.slow
 def test_realism_blends_in_a_texture_that_follows_the_seed(codec, picture):
     data = codec.compress(picture // 2 + 64, 2)
     faithful, half, full = (codec.decompress(data, realism=realism).astype(int) for realism in (0, 0.5, 1))
@@ -85,6 +86,7 @@ def test_realism_blends_in_a_texture_that_follows_the_seed(codec, picture):
     np.testing.assert_array_equal(usual.decompress(data), half)
 
 
+@pytest.mark.slow
 def test_a_quality_is_reached_inside_a_level(codec, picture):
     data = codec.compress(picture)
     low, high = (metrics.ssimulacra2(picture, codec.decompress(data, level)) for level in (2, 3))
@@ -92,6 +94,7 @@ def test_a_quality_is_reached_inside_a_level(codec, picture):
     assert quality <= metrics.ssimulacra2(picture, codec.decompress(cut)) < quality + (high - low) / 8
 
 
+@pytest.mark.slow
 def test_the_integer_networks_follow_the_float_ones(codec, picture):
     data = codec.compress(picture)
     file = container.parse(data)
@@ -99,6 +102,7 @@ def test_the_integer_networks_follow_the_float_ones(codec, picture):
     np.testing.assert_allclose(codec.scheme.estimate_bits(codec.decode(data).latents), real, rtol=0.03)
 
 
+@pytest.mark.slow
 def test_the_transform_is_inverted_though_it_is_not_linear(codec, picture):
     parts, pixels = Parts(ARCH, codec.model.params), picture[None, :48, :32] / np.float32(255)
     analyse = jax.jit(parts.analyse)
@@ -154,6 +158,7 @@ def test_the_means_wavelet_is_inverted_and_leaves_a_flat_plane_only_its_lowest_b
     np.testing.assert_allclose(flat[..., 0], 16 * bands.places(*shape)[..., -1], atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inverse", [False, True])
 def test_training_and_coding_have_one_wavelet(codec, inverse):
     x = 300 * np.random.default_rng(0).standard_normal((12, 22, 5), np.float32)

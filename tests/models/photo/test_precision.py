@@ -11,6 +11,7 @@ from sic_jax.models.photo.parts import Parts
 from tests.networks import ADAPTIVE
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("target", "platform"), [("gpu", "cuda"), ("tpu", "tpu")])
 def test_the_transform_and_the_entropy_networks_and_their_gradients_multiply_in_float32(target, platform):
     def loss(params, pixels):

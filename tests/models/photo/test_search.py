@@ -38,6 +38,7 @@ def source(codec, picture, tmp_path, monkeypatch):
     return path
 
 
+@pytest.mark.slow
 def test_a_searched_file_looks_better_than_a_plain_one_of_its_size(codec, picture):
     searched = codec.compress(picture, 2, effort=3)
     plain = container.truncate(codec.compress(picture), max_bytes=len(searched))
@@ -74,6 +75,7 @@ def test_the_slopes_foretell_a_small_change_in_the_distortion(codec, picture):
         assert (up - down) / 2 == pytest.approx(np.sum(gradient * change), rel=0.1)
 
 
+@pytest.mark.slow
 def test_windows_give_about_the_slopes_of_the_whole_picture(codec, photo, monkeypatch):
     picture = photo[60 : 60 + HEIGHT, 60:252]
     latents = codec.decode(codec.compress(picture, 2)).latents

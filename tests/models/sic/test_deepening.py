@@ -17,6 +17,7 @@ def objective(parent_arch, **changes):
     return run.make_objective(settings.replace(model=dataclasses.replace(parent_arch, **changes)), parent)
 
 
+@pytest.mark.slow
 def test_a_deeper_network_starts_with_its_parents_pictures(photo):
     deeper = dataclasses.replace(REFINING, depths=(2, 1))
     grown = objective(REFINING, depths=deeper.depths).initial_weights(None)["codec"].params

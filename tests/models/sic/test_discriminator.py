@@ -1,5 +1,6 @@
 import jax
 import numpy as np
+import pytest
 
 from sic_jax.layers.spectral import STATISTICS, SpectralConv
 from sic_jax.models.sic.discriminator import Discriminator
@@ -19,6 +20,7 @@ def test_spectral_norm_divides_by_the_largest_singular_value():
     np.testing.assert_allclose(out[0, 0, 0], plain / np.linalg.norm(kernel.reshape(-1, 3), 2), rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_each_level_trains_its_own_condition_branch():
     network, rng = Discriminator(3, (4, 4, 4, 4), 2), np.random.default_rng(0)
     inputs = rng.random((3, 2, 32, 32, 3), np.float32), rng.random((3, 2, 2, 5), np.float32), 2

@@ -46,6 +46,7 @@ def test_the_discriminator_calls_originals_real_and_reconstructions_fake(objecti
     assert loss == pytest.approx(0.3 * at_level + 0.7 * at_top, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_generator_gains_by_being_called_real(objective, monkeypatch):
     def first_stage(model, settings, params, *others):
         return 11.0, {"level": LEVEL}, types.SimpleNamespace(pictures=FAKES + params["g_s"], y_hat=LATENTS[:, -1])

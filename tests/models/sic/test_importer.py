@@ -39,6 +39,7 @@ def assert_close(ours, theirs):
     np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.real_data
 def test_a_real_file_has_their_latents_their_size_and_their_picture(authors, monkeypatch):
     codec = authors.codec
@@ -56,6 +57,7 @@ def test_a_real_file_has_their_latents_their_size_and_their_picture(authors, mon
     np.testing.assert_array_equal(codec.decode_latents(container.truncate(data, 2)), decoded.latents.y[..., :64])
 
 
+@pytest.mark.slow
 @pytest.mark.real_data
 def test_the_entropy_model_and_its_rates_are_theirs(authors):
     def forward(net, y):
@@ -77,6 +79,7 @@ def test_the_entropy_model_and_its_rates_are_theirs(authors):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.real_data
 def test_the_pictures_and_the_idempotence_terms_are_theirs(authors):
     network = authors.codec.scheme.run
@@ -93,6 +96,7 @@ def test_the_pictures_and_the_idempotence_terms_are_theirs(authors):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.real_data
 def test_a_whole_checkpoint_with_one_fault_is_named(authors):
     newer = {key.replace("._matrix", ".matrices."): value for key, value in authors.state.items()}
@@ -123,6 +127,7 @@ def test_the_papers_presets_start_from_either_model_and_keep_its_conventions(pre
     assert run.make_objective(settings, Model(arch, {}, {}))._model.arch == arch
 
 
+@pytest.mark.slow
 def test_files_round_z_as_training_does_and_the_medians_are_in_the_fingerprint(photo, tmp_path):
     params = random_params(AUTHORS) | {"z_medians": np.float32([0.375, -0.25, 0.4375])}
     codec, pixels = Codec(families.networks(AUTHORS).export(params)), photo[:48, :80]

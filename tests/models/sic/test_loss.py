@@ -127,6 +127,7 @@ def test_the_loss_and_its_gradient_are_the_papers_in_every_phase(monkeypatch):
         jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol=2e-3, atol=2e-3), slope, expected_slope)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arch", "unused"),
     [
@@ -175,6 +176,7 @@ def test_mixed_levels_give_each_picture_its_own_and_every_level_its_share():
     assert loss.picture_levels(3, 8, SETTINGS, 4).tolist() == [7] * 4
 
 
+@pytest.mark.slow
 def test_the_true_rate_has_the_rounded_value_and_the_noisy_slope():
     net, y = Matrices(AUTHORS).bind({"params": PARAMS}), PIXELS @ PARAMS["g_a"]
     z = y @ PARAMS["h_a"]

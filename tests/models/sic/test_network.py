@@ -78,6 +78,7 @@ def test_impossible_architectures_name_the_key(change):
         dataclasses.replace(PLAIN, **change)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{}, {"channel_major": True}, {"linear_path": True}])
 def test_a_tpu_changes_the_resolution_with_the_same_result(changes, monkeypatch):
     monkeypatch.setattr(transforms, "SwinStage", lambda *sizes, name: lambda x: x)

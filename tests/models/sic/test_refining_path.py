@@ -21,6 +21,7 @@ def test_a_component_comes_back_at_a_third_of_its_step():
     np.testing.assert_allclose(parts.steps[[0, 3, 5, 7, 10, 12, 14]], [1 / 2, 1, 3**-0.5, 1 / 6, 1 / 3, 1 / 3, 3**-1.5])
 
 
+@pytest.mark.slow
 def test_each_level_lowers_the_error_and_refinements_stay_in_their_bin(photo):
     pixels = photo[None, :96, 160:288] / np.float32(255) - 0.5
     y = np.round(analysed(pixels))
@@ -30,6 +31,7 @@ def test_each_level_lowers_the_error_and_refinements_stay_in_their_bin(photo):
     assert np.abs(y[..., 1:][..., ARCH.partition.visits > 0]).max() == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [(16, 16), (48, 32)])
 def test_a_flat_picture_needs_only_its_means(size):
     y = analysed(np.full((1, *size, 3), [0.3, -0.1, 0.2], np.float32))
