@@ -4,7 +4,7 @@ Without a card, the CPU runs the forms that a card would.
 """
 
 import contextlib
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -22,15 +22,21 @@ LIMITS = {"float32": (1e-3, 0.02), "default precision": (0.02, 0.15), "bfloat16"
 _DISTURBANCE = 0.01
 
 
+class _Evaluated(NamedTuple):
+    loss: np.float64
+    gradient: np.ndarray  # As one vector.
+    passed_on: dict[str, Any]
+    variant: str  # A key of `LIMITS`.
+
+
 def compare(bench: Bench, name: str) -> Result:
     spec, rng = f"{name}:tiny", np.random.default_rng(0)
     settings = settings_of(spec, "compute.dtype=float32", "data.processes=1", "batch_size=2")
     objective, data = objective_of(spec, settings), open_data(settings)
-    variants = {"float32": (objective, "highest")}
     try:
-        variants["bfloat16"] = objective_of(spec, settings_of(spec, "compute.dtype=bfloat16")), "default"
+        halved = objective_of(spec, settings_of(spec, "compute.dtype=bfloat16"))
     except SicError:  # This network does not offer it.
-        variants["default precision"] = objective, "default"
+        halved = objective
 
     def disturbed(x: Any) -> np.ndarray:
         return (x + rng.normal(0, _DISTURBANCE, x.shape)).astype(x.dtype)
@@ -50,22 +56,21 @@ def compare(bench: Bench, name: str) -> Result:
         batch = rows | {key: x for active, more in passed_on if steps[-1] in active for key, x in more.items()}
         others = {key: each for key, each in weights.items() if key != update.network}
         given = weights[update.network], Inputs(others, objective.constants, batch, np.int32(steps[-1]), None)  # type: ignore[arg-type]
-        *expected, more = _evaluate(update, *given, jax.devices("cpu")[0], "cpu", "highest")
-        passed_on.append((steps, more))
-        for variant, (other, precision) in variants.items():
-            card = jax.devices()[0]
-            *ours, _ = _evaluate(other.updates[index], *given, card, "gpu" if bench.small else card.platform, precision)
-            errors = [float(np.linalg.norm(a - b) / np.linalg.norm(b)) for a, b in zip(ours, expected, strict=True)]
-            found[f"{index}:{update.network}, {variant}"] = dict(zip(("loss", "gradient"), errors, strict=True))
-            found["agrees"] &= bool(np.less(errors, LIMITS[variant]).all())
+        expected = _evaluate(update, *given, jax.devices("cpu")[0], "cpu", "highest")
+        passed_on.append((steps, expected.passed_on))
+        for other, precision in ((objective, "highest"), (halved, "default")):
+            ours = _evaluate(other.updates[index], *given, jax.devices()[0], "gpu", precision)
+            errors = _error(ours.loss, expected.loss), _error(ours.gradient, expected.gradient)
+            found[f"{index}:{update.network}, {ours.variant}"] = dict(zip(("loss", "gradient"), errors, strict=True))
+            found["agrees"] &= bool(np.less(errors, LIMITS[ours.variant]).all())
     return found
 
 
-def _evaluate(
-    update: Update, weights: Any, inputs: Inputs, device: Any, target: str, precision: str
-) -> tuple[Any, ...]:
-    """The loss, the gradient as one vector, and what the update passes on."""
+def _error(ours: Any, expected: Any) -> float:
+    return float(np.linalg.norm(ours - expected) / np.linalg.norm(expected))
 
+
+def _evaluate(update: Update, weights: Any, inputs: Inputs, device: Any, target: str, precision: str) -> _Evaluated:
     def both(weights: Any, inputs: Inputs) -> Any:
         inputs = inputs._replace(key=jax.random.key(0))
         return jax.value_and_grad(lambda p: update.loss(weights._replace(params=p), inputs), has_aux=True)(
@@ -73,7 +78,10 @@ def _evaluate(
         )
 
     with tracing_for(target), jax.default_matmul_precision(precision), jax.default_device(device):
-        compiled = compilation.jit(both, quick=True, platform=device.platform)
-        (loss, outcome), gradient = jax.device_get(compiled(*jax.device_put((weights, inputs), device)))
+        arguments = jax.device_put((weights, inputs), device)
+        lowered = compilation.jit(both, quick=True, platform=device.platform).lower(*arguments)
+        (loss, outcome), gradient = jax.device_get(lowered.compile()(*arguments))
     flat = np.concatenate([leaf.ravel() for leaf in jax.tree.leaves(gradient)], dtype=np.float64)
-    return np.float64(loss), flat, outcome.passed_on or {}
+    # Some networks stay in float32 whatever is asked for, so the program names its variant.
+    variant = "bfloat16" if "xbf16>" in lowered.as_text() else "default precision"
+    return _Evaluated(np.float64(loss), flat, outcome.passed_on or {}, "float32" if precision == "highest" else variant)
