@@ -44,7 +44,7 @@ def of_heif(picture: Image.Image, data: bytes, bits: int, name: str) -> Samples:
         import pillow_heif
 
         frames = pillow_heif.open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
-        values = np.asarray(frames[picture.tell()])
+        values = np.array(frames[picture.tell()])  # A view would outlive its memory in pillow-heif 1.1.
     values = np.atleast_3d(values)
     return Samples(values, "L" if values.shape[2] < 3 else "RGB", bits)
 

@@ -18,7 +18,10 @@ def test_only_a_file_that_needs_version_2_has_it_and_a_small_part_costs_three_by
     assert coloured.sizes[0] - PLAIN.sizes[0] == 1 + 3
 
 
-@given(st.dictionaries(st.integers(131, 255), st.sampled_from([0, 1, 127, 128, 2**14, 2**21]), min_size=1, max_size=3))
+UNKNOWN = st.integers(parts.REALISM + 1, 255)  # A known part has a limit of its own.
+
+
+@given(st.dictionaries(UNKNOWN, st.sampled_from([0, 1, 127, 128, 2**14, 2**21]), min_size=1, max_size=3))
 def test_any_list_comes_back(lengths):
     held = {number: bytes(length) for number, length in lengths.items()}
     assert parts.unpack(parts.pack(held) + b"rest") == (held, b"rest")
