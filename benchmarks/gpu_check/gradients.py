@@ -16,15 +16,15 @@ from sic_jax.contracts.objective import Inputs, Update
 from sic_jax.layers.kernels.targets import tracing_for
 from sic_jax.training.inputs import open_data
 
-# The largest relative errors of a loss and of a gradient. A latent that rounds the other way moves both.
-LIMITS = {"float32": (1e-3, 0.02), "default precision": (0.02, 0.15), "bfloat16": (0.02, 0.15)}
+# The largest relative errors, in the order of `_errors`. A latent that rounds the other way moves them all.
+LIMITS = {"float32": (1e-3, 0.02, 0.02), "default precision": (0.02, 0.15, 0.25), "bfloat16": (0.02, 0.15, 0.25)}
 # It gives a gradient to the layers behind those that start at zero.
 _DISTURBANCE = 0.01
 
 
 class _Evaluated(NamedTuple):
     loss: np.float64
-    gradient: np.ndarray  # As one vector.
+    gradient: list[np.ndarray]  # A vector for each parameter.
     passed_on: dict[str, Any]
     variant: str  # A key of `LIMITS`.
 
@@ -60,14 +60,20 @@ def compare(bench: Bench, name: str) -> Result:
         passed_on.append((steps, expected.passed_on))
         for other, precision in ((objective, "highest"), (halved, "default")):
             ours = _evaluate(other.updates[index], *given, jax.devices()[0], "gpu", precision)
-            errors = _error(ours.loss, expected.loss), _error(ours.gradient, expected.gradient)
-            found[f"{index}:{update.network}, {ours.variant}"] = dict(zip(("loss", "gradient"), errors, strict=True))
-            found["agrees"] &= bool(np.less(errors, LIMITS[ours.variant]).all())
+            errors = found[f"{index}:{update.network}, {ours.variant}"] = _errors(ours, expected)
+            found["agrees"] &= bool(np.less(list(errors.values()), LIMITS[ours.variant]).all())
     return found
 
 
-def _error(ours: Any, expected: Any) -> float:
-    return float(np.linalg.norm(ours - expected) / np.linalg.norm(expected))
+def _errors(ours: _Evaluated, expected: _Evaluated) -> dict[str, float]:
+    """A few parameters make up most of a gradient's norm, so the median over parameters is there for the others."""
+
+    def error(a: Any, b: Any) -> float:
+        return float(np.linalg.norm(a - b) / np.linalg.norm(b))
+
+    each = [error(a, b) for a, b in zip(ours.gradient, expected.gradient, strict=True) if b.any()]
+    whole = error(np.concatenate(ours.gradient), np.concatenate(expected.gradient))
+    return {"loss": error(ours.loss, expected.loss), "gradient": whole, "median_parameter": float(np.median(each))}
 
 
 def _evaluate(update: Update, weights: Any, inputs: Inputs, device: Any, target: str, precision: str) -> _Evaluated:
@@ -81,7 +87,7 @@ def _evaluate(update: Update, weights: Any, inputs: Inputs, device: Any, target:
         arguments = jax.device_put((weights, inputs), device)
         lowered = compilation.jit(both, quick=True, platform=device.platform).lower(*arguments)
         (loss, outcome), gradient = jax.device_get(lowered.compile()(*arguments))
-    flat = np.concatenate([leaf.ravel() for leaf in jax.tree.leaves(gradient)], dtype=np.float64)
+    flat = [leaf.ravel().astype(np.float64) for leaf in jax.tree.leaves(gradient)]
     # Some networks stay in float32 whatever is asked for, so the program names its variant.
     variant = "bfloat16" if "xbf16>" in lowered.as_text() else "default precision"
     return _Evaluated(np.float64(loss), flat, outcome.passed_on or {}, "float32" if precision == "highest" else variant)
