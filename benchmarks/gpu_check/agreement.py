@@ -47,7 +47,7 @@ def files(bench: Bench) -> Result:
         written = [codec.compress(pixels) for codec in (host, card)]
         latents = [[codec.decode_latents(data) for codec in (host, card)] for data in written]
         pictures = [[codec.decompress(data).astype(int) for codec in (host, card)] for data in written]
-        same = all(np.array_equal(*pair) for pair in latents)
+        same = all(np.array_equal(a, b) for a, b in latents)
         levels = max(int(np.abs(a - b).max()) for a, b in pictures)
         other = float(np.mean(latents[0][0] != latents[1][0]))
         found[name] = {"same_latents": same, "grey_levels_apart": levels, "encoders_differ": other}

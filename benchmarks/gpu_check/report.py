@@ -3,7 +3,6 @@
 import contextlib
 from collections.abc import Callable
 from functools import partial
-from operator import getitem
 from typing import Any
 
 
@@ -12,6 +11,9 @@ def targets(parts: dict[str, Any], small: bool) -> dict[str, dict[str, Any]]:
 
     def share(name: str) -> float:
         return parts[name]["tflop_per_second"] / parts["products"]["tflop_per_second"][parts[name]["dtype"]]
+
+    def wait(name: str) -> float:
+        return parts[name]["data_wait"]
 
     def speedup() -> float:
         return parts["compressai"]["step_seconds"] / parts["step/hyperprior"]["step_seconds"]
@@ -22,7 +24,7 @@ def targets(parts: dict[str, Any], small: bool) -> dict[str, dict[str, Any]]:
         for name in steps
     }
     wanted["step/hyperprior: times as fast as CompressAI"] = speedup, "at least", 2
-    wanted |= {f"{name}: wait for data": (partial(getitem, parts[name], "data_wait"), "under", 0.05) for name in steps}
+    wanted |= {f"{name}: wait for data": (partial(wait, name), "under", 0.05) for name in steps}
     wanted["step/paper: peak GB"] = lambda: parts["step/paper"]["peak_gb"], "under", 40
     found: dict[str, dict[str, Any]] = {}
     for name, (measure, side, limit) in wanted.items():
