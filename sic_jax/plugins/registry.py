@@ -62,7 +62,7 @@ def register_variant(architecture: type[Architecture], networks: type[Any] | Non
     base = next((each for each in architecture.__mro__[1:] if each in known), None)
     if base is None or base.kind == architecture.kind:
         raise SicError(f"{architecture.__name__} must extend a known architecture, and set a `kind` of its own")
-    _require_keys("model", vars(architecture()))
+    _require_keys("model", dataclasses.asdict(architecture()))
     recipes = (families.recipe(name) for name in families.objectives())
     recipe = next(each for each in recipes if type(each.sections.get("model")) is base)
     networks = networks or type(families.networks(recipe.sections["model"]))
@@ -71,7 +71,7 @@ def register_variant(architecture: type[Architecture], networks: type[Any] | Non
     _add(Kind(architecture, known[base].scheme, networks), recipe)
 
 
-def _variant_objective(make: Any, base: type, settings: RunSettings, parent: Model | None) -> Objective:
+def _variant_objective(make: Any, base: type[Architecture], settings: RunSettings, parent: Model | None) -> Objective:
     """A variant may start from a model of its parent kind. The weights that such a model lacks start afresh."""
     if parent is not None and type(parent.arch) is base:
         arch, trained = dataclasses.replace(settings.model, **dataclasses.asdict(parent.arch)), flatten(parent.params)
