@@ -113,6 +113,8 @@ _CHANGES_FROM_DEFAULTS = {
         "checkpoint_every": 250,
         "log_every": 50,
         "eval_every": 500,
+        # The bundled photos are few, and would be learnt by heart.
+        "data": _REFINING["data"] | {"resized_crops": 0.5, "augment": 0.6},
         "model": _REFINING_MODEL
         | {
             "groups": (8, 10, 16, 28, 38, 48, 60, 68),
@@ -129,9 +131,10 @@ _CHANGES_FROM_DEFAULTS = {
             "mse_weights": (200.0, 900.0),
             "lpips_weights": (0.0,),
             "texture_weights": (0.0,),
-            "ssimulacra2_weights": (2.0, 3.0),
-            "band_weights": (60.0, 150.0),
-            "halo_weights": (0.5,),
+            "ssimulacra2_weights": (1.5, 3.0),
+            "band_weights": (100.0, 150.0),
+            "grid_weights": (1_500.0,),
+            "halo_weights": (0.25,),
             # Re-encoding would add a pass through g_a to each step.
             "synset_weight": 0.0,
             "detail_weight": 0.0,

@@ -30,10 +30,10 @@ def mse(original: jax.Array, decoded: jax.Array) -> jax.Array:
     return jnp.mean(jnp.square(decoded - original), axis=(-3, -2, -1))
 
 
-def colour_cast(original: jax.Array, decoded: jax.Array) -> jax.Array:
-    """The squared mean error of squares of 16, less its grey part. The eye sees it long before the MSE does."""
-    squares = space_to_depth(decoded - original, STRIDE)
-    return jnp.mean(jnp.var(jnp.mean(squares.reshape(*squares.shape[:3], -1, 3), axis=3), axis=3), axis=(1, 2))
+def grid(original: jax.Array, decoded: jax.Array) -> jax.Array:
+    """The square of the error that all blocks of 16 share. Terms that ask for texture would settle for a pattern."""
+    shared = jnp.mean(space_to_depth(decoded - original, STRIDE), axis=(1, 2))
+    return jnp.mean(jnp.var(shared.reshape(len(shared), -1, 3), axis=1), axis=1)
 
 
 def lpips(

@@ -11,3 +11,9 @@ def test_texture_prefers_another_sample_to_a_blur_where_the_mse_does_not():
     assert same < 1e-6 < sample < blur / 4
     assert found["lpips"][0] < 1e-6 < found["lpips"][1]
     assert losses.mse(first, decoded[1:2]) > losses.mse(first, decoded[2:])
+
+
+def test_the_grid_term_charges_for_a_pattern_but_hardly_for_noise_or_a_tint():
+    noise = np.random.default_rng(0).standard_normal((128, 128, 3))
+    errors = np.float32([np.tile(noise[:16, :16], (8, 8, 1)), noise, 0 * noise + [1, -1, 1]])
+    np.testing.assert_allclose(losses.grid(0 * errors, errors), [1, 1 / 64, 0], rtol=0.15, atol=1e-6)

@@ -10,6 +10,7 @@ import numpy as np
 from sic_jax import losses
 from sic_jax.contracts.architecture import Params
 from sic_jax.entropy.samplers import Noise
+from sic_jax.grids import STRIDE
 from sic_jax.layers.batching import over_members
 from sic_jax.layers.gradients import add_noise, ste_round, straight_through
 from sic_jax.metrics import backbones
@@ -150,12 +151,17 @@ def _errors(
     settings: LossSettings, alexnet: backbones.Weights | None, pixels: jax.Array, pictures: jax.Array, key: jax.Array
 ) -> dict[str, jax.Array]:
     """[B, N] for the MSE, and for each other distortion that has a weight."""
+
+    def shifted(x: jax.Array) -> jax.Array:
+        """A decoder would otherwise learn where a term's cells lie, and draw their borders."""
+        return jnp.roll(x, jax.random.randint(key, (2,), 0, STRIDE), (1, 2)) if settings.off_grid else x
+
     terms: dict[str, Callable[..., jax.Array]] = {
         "mse": losses.mse,
         "ssimulacra2_error": losses.ssimulacra2_error,
-        "band_energies": losses.band_energies,
-        "halos": losses.halos,
-        "colour_cast": losses.colour_cast,
+        "band_energies": lambda *pair: losses.band_energies(*map(shifted, pair)),
+        "halos": lambda *pair: losses.halos(*map(shifted, pair)),
+        "grid": losses.grid,
     }
     used = [name for name, weights in settings.lists.items() if name == "mse" or any(weights)]
 

@@ -22,7 +22,7 @@ class LossSettings:
     texture_weights: tuple[float, ...] = (0.0,)
     band_weights: tuple[float, ...] = (0.0,)
     halo_weights: tuple[float, ...] = (0.0,)
-    cast_weights: tuple[float, ...] = (0.0,)
+    grid_weights: tuple[float, ...] = (0.0,)
     off_grid: bool = False
     true_rate: bool = False
     mixed_levels: bool = False
@@ -46,7 +46,7 @@ class LossSettings:
             "texture": self.texture_weights,
             "band_energies": self.band_weights,
             "halos": self.halo_weights,
-            "colour_cast": self.cast_weights,
+            "grid": self.grid_weights,
         }
 
     def weights(self, levels: int) -> dict[str, np.ndarray]:
