@@ -149,7 +149,7 @@ def _read(read: _Read, state: DecoderState, integers: np.ndarray, batch: Batch, 
 
     after = batch.after.take(changed)
     coarse = (shifts > after).nonzero()[0]
-    coarse = coarse[changed[coarse].argsort()]
+    coarse = coarse[changed[coarse].argsort(kind="stable")]  # The default sort goes wrong under QEMU's AVX2.
     while len(coarse):
         bits = read(np.full(len(coarse), decisions.BYPASS), changed[coarse])
         coarse = coarse[: len(bits)]
