@@ -13,6 +13,8 @@ from benchmarks.gpu_check.parts import Bench, Result
 _KEYS = ("checkpoint_every=10", "compute.dtype=auto", "data.eval=", "data.processes=2", "optimizer.method=soap")
 _TRAIN = (sys.executable, "-m", "sic_jax.main", "--config=regularizer:tiny", *(f"--config.{key}" for key in _KEYS))
 _FURTHER = 3
+# The run must end by itself if this check is killed first.
+_MOST_STEPS = 2_000
 # This part asks XLA to add in a fixed order. Two runs on a card would otherwise drift apart.
 _LARGEST_ERROR = 0.01
 
@@ -22,7 +24,7 @@ def killed_run(bench: Bench) -> Result:
     for needed in ("grain", "sic_jax.training.run"):
         importlib.import_module(needed)  # So that an absent package is named.
     killed, whole = bench.folder / "killed", bench.folder / "whole"
-    with subprocess.Popen([*_TRAIN, f"--workdir={killed}", "--config.num_steps=1000000"]) as process:
+    with subprocess.Popen([*_TRAIN, f"--workdir={killed}", f"--config.num_steps={_MOST_STEPS}"]) as process:
         while not _saved(killed):
             if process.poll() is not None:
                 raise RuntimeError("the run ended before its first checkpoint")
