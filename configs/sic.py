@@ -20,19 +20,8 @@ from sic_jax.training.settings import Settings
 PRESETS = ("small", "paper", "mini", "sic_1", "tiny")
 
 _AS_THE_AUTHORS = {"exact_gelu": True, "centred_z": True, "channel_major": True}
-_REFINING = {
-    "batch_size": 8,
-    "data": {
-        "crop_size": 128,
-        "resized_crops": 0.15,
-        "augment": 0.3,
-        "eval_images": 4,
-        "cache_mb": 2_048,
-        "threads": 1,
-    },
-    "regularizer": {"width": 8},
-    "compute": {"dtype": "auto"},
-}
+_CROPS = {"crop_size": 128, "resized_crops": 0.15, "augment": 0.3, "eval_images": 4, "cache_mb": 2_048, "threads": 1}
+_REFINING = {"batch_size": 8, "data": _CROPS, "regularizer": {"width": 8}, "compute": {"dtype": "auto"}}
 _REFINING_MODEL = {
     "groups": (7, 3, 4, 5, 7, 9, 15, 18, 25, 27, 31, 35, 43, 48, 54, 61),
     "widths": (64, 96, 128),
@@ -114,7 +103,7 @@ _CHANGES_FROM_DEFAULTS = {
         "log_every": 50,
         "eval_every": 500,
         # The bundled photos are few, and would be learnt by heart.
-        "data": _REFINING["data"] | {"resized_crops": 0.5, "augment": 0.6},
+        "data": _CROPS | {"resized_crops": 0.5, "augment": 0.6},
         "model": _REFINING_MODEL
         | {
             "groups": (8, 10, 16, 28, 38, 48, 60, 68),

@@ -78,7 +78,7 @@ def test_a_failed_save_leaves_no_file(tmp_path):
         *({"level": 99}, {"bpp": 0}, {"max_bytes": 5}, {"effort": 21}, {"lossless": "yes"}, {"model": "none"}),
         *({"bpp": 1, "level": 2}, {"lossless": True, "quality": 80}, {"append_images": [Image.new("L", (8, 8))]}),
     ],
-    ids=str,
+    ids="-".join,
 )
 def test_a_refused_save_keeps_the_file_that_it_was_to_replace(options, tmp_path):
     for path, kind in ((tmp_path / "a.SIC", None), (str(tmp_path / "a.bin"), "sic")):
