@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 import optax
 
+from sic_jax.layers.kernels.targets import target
+
 _REFRESH_EVERY = 20
 # Longer axes keep their own basis, since rotating costs an axis's length for each weight.
 _LONGEST_AXIS = 400
@@ -73,13 +75,20 @@ def _eigenbases(covariances: Any, old: Any) -> Any:
         chosen = [index for index, matrix in enumerate(matrices) if len(matrix) == size]
         stack, identity = jnp.stack([matrices[index] for index in chosen]), jnp.eye(size)
         mean = jnp.trace(stack, axis1=1, axis2=2)[:, None, None] / size
-        found = jnp.linalg.eigh(jnp.where(mean > 0, stack / mean, 0) + _RIDGE * identity)[1]
+        found = _eigenvectors(jnp.where(mean > 0, stack / mean, 0) + _RIDGE * identity)
         kept = jnp.stack([bases[index] for index in chosen])
         kept = jnp.where(kept.any(axis=(1, 2), keepdims=True), kept, identity)
         found = jnp.where(jnp.isfinite(found).all(axis=(1, 2), keepdims=True), found, kept)
         for index, basis in zip(chosen, jnp.unstack(found), strict=True):
             bases[index] = basis
     return jax.tree.unflatten(structure, bases)
+
+
+def _eigenvectors(stack: jax.Array) -> jax.Array:
+    """A CPU takes the matrices one by one. jaxlib would queue a stack's on XLA's threads and block until they are done,
+    so as many stacks at once as there are cores would wait for ever.
+    """
+    return (jax.lax.map(jnp.linalg.eigh, stack) if target() == "cpu" else jnp.linalg.eigh(stack))[1]
 
 
 def _folded(x: jax.Array) -> jax.Array:
