@@ -7,6 +7,7 @@ import optax
 import pytest
 
 from sic_jax import compilation
+from sic_jax.layers.kernels.targets import tracing_for
 from sic_jax.training.soap import scale_by_soap
 
 RNG = np.random.default_rng(0)
@@ -42,10 +43,17 @@ def kernels(*shapes):
 
 def test_a_card_gets_one_solver_call_for_each_size_and_no_rounded_product():
     soap, params = scale_by_soap(0.9, 0.98), kernels((3, 3, 6, 4), (3, 3, 4, 6), (6, 6), (4, 4))
-    text = jax.export.export(jax.jit(soap.update), platforms=["cuda"])(params, soap.init(params)).mlir_module()
+    with tracing_for("gpu"):
+        text = jax.export.export(jax.jit(soap.update), platforms=["cuda"])(params, soap.init(params)).mlir_module()
     assert len(re.findall(r"custom_call @cu\w*syev", text)) == len({9, 6, 4})
     products = re.findall(r"stablehlo.dot_general.*", text)
     assert products and all("HIGHEST" in line for line in products)
+
+
+def test_a_cpu_solves_no_stack_since_two_at_once_would_wait_for_each_other():
+    soap, params = scale_by_soap(0.9, 0.98), kernels((6, 6), (4, 4))
+    text = jax.jit(soap.update).lower(params, soap.init(params)).as_text()
+    assert sorted(re.findall(r"custom_call @lapack_ssyev.* : \(tensor<(\w+)xf32>", text)) == ["4x4", "6x6"]
 
 
 @pytest.mark.parametrize("scale", [1, 1e-12])
@@ -63,7 +71,9 @@ def test_a_matrix_that_the_solver_fails_on_keeps_its_basis_and_the_others_go_on(
     soap, eigh, params = scale_by_soap(0.9, 0.98), jnp.linalg.eigh, kernels((5, 1), (5, 1))
 
     def step(state):
-        change, state = compilation.jit(lambda *given: soap.update(*given), quick=True)(kernels((5, 1), (5, 1)), state)
+        update = compilation.jit(lambda *given: soap.update(*given), quick=True)
+        with tracing_for("gpu"):
+            change, state = update(kernels((5, 1), (5, 1)), state)
         assert all(np.isfinite(leaf).all() and leaf.any() for leaf in jax.tree.leaves((change, state)))
         return state
 
