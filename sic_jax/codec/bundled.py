@@ -12,8 +12,9 @@ from sic_jax.errors import SicError
 
 PREFIX = "bundled"
 _FOLDER = Path(__file__).parent / "weights"
-# Each model's fingerprint by its name. The last one compresses.
-FINGERPRINTS = {"photo-1": "b0d304237e0fa08c", "photo-2": "e0a760c31f9c69ec"}
+DEFAULT = "photo-2"
+# Each model's fingerprint by its name, from the oldest to the newest.
+FINGERPRINTS = {"photo-1": "b0d304237e0fa08c", "photo-2": "e0a760c31f9c69ec", "sic-1": "40cb1a59493ac4c2"}
 # For those whose files do not say.
 _LOSS_METRICS = {"photo-1": ("lpips", "psnr")}
 
@@ -24,8 +25,8 @@ def names_one(spec: str) -> bool:
 
 
 def load(spec: str = PREFIX) -> Model:
-    """Opens `bundled:NAME`, or the newest model for `bundled`."""
-    name = spec.partition(":")[2] or list(FINGERPRINTS)[-1]
+    """Opens `bundled:NAME`, or the default for `bundled`."""
+    name = spec.partition(":")[2] or DEFAULT
     if name not in FINGERPRINTS:
         raise SicError(f"there is no bundled model {name!r}: choose from {', '.join(FINGERPRINTS)}")
     return _load(name)

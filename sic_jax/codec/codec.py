@@ -79,7 +79,7 @@ class Codec:
     def load(cls, path: files.PathLike | None = None) -> Self:
         """Opens a `model.safetensors` file, a training run's workdir, or `bundled:NAME`.
 
-        Without a path, it compresses with the newest bundled model, and decodes with the one that a file names.
+        Without a path, it compresses with the default bundled model, and decodes with the one that a file names.
         A workdir compresses with its newest model, and also decodes the files of its earlier ones.
         """
         if path is None:

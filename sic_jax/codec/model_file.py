@@ -21,8 +21,11 @@ IN_WORKDIR = "model.safetensors"
 _KEY = "sic_jax"
 
 
-def to_bytes(model: Model) -> bytes:
+def to_bytes(model: Model, half: bool = False) -> bytes:
+    """`half` rounds the float parameters to float16."""
     tensors = {name: np.asarray(value, order="C") for name, value in model.tensors.items()}
+    if half:
+        tensors = _converted(tensors, np.float32, np.float16)
     architecture = dataclasses.asdict(model.arch)
     description = {
         "version": VERSION,
@@ -96,7 +99,11 @@ def _open(data: bytes, name: str) -> tuple[dict[str, Any], dict[str, np.ndarray]
         intact = False
     if not intact:
         raise SicError(f"the model file {name} is damaged or cut short")
-    return description, tensors
+    return description, _converted(tensors, np.float16, np.float32)
+
+
+def _converted(tensors: dict[str, np.ndarray], old: type, new: type) -> dict[str, np.ndarray]:
+    return {name: value.astype(new) if value.dtype == old else value for name, value in tensors.items()}
 
 
 def _checksum(architecture: dict[str, Any], tensors: dict[str, np.ndarray]) -> str:

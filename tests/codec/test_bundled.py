@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks import graphics
 from sic_jax import Codec, SicError, metrics
-from sic_jax.codec import bundled, model_file
+from sic_jax.codec import bundled
 from sic_jax.coding.bitstream import container
 from sic_jax.evaluation.scoring import Scorer
 from sic_jax.pictures import images
@@ -19,7 +19,7 @@ def default():
 def test_each_model_is_listed_rightly_and_its_files_decode(name, default):
     model = golden.codec(name).model
     assert model.fingerprint.hex() == bundled.FINGERPRINTS[name]
-    assert len(model_file.to_bytes(model)) + bundled.graph_path(name).stat().st_size < 12e6
+    assert sum(file.stat().st_size for file in bundled.graph_path(name).parent.glob(f"{name}.*")) < 12e6
     assert model.arch.levels >= 8
     golden.check(name)
     np.testing.assert_array_equal(default.decode_latents(golden.data(name)), golden.decoded(name)["y"])
@@ -28,6 +28,7 @@ def test_each_model_is_listed_rightly_and_its_files_decode(name, default):
 def test_a_files_fingerprint_picks_among_the_bundled_models(default, photo, monkeypatch):
     newer, load = golden.codec("sic"), bundled._load
     monkeypatch.setattr(bundled, "FINGERPRINTS", bundled.FINGERPRINTS | {"newer": newer.model.fingerprint.hex()})
+    monkeypatch.setattr(bundled, "DEFAULT", "newer")
     monkeypatch.setattr(bundled, "_load", lambda name: newer.model if name == "newer" else load(name))
     codec, old = Codec.load(), default.compress(photo[:40, :50])
     assert codec.compress(photo[:40, :50]) == newer.compress(photo[:40, :50])
