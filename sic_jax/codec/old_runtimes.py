@@ -27,8 +27,8 @@ class Readers:
     def __init__(self, model: Model, scheme: Scheme) -> None:
         self._model, self._scheme = model, scheme
 
-    def read(self, file: Container, scaled: bool = False) -> tuple[Latents, Scheme]:
-        """The latents, and the scheme that read them."""
+    def read(self, file: Container, scaled: bool = False, whole: bytes = b"") -> tuple[Latents, Scheme]:
+        """The latents, and the scheme that read them. `whole` is the file with any levels that `file` leaves out."""
         arguments = file.base, file.levels, file.partial, file.header.height, file.header.width
         # A kept error would keep its frames, and so each attempt's arrays.
         for scheme in self._schemes():
