@@ -268,7 +268,7 @@ class Codec:
             known_answer.check()
             if (needed := owner.scheme.levels_for(view.scale)) <= len(parsed.levels):
                 parsed = dataclasses.replace(parsed, levels=parsed.levels[:needed], partial=b"")
-            latents, scheme = owner._readers.read(parsed, view.scale > 1)
+            latents, scheme = owner._readers.read(parsed, view.scale > 1, whole=data)
         return Decoded(header, len(parsed.levels), latents, read_alpha(), space, kept, scheme, view, realism)
 
     def render(

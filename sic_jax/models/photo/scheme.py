@@ -150,6 +150,11 @@ class AdaptiveScheme(Scheme):
     def miscomputed_tensors(self) -> Iterator[dict[str, np.ndarray]]:
         return dropped_biases.variants(self.tensors)
 
+    def encode_again(self, latents: Latents) -> Iterator[bytes]:
+        """The chunks that an encoder writes for what `decode` gave. Only those of the levels that were read count."""
+        assert isinstance(latents, AdaptiveLatents)
+        return self._chunks(latents.y, lengths_of(latents.y), latents.activity_map)
+
     def _probe(self, chunk: bytes, activity_map: np.ndarray, rows: int, columns: int) -> None:
         """Reads the first half-pass a strip at a time, so that a false size is found before its memory is taken."""
         decoder = Decoder(self._coder.tables, chunk)
