@@ -5,8 +5,11 @@ import statistics
 import numpy as np
 
 from sic_jax.coding.bitstream import tables
+from sic_jax.grids import spans
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+# So many stay in the cache.
+_WORDS_AT_ONCE = 1 << 15
 
 
 def random_words(seed: int, height: int, width: int, channels: np.ndarray) -> np.ndarray:
@@ -28,12 +31,12 @@ def normal_noise(seed: int, count: int) -> np.ndarray:
 
 def detail_noise(seed: int, height: int, width: int, channels: int, first: int) -> np.ndarray:
     """float32 [2, height, width, channels]: a sampler's quantiles and bytes, from the channel `first` on."""
-    words, noise = (
-        random_words(seed, height, width, np.arange(first, channels)),
-        np.zeros((2, height, width, channels), np.float32),
-    )
-    noise[0, ..., first:] = (words >> np.uint64(64 - tables.PRECISION)).astype(np.float32) / (1 << tables.PRECISION)
-    noise[1, ..., first:] = words.astype(np.uint8)
+    noise = np.zeros((2, height, width, channels), np.float32)
+    for rows in spans(height, _WORDS_AT_ONCE // (width * channels)):
+        words = _words(seed, np.arange(rows.start, rows.stop), np.arange(width), np.arange(first, channels))
+        quantiles = (words >> np.uint64(64 - tables.PRECISION)).astype(np.int32).astype(np.float32)
+        noise[0, rows, :, first:] = quantiles / (1 << tables.PRECISION)
+        noise[1, rows, :, first:] = words.astype(np.uint8)
     return noise
 
 

@@ -13,6 +13,9 @@ from sic_jax.coding.exact.orders import ORDERS
 from sic_jax.errors import SicError
 from sic_jax.grids import depth_to_space
 
+# The activations in `_Counter`'s table. They span the whole ladder if they stand for logarithms of scales.
+_LOOKED_UP = 1 << 16
+
 
 class LevelModel(NamedTuple):
     channels: slice  # Of y.
@@ -20,6 +23,23 @@ class LevelModel(NamedTuple):
     layers: tuple[Layer, ...]  # The context and the three layers after it, or none.
     order: str
     reads_values: bool  # Whether the context reads its values, besides any bit lengths.
+
+
+class _Counter:
+    """How many thresholds each activation reaches. Most are looked up, which is ten times as quick as a search."""
+
+    def __init__(self, thresholds: np.ndarray) -> None:
+        self._thresholds = np.sort(thresholds).astype(np.float64)
+        self._first = self._thresholds[0] - 1
+        self._table = self._thresholds.searchsorted(self._first + np.arange(_LOOKED_UP), "right").astype(np.uint8)
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        """int64."""
+        places = (x - self._first).astype(np.intp)
+        counts = self._table.take(places, mode="clip").astype(np.int64)
+        if (beyond := places >= _LOOKED_UP).any():
+            counts[beyond] = self._thresholds.searchsorted(x[beyond], "right")
+        return counts
 
 
 class ExactModel:
@@ -30,7 +50,7 @@ class ExactModel:
         self.z_centres = tensors.get("z/centres", np.zeros(0)).astype(np.int64)
         self.z_frequencies = tensors.get("z/frequencies", np.zeros((0, tables.ALPHABET)))
         self.z_offsets = tensors["z/offsets"].astype(np.float64) if layout.centred_z else np.zeros(())
-        self._thresholds = tensors["scale_thresholds"].astype(np.float64)
+        self._scale_index = _Counter(tensors["scale_thresholds"])
         if (self.z_frequencies < 1).any() or (self.z_frequencies.sum(-1) != 1 << tables.PRECISION).any():
             raise SicError("the model's tables for z are not probability distributions")
         self._hyper = [Layer(tensors, f"hyper/{index}") for index in range(len(layout.hyper_layers))]
@@ -65,8 +85,7 @@ class ExactModel:
     def as_floats(self, hyper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The means of `hyper`, and the scales of the tables that it chooses, as float32 [height, width, C]."""
         scales = tables.ladder(np.arange(tables.SCALES)).astype(np.float32)
-        index = self._thresholds.searchsorted(hyper[:, :, 0], "right")
-        return (hyper[:, :, 1] / fixed_point.ONE).astype(np.float32), scales[index]
+        return hyper[:, :, 1].astype(np.float32) / fixed_point.ONE, scales.take(self._scale_index(hyper[:, :, 0]))
 
     def context_inputs(self, level: LevelModel, y: np.ndarray, mean: np.ndarray | int = 0) -> np.ndarray:
         """What the context reads of a level's integers [..., G]: each one, its bit length, or both."""
@@ -84,7 +103,7 @@ class ExactModel:
 
     def coding(self, scale: np.ndarray, mean: np.ndarray) -> tables.Coding:
         """Chooses tables for activations that stand for scales and means."""
-        index = self._thresholds.searchsorted(scale, "right")
+        index = self._scale_index(scale)
         if self.layout.centred:
             return tables.gaussian_coding(np.zeros_like(index), index)
         drop = fixed_point.FRACTION_BITS - tables.MEAN_BITS

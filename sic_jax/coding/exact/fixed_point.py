@@ -88,7 +88,9 @@ class Layer:
 
     def dense(self, x: np.ndarray) -> np.ndarray:
         """[N, I] to [N, O]."""
-        return settle(self._times(x) + self.bias, self._limit)
+        sums = self._times(x)
+        sums += self.bias
+        return settle(sums, self._limit)
 
     def convolve(self, x: np.ndarray, padding: str) -> np.ndarray:
         """A centred convolution, [H, W, I] to [H, W, O]. `padding` is "constant" or "edge"."""
@@ -99,10 +101,16 @@ class Layer:
 
 def correlate(x: np.ndarray, kernel: np.ndarray, padding: Any = "constant") -> np.ndarray:
     """The raw sums of a centred kernel [K, K, I, O] over [H, W, I], as [H, W, O]."""
-    (height, width, _), (size, _, inputs, outputs) = x.shape, kernel.shape
+    return correlate_unpadded(np.pad(x, [(len(kernel) // 2,) * 2] * 2 + [(0, 0)], padding), kernel)
+
+
+def correlate_unpadded(x: np.ndarray, kernel: np.ndarray) -> np.ndarray:
+    """Like `correlate`, for an x that has its border already."""
+    size, _, inputs, outputs = kernel.shape
+    height, width = x.shape[0] - size + 1, x.shape[1] - size + 1
     if not kernel.size:
         return np.broadcast_to(0.0, (height, width, outputs))
-    x, sums = np.pad(x, [(size // 2, size // 2)] * 2 + [(0, 0)], padding), np.zeros((height, width, outputs))
+    sums = np.zeros((height, width, outputs))
     # With few outputs, the taps along a row are multiplied first and shifted afterwards, which moves less.
     across = 1 if outputs < inputs else size
     taps = np.moveaxis(kernel.reshape(size, -1, across, inputs, outputs), 1, 3)
@@ -118,8 +126,7 @@ def correlate(x: np.ndarray, kernel: np.ndarray, padding: Any = "constant") -> n
 
 def settle(sums: np.ndarray, limit: int = LIMIT) -> np.ndarray:
     """Turns a layer's sums into activations, in place."""
-    # `clip` takes longer to start than these take to run on a wavefront.
-    return np.maximum(np.minimum(np.floor(sums, out=sums), limit, out=sums), -limit, out=sums)
+    return np.floor(sums, out=sums).clip(-float(limit), float(limit), out=sums)
 
 
 def leaky_relu(x: np.ndarray) -> np.ndarray:

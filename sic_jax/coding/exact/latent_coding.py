@@ -9,7 +9,7 @@ from sic_jax import progress
 from sic_jax.coding.bitstream import tables
 from sic_jax.coding.bitstream.range_coding import Decoder, Encoder, Tables, check_room
 from sic_jax.coding.exact.entropy_model import ExactModel, LevelModel
-from sic_jax.coding.exact.fixed_point import ONE, correlate
+from sic_jax.coding.exact.fixed_point import ONE, correlate_unpadded
 from sic_jax.coding.exact.layout import HYPER_STRIDE, WINDOW
 from sic_jax.coding.exact.orders import Walk, own_taps
 from sic_jax.coding.runtime.products import Matrix
@@ -118,7 +118,7 @@ class LatentCoder:
         if level.layers and serial:
             return self._walk_serially(level, walk, features, inputs, choose)
         if level.layers:
-            sums = walk.gather(correlate(inputs[_INSIDE][..., : level.inputs.stop], _causal_kernel(level)))
+            sums = walk.gather(_context_sums(inputs, _causal_kernel(level)))
             predicted = np.empty((len(sums), len(level.layers[-1].bias)))
             for rows in spans(len(sums), _BLOCK):
                 predicted[rows] = self.model.predict(level, features[rows], sums[rows])
@@ -134,7 +134,7 @@ class LatentCoder:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Also adds the level to `inputs`."""
         earlier, kernel, stride = level.inputs.start, level.layers[0].weight, inputs.shape[1]
-        sums = walk.gather(correlate(inputs[_INSIDE][..., :earlier], kernel[:, :, :earlier]))
+        sums = walk.gather(_context_sums(inputs, kernel[:, :, :earlier]))
         seen = own_taps(level.order, len(kernel))
         own_sums = Matrix(kernel[:, :, earlier:][seen].reshape(-1, sums.shape[1]))
 
@@ -186,6 +186,12 @@ def _bits(values: np.ndarray, coding: tables.Coding, used: Tables) -> np.ndarray
     symbols = np.where(excess, tables.ESCAPE, distance + tables.RADIUS)
     escape = np.where(excess, _ESCAPE_BITS + np.frexp(excess)[1] - 1, 0)
     return used.bits[coding.row, symbols] + escape + coding.low_bits
+
+
+def _context_sums(inputs: np.ndarray, kernel: np.ndarray) -> np.ndarray:
+    """Over as many of the first inputs as the kernel has. Their border is zero."""
+    spare, (height, width, _) = _MARGIN - len(kernel) // 2, inputs.shape
+    return correlate_unpadded(inputs[spare : height - spare, spare : width - spare, : kernel.shape[2]], kernel)
 
 
 def _causal_kernel(level: LevelModel) -> np.ndarray:

@@ -8,7 +8,7 @@ import pytest
 from sic_jax import Codec, SicError
 from sic_jax.codec import families, model_file
 from sic_jax.coding.bitstream import container, tables
-from sic_jax.coding.exact import fixed_point
+from sic_jax.coding.exact import details, fixed_point
 from sic_jax.coding.exact.entropy_model import ExactModel
 from sic_jax.coding.exact.latent_coding import LatentCoder
 from sic_jax.coding.exact.orders import Walk
@@ -82,6 +82,22 @@ def test_the_bits_by_place_add_up_to_the_chunks(arch):
     bits, sizes = coder.bits(y, z, hyper), [8 * len(chunk) for chunk in (base, *chunks)]
     assert bits.shape == (7, 13)
     assert 0 <= sum(sizes) - bits.sum() <= 64 * len(sizes)
+
+
+@pytest.mark.parametrize("arch", [PLAIN, LINEAR], ids=["scales", "logarithms"])
+def test_a_scale_chooses_its_table_by_the_thresholds_that_it_reaches(arch):
+    tensors = untrained(arch).exact
+    thresholds, limit = tensors["scale_thresholds"], fixed_point.LIMIT
+    scales = np.concatenate([thresholds - 1, thresholds, [-limit, limit], thresholds[0] + np.arange(65530, 65540)])
+    expected = tables.gaussian_coding(0 * scales, np.sum(thresholds <= scales[:, None], axis=1))
+    found = ExactModel(arch.entropy, tensors).coding(scales.astype(float), np.zeros(len(scales)))
+    np.testing.assert_array_equal(found, expected)
+
+
+def test_the_noise_of_a_large_picture_is_its_generators():
+    words, noise = details.random_words(7, 40, 50, np.arange(3, 60)), details.detail_noise(7, 40, 50, 60, 3)
+    assert not noise[..., :3].any()
+    np.testing.assert_array_equal(noise[..., 3:], [(words >> np.uint64(40)) / 2**24, words % np.uint64(256)])
 
 
 def test_a_level_takes_one_step_per_wavefront():
