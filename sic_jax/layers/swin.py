@@ -13,7 +13,7 @@ from sic_jax.layers.dense import Dense
 from sic_jax.layers.initializers import fan_in, normal
 from sic_jax.layers.kernels.attention import self_attend
 from sic_jax.layers.kernels.targets import rounded_as_factor
-from sic_jax.layers.kernels.windows import from_tokens, rolled, to_tokens
+from sic_jax.layers.kernels.windows import from_windows, rolled, to_windows, whole
 
 _MLP_RATIO = 4
 
@@ -31,16 +31,11 @@ def window_regions(height: int, width: int, window: int, shift: int) -> jax.Arra
     """
 
     def along(size: int) -> jax.Array:
-        position = jnp.arange(_whole(size, window))
+        position = jnp.arange(whole(size, window))
         return rolled(jnp.where(position >= size, 2, position < shift), shift, 0)
 
     labels = 3 * along(height)[:, None] + along(width)
     return space_to_depth(labels[..., None], window).reshape(-1, window * window)
-
-
-def _whole(size: int, window: int) -> int:
-    """In a form from which JAX can tell that `window` divides a symbolic size."""
-    return (size + window - 1) // window * window
 
 
 class _Qkv(nn.Module):
@@ -86,10 +81,9 @@ class SwinBlock(nn.Module):
     @nn.compact
     def __call__(self, x: jax.Array) -> jax.Array:
         (_, height, width, channels), window, shift = x.shape, self.window, self.shift
-        x = jnp.pad(x, ((0, 0), *((0, _whole(side, window) - side) for side in (height, width)), (0, 0)))
         masked = shift or (height % window, width % window) != (0, 0)
         regions = window_regions(height, width, window, shift) if masked else None
-        tokens = to_tokens(rolled(x, shift, 1, 2), window)
+        tokens = to_windows(x, window, shift)
 
         attention = WindowAttention(self.heads, window, self.dtype, name="attention")
         tokens += attention(LayerNorm(self.dtype, name="attention_norm")(tokens), regions)
@@ -97,9 +91,7 @@ class SwinBlock(nn.Module):
         hidden = Dense(_MLP_RATIO * channels, dtype=self.dtype, name="expand")(hidden)
         hidden = gelu(rounded_as_factor(hidden), approximate=not self.exact_gelu)
         tokens += Dense(channels, dtype=self.dtype, name="contract")(hidden)
-
-        x = rolled(from_tokens(tokens, x.shape, window), -shift, 1, 2)
-        return jax.lax.slice(x, (0, 0, 0, 0), (len(x), height, width, channels))
+        return from_windows(tokens, x.shape, window, shift)
 
 
 class SwinStage(nn.Module):

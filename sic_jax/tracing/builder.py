@@ -33,6 +33,7 @@ class Builder:
         self.constants: list[TensorProto] = []
         self.symbols: dict[str, str] = {}  # The node that gives each variable of the sizes.
         self.maps: dict[str, Value] = {}  # Those whose shapes the graph states.
+        self.weights: dict[str, Value] = {}
         self._sources: dict[str, tuple[str, tuple[Size, ...]]] = {}  # By name: what it only reshapes, and its shape.
         self._known: dict[Any, str] = {}
         self._numbers = itertools.count()

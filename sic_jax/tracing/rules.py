@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from onnx import helper
 
-from sic_jax.tracing import operator_rules  # noqa: F401
+from sic_jax.tracing import folding, operator_rules  # noqa: F401
 from sic_jax.tracing.builder import CHANNELS_FIRST, Builder, Size, Value, is_number
 from sic_jax.tracing.step import RULES, Step, rule
 
@@ -26,7 +25,7 @@ def apply(
 ) -> list[Value]:
     """One equation's outputs."""
     step = Step(graph, inputs, avals[0])
-    if name in ("add", "mul") and (folded := _into_convolution(graph, name, step)):
+    if name in ("add", "mul") and (folded := folding.folded(graph, name, step)):
         found = folded
     elif name in _ELEMENTWISE:
         found = graph.node(_ELEMENTWISE[name], *step.alike())
@@ -257,24 +256,6 @@ def _conv_general_dilated(
         dilations=options["rhs_dilation"],
         group=options["feature_group_count"],
     )
-
-
-def _into_convolution(graph: Builder, name: str, step: Step) -> str | None:
-    """Adds a fixed bias, or multiplies by a fixed number, within the convolution that has just given the other input.
-
-    ONNX Runtime would do the same, but it then makes all its passes over the graph again, and opens it far later.
-    """
-    x, other = sorted(step.inputs, key=lambda value: value.fixed)
-    node, wanted = graph.producer(x.name), (1, 1, 1, *x.shape[3:]) if name == "add" else ()
-    if not (node and node.op_type == "Conv" and len(node.input) == 2):
-        return None
-    if not other.fixed or other.shape != wanted or graph.is_read(x.name):
-        return None
-    (source, kernel), step.nchw = node.input, True
-    options = {each.name: helper.get_attribute_value(each) for each in node.attribute}
-    if name == "add":
-        return graph.node("Conv", source, kernel, graph.with_shape(other, x.shape[3:]), **options)
-    return graph.node("Conv", source, graph.node("Mul", kernel, other.name), **options)
 
 
 def _place(place: Size, size: Size) -> Size:

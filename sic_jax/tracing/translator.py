@@ -39,6 +39,7 @@ def derive(program: Program, params: dict[str, Any], exact: Mapping[str, tuple[i
     for value in given:
         _name_sizes(graph, value)
     weights = [Value(name, shape, np.dtype(np.float32), fixed=True) for name, shape in shapes.items()]
+    graph.weights = {value.name: value for value in weights}
     outputs: list[Value] = []
     for value in _translate(graph, jaxpr, closed.consts, given + weights):
         name = graph.laid_out(value)

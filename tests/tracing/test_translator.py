@@ -14,6 +14,7 @@ from sic_jax.coding.runtime.sessions import Sessions
 from sic_jax.contracts.model import Model, flatten
 from sic_jax.contracts.networks import Program, method
 from sic_jax.layers.convolution import Conv, UpConv
+from sic_jax.layers.swin import SwinStage
 from sic_jax.tracing import translator
 from tests.networks import BASELINES, DEEP, LABEL, PLAIN, SEGMENTATION, random_params
 
@@ -75,6 +76,15 @@ def test_each_way_to_convolve_gives_xlas_result(layer, inputs):
     shapes = jax.eval_shape(layer.init, jax.random.key(0), x[None])["params"]
     params = jax.tree.map(lambda leaf: RNG.standard_normal(leaf.shape, np.float32), shapes)
     program = method(layer, "__call__", f"float32[h, w, {inputs}]")
+    close(through_a_graph(program, params, x), np.asarray(compilation.jit(program.function)(params, None, x)))
+
+
+@pytest.mark.parametrize("heads", [2, 8])
+def test_swin_blocks_give_xlas_result_for_few_heads_and_for_many(heads):
+    layer, x = SwinStage(2, heads, 4), RNG.standard_normal((9, 14, 16), np.float32)
+    shapes = jax.eval_shape(layer.init, jax.random.key(0), x[None])["params"]
+    params = jax.tree.map(lambda leaf: 0.5 * RNG.standard_normal(leaf.shape, np.float32), shapes)
+    program = method(layer, "__call__", "float32[h, w, 16]")
     close(through_a_graph(program, params, x), np.asarray(compilation.jit(program.function)(params, None, x)))
 
 

@@ -9,7 +9,10 @@ from sic_jax.layers.activations import softmax
 from sic_jax.layers.kernels import fused_attention, packed_attention
 from sic_jax.layers.kernels.packed_attention import MASKED
 from sic_jax.layers.kernels.rows import biased
-from sic_jax.layers.kernels.targets import target
+from sic_jax.layers.kernels.targets import GRAPH, target
+
+# With more, each head's products are too narrow to be quick by themselves.
+_FEW_HEADS = 4
 
 
 def self_attend(
@@ -24,10 +27,32 @@ def self_attend(
     if x.ndim == 3:
         return packed_attention.self_attend(x, kernel, offset, bias, regions)
     heads, tokens, _ = bias.shape
+    if target() == GRAPH and heads <= _FEW_HEADS:
+        return _head_by_head(x, kernel, offset, bias, regions)
     qkv = biased(x @ kernel, offset)
     parts = [part.reshape(-1, tokens, heads, x.shape[-1] // heads) for part in jnp.split(qkv, 3, axis=-1)]
     labels = None if regions is None else jnp.tile(regions, (parts[0].shape[0] // regions.shape[0], 1))
     return _form(parts[0], labels is not None)(*parts, bias, labels).reshape(x.shape)
+
+
+def _head_by_head(
+    x: jax.Array, kernel: jax.Array, offset: jax.Array, bias: jax.Array, regions: jax.Array | None
+) -> jax.Array:
+    """ONNX Runtime would split and transpose q, k and v on one thread. This way they are made where they are needed."""
+    heads, tokens, _ = bias.shape
+    width, mixed = x.shape[-1] // heads, []
+    kernels, offsets = jnp.split(kernel, 3 * heads, axis=1), jnp.split(offset, 3 * heads)
+    for head in range(heads):
+        query = x @ (kernels[head] * width**-0.5) + offsets[head] * width**-0.5
+        key = x @ kernels[heads + head]  # Its offset would add the same to all of a query's logits.
+        value = x @ kernels[2 * heads + head] + offsets[2 * heads + head]
+        query, key, value = (part.reshape(-1, tokens, width) for part in (query, key, value))
+        logits = jnp.einsum("wqd,wkd->wqk", query, key) + bias[head]
+        if regions is not None:
+            labels = jnp.tile(regions, (logits.shape[0] // regions.shape[0], 1))
+            logits += (labels[:, :, None] != labels[:, None]).astype(logits.dtype) * MASKED
+        mixed.append((softmax(logits) @ value).reshape(-1, width))
+    return jnp.concatenate(mixed, axis=-1)
 
 
 def _form(query: jax.Array, masked: bool) -> Callable[..., jax.Array]:

@@ -1,13 +1,49 @@
-"""Rolling a feature map, and cutting it into windows."""
+"""Padding and rolling a feature map, and cutting it into windows."""
 
 import itertools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 
 from sic_jax.grids import depth_to_space, space_to_depth
 from sic_jax.layers.kernels.packed_attention import packed_length
-from sic_jax.layers.kernels.targets import target
+from sic_jax.layers.kernels.targets import GRAPH, target
+
+
+def to_windows(x: jax.Array, window: int, shift: int) -> jax.Array:
+    """[B, H, W, C] as `to_tokens` of the map padded to whole windows and rolled. The padding's values mean nothing."""
+
+    def cut(x: jax.Array) -> jax.Array:
+        x = jnp.pad(x, ((0, 0), *((0, whole(side, window) - side) for side in x.shape[1:3]), (0, 0)))
+        return to_tokens(rolled(x, shift, 1, 2), window)
+
+    return _moved(cut, x)
+
+
+def from_windows(tokens: jax.Array, shape: tuple[int, ...], window: int, shift: int) -> jax.Array:
+    """The inverse of `to_windows`, for a map of that `shape`."""
+
+    def join(tokens: jax.Array) -> jax.Array:
+        padded = shape[0], whole(shape[1], window), whole(shape[2], window), tokens.shape[-1]
+        x = rolled(from_tokens(tokens, padded, window), -shift, 1, 2)
+        return jax.lax.slice(x, (0, 0, 0, 0), (*shape[:3], tokens.shape[-1]))
+
+    return _moved(join, tokens)
+
+
+def whole(size: int, window: int) -> int:
+    """Rounds up, in a form from which JAX can tell that `window` divides a symbolic size."""
+    return (size + window - 1) // window * window
+
+
+def _moved(move: Callable[[jax.Array], jax.Array], x: jax.Array) -> jax.Array:
+    """A graph would copy x at each step of `move`. So it moves the tokens' numbers, and then gathers them once."""
+    if target() != GRAPH:
+        return move(x)
+    rows = x.reshape(-1, x.shape[-1])
+    numbers = move(jnp.arange(rows.shape[0]).reshape(*x.shape[:-1], 1)).squeeze(-1)
+    return rows.at[numbers].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def rolled(x: jax.Array, shift: int, *axes: int) -> jax.Array:
