@@ -14,7 +14,7 @@ import numpy as np
 
 from sic_jax import Codec
 
-codec = Codec.load("bundled:photo-2")
+codec = Codec.load()  # It writes photo-2's files, and reads those of every bundled model.
 picture = functools.cache(np.load)
 
 

@@ -1,6 +1,8 @@
 """photo-2 at level 10: whole, at a scale and in a region, beside an earlier release and CompressAI's `mbt2018`.
 
-    python -m benchmarks.decoding_speed RELEASE [--compressai PYTHON] [--photos FOLDER] [--rounds N]
+sic-1 is set beside that release's photo-2. `--small` leaves out the large pictures, which take most of the time.
+
+    python -m benchmarks.decoding_speed RELEASE [--compressai PYTHON] [--photos FOLDER] [--rounds N] [--small]
 
 RELEASE is a checkout, such as `git worktree add RELEASE 52e4177` makes. All sides have every core and take turns, and
 times are medians. The large pictures are a mosaic of FOLDER's, or else a bundled photo, mirrored. It needs Linux.
@@ -25,6 +27,7 @@ from sic_jax.pictures import images
 
 MODEL, LEVEL = "bundled:photo-2", 10
 REGION = 1250, 850, 500, 300
+SIC_1, SIC_1_LEVELS = "bundled:sic-1", (10, 16)
 # Of the slow ones: CompressAI, and the large picture.
 SLOW_ROUNDS = 3
 
@@ -58,6 +61,7 @@ def small_picture(codec: Codec, release: Path, compressai: str | None, rounds: i
         for work, request in requests.items():
             theirs, ours = in_turns({"old": partial(old, *request), "new": partial(new, *request)}, rounds).values()
             row(f"A whole {work} of 768×512", f"{theirs:.3f} s", f"{ours:.3f} s", f"{theirs / ours:.2f} times as fast")
+        sic_1(partial(old, *requests["decode"]), new, pixels, rounds, folder)
         if compressai:
             with contextlib.closing(CompressAI(compressai)) as rival:
                 for work, given in (("encode", [picture]), ("decode", [])):
@@ -71,6 +75,17 @@ def small_picture(codec: Codec, release: Path, compressai: str | None, rounds: i
     commands: dict[str, Timed] = {"old": lambda: measure(command, release)[0], "new": lambda: measure(command)[0]}
     theirs, ours = in_turns(commands, rounds).values()
     row("The whole `sic decompress` command", f"{theirs:.2f} s", f"{ours:.2f} s", f"{ours / theirs:.2f} of the time")
+
+
+def sic_1(photo_2: Timed, checkout: Checkout, pixels: np.ndarray, rounds: int, folder: Path) -> None:
+    codec, sides = Codec.load(SIC_1), {"photo-2": photo_2}
+    for level in SIC_1_LEVELS:
+        (file := folder / f"sic-1-{level}.sic").write_bytes(codec.compress(pixels, level))
+        sides[f"A whole decode with sic-1 at level {level}"] = partial(checkout, "decode", str(file), {})
+    seconds = in_turns(sides, rounds)
+    theirs = seconds.pop("photo-2")
+    for name, ours in seconds.items():
+        row(name, f"{theirs:.3f} s with photo-2", f"{ours:.3f} s", f"{ours / theirs:.2f} of the time")
 
 
 def six_megapixels(codec: Codec, photos: str | None, rounds: int) -> None:
@@ -103,6 +118,7 @@ def main() -> None:
     parser.add_argument("--compressai", metavar="PYTHON", help="`make .venv-compressai/.installed` makes one")
     parser.add_argument("--photos", metavar="FOLDER")
     parser.add_argument("--rounds", type=int, default=11)
+    parser.add_argument("--small", action="store_true")
     args, codec = parser.parse_args(), Codec.load(MODEL)
     if not (args.release / "sic_jax").is_dir():
         parser.error(f"{args.release} is no checkout of this project")
@@ -111,8 +127,9 @@ def main() -> None:
     row(f"With {sessions.threads()} thread(s)", "Release", "Now", "Result")
     with tempfile.TemporaryDirectory() as folder:
         small_picture(codec, args.release, args.compressai, args.rounds, Path(folder))
-        six_megapixels(codec, args.photos, args.rounds)
-        peak_memory(codec, args.release, args.photos, Path(folder))
+        if not args.small:
+            six_megapixels(codec, args.photos, args.rounds)
+            peak_memory(codec, args.release, args.photos, Path(folder))
 
 
 if __name__ == "__main__":

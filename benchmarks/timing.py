@@ -72,7 +72,7 @@ class CompressAI(_Worker):
 
 
 class Checkout(_Worker):
-    """photo-2, as some version of the package runs it."""
+    """The bundled models, as some version of the package runs them."""
 
     def __init__(self, folder: Path) -> None:
         super().__init__(sys.executable, "codec_worker.py", PYTHONPATH=str(folder))
