@@ -107,9 +107,10 @@ def _model(facts: dict[str, Any]) -> str:
 
 
 def _facts(parsed: container.Container, size: int) -> dict[str, Any]:
-    from sic_jax.codec import contents
+    from sic_jax.codec import contents, spot_check
     from sic_jax.coding.bitstream import alpha
 
+    spot_check.check(parsed)
     header = parsed.header
     space, metadata = contents.from_parts(header, parsed.parts)
     kind = "opaque" if header.opaque else "coarsened" if alpha.is_coarsened(parsed) else "exact"

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sic_jax import SicError
-from sic_jax.codec import size_limit
+from sic_jax.codec import size_limit, spot_check
 from sic_jax.coding.bitstream import alpha, container, map_coding
 from sic_jax.coding.bitstream.range_coding import Decoder, Encoder, Tables
 from sic_jax.models.photo import passes, scheme
@@ -91,3 +91,22 @@ def test_more_pixels_than_a_camera_makes_must_be_asked_for():
     with pytest.raises(SicError, match="120,000,000 pixels"):
         golden.codec("label").decode_side(data)
     assert golden.codec("label").decode_side(data, max_pixels=11000**2) == 7
+
+
+@pytest.mark.parametrize("name", ["photo-1", "photo-2"])
+def test_info_does_not_call_them_intact(name, sic, refused, tmp_path):
+    for index, data in enumerate(forged.files(name, 1024, 1024).values()):
+        (tmp_path / f"{index}.sic").write_bytes(data)
+    refused("damaged", "info", tmp_path / "1.sic")
+    (tmp_path / "flat.sic").write_bytes(golden.codec(name).compress(np.zeros((512, 512), np.uint8), 3))
+    status, output, _ = sic("info", tmp_path)
+    assert (status, output.startswith("1 of 8 files are intact")) == (1, True)
+
+
+def test_info_stops_reading_a_valid_flat_file(monkeypatch):
+    file = container.parse(golden.codec("photo-2").compress(np.zeros((512, 512), np.uint8), 4))
+    file = dataclasses.replace(file, levels=(*file.levels[:3], file.levels[3] + bytes(12)))
+    with pytest.raises(SicError, match="damaged"):
+        spot_check.check(file)
+    monkeypatch.setattr(spot_check, "_WORK", 50_000)
+    spot_check.check(file)
