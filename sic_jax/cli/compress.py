@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import dataclasses
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,6 +17,7 @@ from sic_jax.errors import SicError
 _DROPPED = Remark(
     "warning", "metadata of {whose} was left out ({details}); --keep-metadata keeps EXIF, XMP and resolution"
 )
+_ATTACHED = Remark("warning", "keep the original of {whose} for what a .sic file cannot hold: {details}")
 _LOSSLESS = Remark("note", "stored {whose} losslessly, since that takes no more bytes")
 _LARGER = Remark(
     "warning",
@@ -59,6 +61,9 @@ def add_commands(commands: arguments.Commands) -> None:
     )
     parser.add_argument(
         "--keep-metadata", action="store_true", help="keep EXIF, with any GPS position, XMP and the resolution"
+    )
+    parser.add_argument(
+        "--assume-srgb", action="store_true", help="take a picture whose colour tags cannot be used as sRGB"
     )
     side = parser.add_argument_group("conditional models")
     side.add_argument("--label", type=int, metavar="N", help="the picture's class")
@@ -119,7 +124,7 @@ class Compression(Conversion):
         from sic_jax.pictures import reading
 
         args = self.args
-        picture = reading.read(data, str(source), frame=args.frame)
+        picture = reading.read(data, str(source), frame=args.frame, assume_srgb=args.assume_srgb)
         self.codec.check_effort(args.effort)
         if self.uses_every_core:
             from sic_jax import compilation
@@ -127,7 +132,7 @@ class Compression(Conversion):
             compilation.enable_cache()
         sized = args.lossless or any(size is not None for size in (args.level, args.bpp, args.bytes, args.quality))
         coded = self.codec.compress(
-            picture,
+            dataclasses.replace(picture, attachments=()),  # A folder's summary names them once.
             args.level if sized else self.codec.model.arch.usual_level,
             bpp=args.bpp,
             max_bytes=args.bytes,
@@ -146,4 +151,6 @@ class Compression(Conversion):
             remarks.append(_LARGER)
         if not args.keep_metadata and (names := tuple(picture.metadata.left_out())):
             remarks.append(_DROPPED._replace(details=names))
+        if picture.attachments:
+            remarks.append(_ATTACHED._replace(details=picture.attachments))
         return Made([coded], remarks)

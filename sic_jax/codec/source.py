@@ -21,6 +21,9 @@ class Source:
         self._parts = contents.to_parts(picture.space, kept)
         if kept.others:
             warnings.warn(f"a .sic file does not keep {' or '.join(kept.others)}", SicWarning, stacklevel=3)
+        if picture.attachments:
+            message = f"the picture's file also holds {' and '.join(picture.attachments)}, which a .sic file cannot"
+            warnings.warn(f"{message}: keep the original for that", SicWarning, stacklevel=3)
         height, width, planes = np.atleast_3d(picture.pixels).shape
         self._size = width, height, planes
         self._rgb, self._alpha = images.split_alpha(picture.pixels)

@@ -13,7 +13,8 @@ from sic_jax.errors import SicError, SicWarning
 from sic_jax.pictures import conversion, exif, icc, raw_tags, spaces
 
 _VALUES = np.arange(256) / 255
-_UNSPECIFIED, _SRGB_CURVE = 2, 13
+_UNSPECIFIED = {0, 2}  # H.273 reserves 0, which writers leave in a field that they do not fill in.
+_SRGB_CURVE = 13
 _HDR = {16: "PQ", 18: "HLG"}
 # H.273 gives these a camera's curve. Chromium shows them with BT.1886's gamma in a PNG, and as sRGB in an AVIF.
 _VIDEO_CURVES = (1, 6, 11, 12, 14, 15)
@@ -34,24 +35,30 @@ _CURVES: dict[int, Callable[[np.ndarray], np.ndarray]] = {
 _Reader = Callable[[], bytes | None]
 
 
-def profile_of(picture: Image.Image, data: bytes, mode: str, name: str) -> bytes | None:
-    """None stands for sRGB. `data` is the file, if it is known, and `mode` is L, RGB or CMYK. HDR is refused."""
+def profile_of(picture: Image.Image, data: bytes, mode: str, name: str, lenient: bool = False) -> bytes | None:
+    """None stands for sRGB. `data` is the file, if it is known, and `mode` is L, RGB or CMYK.
+
+    HDR is refused. So is a picture whose only colour tags cannot be used, unless `lenient` lets it be sRGB.
+    """
     unusable = []
-    found = None
     for tag, reader in _tags(picture, data, mode, name):
         try:
-            found = reader()
-            break
+            return reader()
         except (ValueError, TypeError, ZeroDivisionError):
             unusable.append(tag)
+    if unusable and not lenient:
+        raise SicError(
+            f"{name} has {unusable[0]} that cannot be used, so its colours are unknown: assign it a profile in an "
+            "editor, or take them as sRGB with --assume-srgb, or in Python by passing its pixels as an array"
+        )
     if unusable:
-        instead = "its next colour tag is used" if found else "its pixels are taken as sRGB"
-        warnings.warn(f"{name} has {unusable[0]} that cannot be used; {instead}", SicWarning, stacklevel=2)
-    return found
+        message = f"{name} has {unusable[0]} that cannot be used; its pixels are taken as sRGB"
+        warnings.warn(message, SicWarning, stacklevel=2)
+    return None
 
 
 def _tags(picture: Image.Image, data: bytes, mode: str, name: str) -> Iterator[tuple[str, _Reader]]:
-    """The picture's colour tags, the strongest first."""
+    """The picture's colour tags, the strongest first. One that is blank says nothing."""
     info, kind = picture.info, picture.format
     cicp = raw_tags.png_cicp(data) if kind == "PNG" else None
     nclx = raw_tags.heif_nclx(data) if kind in ("AVIF", "HEIF") else None
@@ -59,25 +66,33 @@ def _tags(picture: Image.Image, data: bytes, mode: str, name: str) -> Iterator[t
         nclx = codes["color_primaries"], codes["transfer_characteristics"]
     if nclx:
         _refuse_hdr(nclx[1], name)
-    if cicp is not None and cicp[:2] != bytes([_UNSPECIFIED] * 2):
+    if cicp and not {*cicp[:2]} <= _UNSPECIFIED:
         yield "a cICP chunk", partial(_from_cicp, cicp, name)
     hidden = {"JPEG2000": raw_tags.jpeg2000_profile, "BMP": raw_tags.bmp_profile}.get(kind or "")
-    if profile := info.get("icc_profile") or (hidden and hidden(data)):
+    if (profile := info.get("icc_profile") or (hidden and hidden(data))) and not _is_left_over(profile, mode):
         yield "a colour profile", partial(_checked, profile, mode, name)
-    if mode == "CMYK" or "srgb" in info:
+    if mode == "CMYK":
         return
-    if nclx:
+    if "srgb" in info:
+        yield "an sRGB chunk", lambda: None
+    if nclx and not {*nclx} <= _UNSPECIFIED:
         yield "an nclx box", partial(_from_codes, nclx[0], _SRGB_CURVE if nclx[1] in _VIDEO_CURVES else nclx[1])
     gamma = info.get("gamma") if isinstance(info.get("gamma"), float) else None  # A text chunk may have that name.
-    if gamma or "chromaticity" in info:
-        yield "a gAMA or cHRM chunk", partial(_from_png, gamma, info.get("chromaticity"))
+    points = info.get("chromaticity") if isinstance(info.get("chromaticity"), tuple) else None
+    if gamma or any(points or ()):
+        yield "a gAMA or cHRM chunk", partial(_from_png, gamma, points if any(points or ()) else None)
     tiff = getattr(picture, "tag_v2", {})
-    if mode == "RGB" and ExifTags.Base.PrimaryChromaticities in tiff:
+    if mode == "RGB" and np.any(np.array(tiff.get(ExifTags.Base.PrimaryChromaticities, 0), object) != 0):
         yield "a set of TIFF chromaticities", partial(_from_tiff, tiff)
     if mode == "RGB" and kind in ("JPEG", "MPO", "TIFF", None):
-        with contextlib.suppress(Exception):  # Reading the orientation reports it.
+        with contextlib.suppress(Exception):  # Sloppy EXIF data says nothing.
             if exif.says_adobe_rgb(picture.getexif()):
                 yield "an EXIF colour space", partial(icc.profile, spaces.ADOBE_RGB)
+
+
+def _is_left_over(profile: object, mode: str) -> bool:
+    """Editors blank a profile, or keep it when they convert to another colour model. Viewers ignore both."""
+    return isinstance(profile, bytes) and (not any(profile) or conversion.is_for_other_pixels(profile, mode))
 
 
 def _refuse_hdr(transfer: int | None, name: str) -> None:
@@ -103,8 +118,8 @@ def _from_cicp(chunk: bytes, name: str) -> bytes | None:
 
 
 def _from_codes(primaries: int, transfer: int, full_range: bool = True) -> bytes | None:
-    primaries = 1 if primaries == _UNSPECIFIED else primaries
-    transfer = _SRGB_CURVE if transfer == _UNSPECIFIED else transfer
+    primaries = 1 if primaries in _UNSPECIFIED else primaries
+    transfer = _SRGB_CURVE if transfer in _UNSPECIFIED else transfer
     if (primaries, transfer, full_range) == (1, _SRGB_CURVE, True):
         return None
     if primaries not in spaces.PRIMARIES or transfer not in _CURVES:

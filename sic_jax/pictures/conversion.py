@@ -17,13 +17,19 @@ def usable(profile: bytes, mode: str) -> bool:
     """Whether a profile can describe pixels of one of Pillow's modes L, RGB and CMYK."""
     from PIL import ImageCms
 
-    if _MODES.get(icc.model(profile)) not in (mode, "RGB" if mode == "L" else mode):
+    if icc.model(profile) not in _MODES or is_for_other_pixels(profile, mode):
         return False
     try:
         _transform(profile, SRGB)
     except (ImageCms.PyCMSError, OSError):
         return False
     return True
+
+
+def is_for_other_pixels(profile: bytes, mode: str) -> bool:
+    """Whether it describes another colour model. Grey pixels can have an RGB profile."""
+    model = icc.model(profile)
+    return model in (*_MODES, b"Lab ") and _MODES.get(model) not in (mode, "RGB" if mode == "L" else mode)
 
 
 def convert(picture: Image.Image, profile: bytes, space: Space) -> Image.Image:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from PIL import Image
 
 from sic_jax.errors import SicError, SicWarning
-from sic_jax.pictures import depth, frames, jpeg_end, jpeg_xl, kinds, opening, orientation, raw_tags, samples
+from sic_jax.pictures import depth, frames, jpeg_end, jpeg_xl, kinds, opening, orientation, raw_tags, samples, series
 from sic_jax.pictures.picture import check_size
 
 # Pillow multiplies shallow grey by these.
@@ -35,10 +35,14 @@ def of_file(data: bytes, name: str, frame: int | None) -> Stored:
         elif found is kinds.JPEG_XL:
             image, deep = jpeg_xl.read(data, name, frame)
         else:
+            if found in (kinds.PPM, kinds.AVIF):
+                data, frame = series.chosen(data, frame, name)
             image = opening.open_picture(data, name)
             if image.format == "JPEG" and (whole := jpeg_end.mended(data)):
                 warnings.warn(f"{name} lacks its end marker, but no pixel is missing", SicWarning, stacklevel=2)
                 image = opening.open_picture(whole, name)
+            if image.format in ("JPEG", "MPO", "PNG") and image.info.get("icc_profile", b"") is None:
+                image.info["icc_profile"] = b"damaged"  # Pillow has given up on it, and says nothing.
             check_size(image.width, image.height, name)
             frames.seek(image, data, frame, name)
             deep = samples.of_file(image, data, name)
@@ -108,7 +112,7 @@ def _loaded(image: Image.Image, deep: depth.Samples | None, data: bytes, name: s
             colours = image.convert("RGB").split()
             depth.refuse_collapse(colours, lambda: samples.of_heif(image, data, bits, name), name)
         depth.warn_reduced(bits, name)
-    return Stored(image, pixels, deep, data, orientation.of(image, name), by_decoder)
+    return Stored(image, pixels, deep, data, orientation.of(image, untouched), by_decoder)
 
 
 @contextlib.contextmanager

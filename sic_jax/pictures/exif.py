@@ -4,6 +4,7 @@ A block starts with TIFF's header. One that cannot be read raises `ValueError`.
 """
 
 import contextlib
+import re
 import struct
 from collections.abc import Mapping
 from typing import Any
@@ -68,6 +69,19 @@ class _Block:
 def tags(data: bytes) -> set[int]:
     """Those of the main directory."""
     return set(_Block(data).main)
+
+
+def orientation(data: bytes) -> int | None:
+    """Whatever is wrong with the other tags, and also if the block is cut short or follows a few stray bytes."""
+    if header := re.search(rb"II\*\0|MM\0\*", data[:32]):
+        data, order = data[header.start() :], "<" if header[0].startswith(b"II") else ">"
+        with contextlib.suppress(struct.error):
+            (start,) = struct.unpack_from(order + "I", data, 4)
+            for index in range(struct.unpack_from(order + "H", data, start)[0]):
+                tag, kind = struct.unpack_from(order + "HH", data, position := start + 2 + 12 * index)
+                if tag == Base.Orientation and kind in (_SHORT, _LONG):
+                    return struct.unpack_from(order + ("H" if kind == _SHORT else "I"), data, position + 8)[0]
+    return None
 
 
 def upright(data: bytes, size: tuple[int, ...], sideways: bool) -> bytes:

@@ -1,15 +1,14 @@
 """Chooses among a file's frames or pages."""
 
-import re
 from typing import Any
 
 from PIL import Image
 
 from sic_jax.errors import SicError
+from sic_jax.pictures import attachments
 
-# How Adobe and Google, Apple, and ISO 21496 name a gain map. Each stands near the start of the file.
-GAIN_MAP = re.compile(rb"hdrgm:Version|aux:hdrgainmap|HDRGainMapVersion|urn:iso:std:iso:ts:21496|^....ftyp.{8,40}tmap")
-_DEPTH_MAP = re.compile(rb"apdi:AuxiliaryImage|ns\.apple\.com/depthData|GDepth:")
+# Apple's mattes, and Google's depth map.
+_OTHER_MAPS = (b"apdi:AuxiliaryImage", b"GDepth:")
 _MP_ENTRIES = 0xB002
 
 
@@ -37,11 +36,12 @@ def of(picture: Image.Image, data: bytes) -> list[int]:
 def _views(picture: Any, data: bytes) -> list[int]:
     """A JPEG may hold further views, or else previews and maps of depth or gain, which belong to its one picture."""
     found, first, start = [0], (picture.size, picture.mode), picture.tell()
+    has_maps = {*attachments.names(data)} - {attachments.VIDEO} or any(mark in data for mark in _OTHER_MAPS)
     for place, entry in enumerate(picture.mpinfo[_MP_ENTRIES][1:], 1):
         kind = entry["Attribute"]["MPType"]
         if kind.startswith("Multi-Frame"):
             found.append(place)
-        elif kind == "Undefined" and not GAIN_MAP.search(data) and not _DEPTH_MAP.search(data):
+        elif kind == "Undefined" and not has_maps:
             try:
                 picture.seek(place)
             except (ValueError, SyntaxError, OSError):  # An editor has removed it, and left its entry.

@@ -1,4 +1,4 @@
-"""Tells a JPEG that lacks only its end marker, or is of a rare variant, from one that lacks pixels."""
+"""Finds a JPEG's end, and tells one that lacks only its end marker, or is of a rare variant, from a cut one."""
 
 import io
 import re
@@ -43,6 +43,16 @@ def rare_variant(data: bytes) -> str | None:
         if marker in (*_FRAMES, _LOSSLESS):
             return f"a {content[0]}-bit JPEG" if content[:1] not in (b"", b"\x08") else None
     return None
+
+
+def trailer(data: bytes) -> bytes:
+    """What follows the first picture's end marker."""
+    position = 0
+    while found := _MARKER.search(data, position):
+        if found[0] == _END:
+            return data[found.end() :]
+        position = found.end() + int.from_bytes(data[found.end() : found.end() + 2])
+    return b""
 
 
 def _segments(data: bytes) -> Iterator[tuple[int, bytes]]:

@@ -31,7 +31,9 @@ RAW = Format(
 TIFF = Format("TIFF", Kind.PICTURE, "tif tiff", rb"II[*+]\0|MM\0[*+]")
 JPEG = Format("JPEG", Kind.PICTURE, "jpg jpeg jpe jfif mpo", rb"\xff\xd8\xff")
 JPEG_XL = Format("JPEG XL", Kind.PICTURE, "jxl", rb"\xff\x0a|\0\0\0\x0cJXL ")
-HEIC = Format("HEIC", Kind.PICTURE, "heic heif hif", rb"....ftyp(?:he[iv][cxms]|m[is]f1)")
+HEIC = Format("HEIC", Kind.PICTURE, "heic heics heif hif", rb"....ftyp(?:he[iv][cxms]|m[is]f1)")
+AVIF = Format("AVIF", Kind.PICTURE, "avif avifs", rb"....ftyp(?:m[is]f1.{4,24})?avi[fs]")
+PPM = Format("PPM", Kind.PICTURE, "pbm pgm ppm pnm", rb"P[1-6]\s+[#\d]")
 UNKNOWN = Format("other", Kind.OTHER)
 # The first signature that matches counts. AVIF shares HEIC's general brands, and lists its own soon after.
 FORMATS = (
@@ -39,13 +41,13 @@ FORMATS = (
     Format("PNG", Kind.PICTURE, "png apng", rb"\x89PNG"),
     JPEG,
     Format("WebP", Kind.PICTURE, "webp", rb"RIFF....WEBP"),
-    Format("AVIF", Kind.PICTURE, "avif", rb"....ftyp(?:m[is]f1.{4,24})?avi[fs]"),
+    AVIF,
     HEIC,
     TIFF,
     Format("BMP", Kind.PICTURE, "bmp", rb"BM....\0\0\0\0"),
     Format("GIF", Kind.PICTURE, "gif", rb"GIF8[79]a"),
-    Format("PPM", Kind.PICTURE, "pbm pgm ppm pnm", rb"P[1-6]\s+[#\d]"),
-    Format("JPEG 2000", Kind.PICTURE, "jp2 j2k j2c jpf jpx", rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51"),
+    PPM,
+    Format("JPEG 2000", Kind.PICTURE, "jp2 j2k j2c jpf jph jpx", rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51"),
     JPEG_XL,
     Format("Photoshop", Kind.UNREADABLE, "psd psb", rb"8BPS\0"),
     Format("GIMP", Kind.UNREADABLE, "xcf", rb"gimp xcf "),
@@ -57,6 +59,13 @@ FORMATS = (
     Format("DICOM", Kind.UNREADABLE, "dcm"),
     Format("FITS", Kind.UNREADABLE, "fits", rb"SIMPLE  ="),
     Format("DDS", Kind.UNREADABLE, "dds", rb"DDS \x7c"),
+    Format("JNG or MNG", Kind.UNREADABLE, "mng jng", rb"\x8aMNG|\x8bJNG"),
+    Format("BPG", Kind.UNREADABLE, "bpg", rb"BPG\xfb"),
+    Format("FLIF", Kind.UNREADABLE, "flif"),
+    Format("DPX or Cineon", Kind.UNREADABLE, "dpx cin"),
+    Format("ImageMagick", Kind.UNREADABLE, "miff", rb"id=ImageMagick"),
+    Format("layered painting", Kind.UNREADABLE, "afphoto kra ora pdn procreate pspimage"),
+    Format("workstation bitmap", Kind.UNREADABLE, "pct pict ras sgi xbm xpm xwd"),
     Format("Targa", Kind.UNREADABLE, "tga"),
     Format("PCX", Kind.UNREADABLE, "pcx"),
     Format("icon", Kind.UNREADABLE, "ico icns cur"),

@@ -86,7 +86,7 @@ def _from_pillow(picture: Image.Image, name: str) -> np.ndarray:
     try:
         several = getattr(picture, "is_animated", False) and not picture.tell()
         stretch = decoding.GREY_STRETCH.get(opening.raw_mode(picture), 1)
-        values = orientation.turned(np.asarray(picture), orientation.of(picture, name))
+        values = orientation.turned(np.asarray(picture), orientation.of(picture))
     except Exception as error:  # Pillow's plugins raise many kinds of error on damaged files.
         raise SicError(f"{name} is damaged: {error}") from error
     if several:

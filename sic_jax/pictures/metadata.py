@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from PIL import ExifTags, Image
 
-from sic_jax.pictures import exif, raw_tags
+from sic_jax.pictures import attachments, exif, raw_tags
 
-_XMP_ORIENTATION = re.compile(rb"(tiff:Orientation\s*(?:=\s*[\"']|>)\s*)[0-9]")
+_XMP_ORIENTATION = re.compile(rb"(tiff:Orientation\s*(?:=\s*[\"']|>)\s*)([0-9])")
 _XMP_THUMBNAILS = re.compile(rb"<(xmp|xap):Thumbnails>.*?(?:</\1:Thumbnails>|\Z)", re.DOTALL)
 # PNG's keywords for what a person wrote, and Pillow's name for the comment of a JPEG or GIF.
 _TEXTS = ("Title", "Author", "Description", "Copyright", "Creation Time", "Disclaimer", "Comment", "comment")
@@ -63,23 +63,36 @@ def read(picture: Image.Image, size: tuple[int, ...], sideways: bool, data: byte
 
     `data` is the file, if it is known.
     """
-    info, others = picture.info, _others(picture, data)
+    others = _others(picture, data)
     try:
-        block = _bytes(info.get("exif")) or _raw_profile(picture, "exif") or _raw_profile(picture, "APP1")
-        while block.startswith(exif.PREFIX):
-            block = block.removeprefix(exif.PREFIX)
-        block = block or exif.from_tags(exif.descriptive(picture.getexif()))
+        block = _exif(picture) or exif.from_tags(exif.descriptive(picture.getexif()))
         block = block and exif.upright(block, size, sideways)
     except Exception:  # Pillow raises many kinds of error on sloppy tags.
         block, others = b"", [*others, "damaged EXIF"]
     dpi = _resolution(picture, data)
     if dpi and sideways:
         dpi = dpi[1], dpi[0]
-    xmp = _bytes(info.get("xmp")) or _raw_profile(picture, "xmp")
-    xmp = _XMP_THUMBNAILS.sub(b"", _XMP_ORIENTATION.sub(rb"\g<1>1", xmp))
+    xmp = attachments.unclaimed(_XMP_THUMBNAILS.sub(b"", _XMP_ORIENTATION.sub(rb"\g<1>1", _xmp(picture))))
     in_exif = valid_dpi(exif.resolution(block))
     stretched = is_stretched(dpi if picture.format == "PNG" else dpi or in_exif)  # PNG has a chunk for its shape.
     return Metadata(block, xmp, dpi or in_exif, tuple(others), stretched)
+
+
+def orientation(picture: Image.Image) -> int | None:
+    """By the EXIF data as the file has it, or else by its XMP."""
+    in_xmp = _XMP_ORIENTATION.search(_xmp(picture))
+    return exif.orientation(_exif(picture)) or (int(in_xmp[2]) if in_xmp else None)
+
+
+def _exif(picture: Image.Image) -> bytes:
+    block = _bytes(picture.info.get("exif")) or _raw_profile(picture, "exif") or _raw_profile(picture, "APP1")
+    while block.startswith(exif.PREFIX):
+        block = block.removeprefix(exif.PREFIX)
+    return block
+
+
+def _xmp(picture: Image.Image) -> bytes:
+    return _bytes(picture.info.get("xmp")) or _raw_profile(picture, "xmp")
 
 
 def _resolution(picture: Image.Image, data: bytes) -> tuple[float, float] | None:

@@ -1,13 +1,12 @@
 """Turning a picture upright."""
 
 import contextlib
-import warnings
 
 import numpy as np
 from PIL import ExifTags, Image
 from PIL.ExifTags import Base
 
-from sic_jax.errors import SicWarning
+from sic_jax.pictures import exif, metadata
 
 UPRIGHT, SIDEWAYS = 1, (5, 6, 7, 8)
 _TURNS = {
@@ -21,21 +20,23 @@ _TURNS = {
 }
 
 
-def of(picture: Image.Image, name: str) -> int:
-    """EXIF's number for the turn that a loaded picture still needs. Pillow takes it from XMP if EXIF has none."""
+def of(picture: Image.Image, untouched: bool = False) -> int:
+    """EXIF's number for the turn that a loaded picture still needs, or else XMP's. With none, it lies as it is stored.
+
+    `untouched` says that nobody can have edited its tags since it was opened.
+    """
     if "original_orientation" in picture.info:  # The decoder has done what the format's own fields say.
         return UPRIGHT
-    try:
-        if picture.format == "AVIF":  # Only the file's boxes count, and Pillow has put what they say into EXIF.
-            (exif := Image.Exif()).load(picture.info.get("exif", b""))
-        else:
-            exif = picture.getexif()
-        found = exif.get(Base.Orientation, UPRIGHT)
-        return found if found in _TURNS else UPRIGHT
-    except Exception:  # The pixels are intact whatever is wrong here.
-        message = f"{name} has EXIF data that cannot be read; its orientation is taken as upright"
-        warnings.warn(message, SicWarning, stacklevel=2)
-        return UPRIGHT
+    if picture.format == "AVIF":  # Only the file's boxes count, and Pillow has put what they say into EXIF.
+        found = exif.orientation(picture.info.get("exif", b""))
+    else:
+        # Pillow gives up at the first damaged tag, where viewers go on.
+        found = metadata.orientation(picture) if untouched and picture.format != "TIFF" else None
+        try:
+            found = found or picture.getexif().get(Base.Orientation)
+        except Exception:  # It raises many kinds of error on sloppy tags.
+            found = metadata.orientation(picture)
+    return found if found in _TURNS else UPRIGHT
 
 
 def of_decoder(picture: Image.Image) -> int | None:

@@ -21,6 +21,7 @@ class Picture:
     pixels: np.ndarray  # Upright uint8: [H, W] grey, or [H, W, C] with C = 2 (grey, alpha), 3 or 4.
     space: spaces.Space = spaces.SRGB  # Grey is always in sRGB.
     metadata: Metadata = NONE
+    attachments: tuple[str, ...] = ()  # The names of what its file holds beside it, such as a gain map.
 
     def srgb(self) -> np.ndarray:
         return conversion.to_srgb(self.pixels, self.space)

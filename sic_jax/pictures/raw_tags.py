@@ -39,6 +39,38 @@ def heif_pixel_shape(data: bytes) -> tuple[int, int] | None:
     return next((struct.unpack_from(">II", content) for content in _heif_properties(data, b"pasp", 8)), None)
 
 
+def avif_pictures(data: bytes) -> list[int]:
+    """The items of a still AVIF that are pictures in their own right, the main one first."""
+    with contextlib.suppress(KeyError, IndexError, struct.error):
+        if data[4:8] != b"ftyp" or box(data, b"moov"):
+            return []
+        meta = _meta(data)
+        main, parts = int.from_bytes(meta[b"pitm"][4:]), set[int]()
+        for kind, item, targets in _references(meta.get(b"iref")):
+            parts.update(targets if kind == b"dimg" else [item] * (kind in (b"thmb", b"auxl")))
+        for kind, group in _boxes(meta.get(b"grpl", memoryview(b""))):
+            if kind == b"altr":  # One picture in several forms.
+                members = [number for (number,) in struct.iter_unpack(">I", group[12:])]
+                parts.update(members if main in members else members[1:])
+        entries = (entry for _, entry in _boxes(meta[b"iinf"][8 if meta[b"iinf"][0] else 6 :]))
+        shown = (
+            struct.unpack_from(">H2x4s" if each[0] == 2 else ">I2x4s", each, 4) for each in entries if not each[3] & 1
+        )
+        return [
+            main,
+            *(item for item, kind in shown if kind in (b"av01", b"grid") and item != main and item not in parts),
+        ]
+    return []
+
+
+def with_main_item(data: bytes, item: int) -> bytes:
+    """A decoder reads only the main item."""
+    changed = bytearray(data)
+    number = _meta(changed)[b"pitm"][4:]
+    number[:] = item.to_bytes(len(number))
+    return bytes(changed)
+
+
 def avif_depth(data: bytes) -> int:
     flags = next((content[2] for content in _heif_properties(data, b"av1C", 3)), 0)
     return 8 if not flags & 0x40 else 12 if flags & 0x20 else 10
@@ -83,14 +115,19 @@ def bmp_profile(data: bytes) -> bytes | None:
 def _heif_properties(data: bytes, wanted: bytes, least: int) -> Iterator[memoryview]:
     """Those of a type and of at least a size: of an AVIF or HEIC file's main picture, and then of its first tile."""
     with contextlib.suppress(KeyError, IndexError, struct.error):
-        meta = dict(_boxes(dict(_boxes(memoryview(data)))[b"meta"][4:]))
+        meta = _meta(data)
         main = int.from_bytes(meta[b"pitm"][4:])
         holder = dict(_boxes(meta[b"iprp"]))
         properties, owned = list(_boxes(holder[b"ipco"])), _associations(holder[b"ipma"])
-        for item in (main, *_first_tile(meta.get(b"iref"), main)):
+        tiles = [to[0] for kind, item, to in _references(meta.get(b"iref")) if (kind, item) == (b"dimg", main)]
+        for item in (main, *tiles):
             for kind, content in (properties[index - 1] for index in owned.get(item, ()) if index):
                 if kind == wanted and len(content) >= least:
                     yield content
+
+
+def _meta(data: bytes | bytearray) -> dict[bytes, memoryview]:
+    return dict(_boxes(dict(_boxes(memoryview(data)))[b"meta"][4:]))
 
 
 def _jpeg2000_colours(data: bytes) -> Iterator[memoryview]:
@@ -121,9 +158,10 @@ def _associations(box: memoryview) -> dict[int, list[int]]:
     return found
 
 
-def _first_tile(references: memoryview | None, item: int) -> list[int]:
-    if not references:
-        return []
-    layout = ">I2xI" if references[0] else ">H2xH"
-    pairs = (struct.unpack_from(layout, content) for kind, content in _boxes(references[4:]) if kind == b"dimg")
-    return [tile for whole, tile in pairs if whole == item]
+def _references(references: memoryview | None) -> Iterator[tuple[bytes, int, tuple[int, ...]]]:
+    """Each one's type, the item that it is from, and those that it is to."""
+    if references:
+        code = "I" if references[0] else "H"
+        for kind, content in _boxes(references[4:]):
+            item, count = struct.unpack_from(f">{code}H", content)
+            yield kind, item, struct.unpack_from(f">{count}{code}", content, struct.calcsize(f">{code}H"))

@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,13 +9,15 @@ import numpy as np
 from PIL import ExifTags, Image
 
 from sic_jax import files
-from sic_jax.errors import SicError, SicWarning
+from sic_jax.errors import SicError
 from sic_jax.pictures import (
+    attachments,
     colour_tags,
     conversion,
     decoding,
     depth,
     frames,
+    icc,
     lab,
     metadata,
     orientation,
@@ -26,17 +27,25 @@ from sic_jax.pictures.decoding import Stored
 from sic_jax.pictures.picture import ImageLike, Picture, check_size
 
 
-def read(source: ImageLike, name: str = "the picture", *, frame: int | None = None, plain: bool = False) -> Picture:
+def read(
+    source: ImageLike,
+    name: str = "the picture",
+    *,
+    frame: int | None = None,
+    plain: bool = False,
+    assume_srgb: bool = False,
+) -> Picture:
     """`name` is for messages, unless `source` is a path. `plain` converts to sRGB, and leaves out the metadata.
 
-    A file of several frames or pages needs a `frame`, counted from 1.
+    A file of several frames or pages needs a `frame`, counted from 1. One whose colour tags cannot be used needs
+    `assume_srgb`, or `plain`, which is for pictures that are only scored or trained on.
     """
     if isinstance(source, str | os.PathLike):
-        return read(files.read_bytes(source), os.fspath(source), frame=frame, plain=plain)
+        return read(files.read_bytes(source), os.fspath(source), frame=frame, plain=plain, assume_srgb=assume_srgb)
     if isinstance(source, bytes | bytearray | memoryview):
-        return _finished(decoding.of_file(bytes(source), name, frame), name, plain)
+        return _finished(decoding.of_file(bytes(source), name, frame), name, plain, plain or assume_srgb)
     if isinstance(source, Image.Image):
-        return _finished(decoding.of_image(source, name, frame), name, plain)
+        return _finished(decoding.of_image(source, name, frame), name, plain, plain or assume_srgb)
     frames.index(1, frame, name)
     return Picture(_from_array(source))
 
@@ -49,9 +58,9 @@ def read_with(image: Image.Image, given: Mapping[str, Any], *, own_metadata: boo
     name, tags = "the picture", Image.new("1", (1, 1))
     tags.info.update(given)
     stored = decoding.of_pixels(image, name)
-    if (turn := orientation.of(tags, name)) != orientation.UPRIGHT or not decoding.is_as_opened(stored):
+    if (turn := orientation.of(tags)) != orientation.UPRIGHT or not decoding.is_as_opened(stored):
         stored = stored._replace(turn=turn)
-    picture = _finished(stored, name, False, tags if "icc_profile" in given else None)
+    picture = _finished(stored, name, False, False, tags if "icc_profile" in given else None)
     new = metadata.read(tags, picture.pixels.shape[1::-1], stored.turn in orientation.SIDEWAYS)
     own = picture.metadata if own_metadata else metadata.NONE
     merged = metadata.Metadata(new.exif or own.exif, new.xmp or own.xmp, new.dpi or own.dpi, new.others + own.others)
@@ -71,23 +80,21 @@ def _from_array(source: object) -> np.ndarray:
     return pixels[..., 0] if pixels.shape[2:] == (1,) else pixels
 
 
-def _finished(stored: Stored, name: str, plain: bool, colour_from: Image.Image | None = None) -> Picture:
+def _finished(stored: Stored, name: str, plain: bool, lenient: bool, colour_from: Image.Image | None = None) -> Picture:
     """`colour_from` has colour tags that replace the picture's own."""
     try:
         if stored.samples and stored.samples.mode == "LAB":
             colour, alpha, space = _from_lab(stored.samples, stored.image, name, plain)
         else:
-            colour, alpha, space = _from_device(stored, name, plain, colour_from or stored.image)
+            colour, alpha, space = _from_device(stored, name, plain, lenient, colour_from or stored.image)
     except ValueError as error:
         raise SicError(f"{name} has pixels of a kind that cannot be converted: {error}") from error
     pixels = orientation.turned(colour if alpha is None else np.dstack([colour, alpha]), stored.turn)
     if plain:
         return Picture(pixels)
-    if frames.GAIN_MAP.search(stored.data, 0, 2**18):
-        message = f"{name} has an HDR gain map, which is left out; its SDR picture is used"
-        warnings.warn(message, SicWarning, stacklevel=2)
     sideways = stored.turn in orientation.SIDEWAYS or stored.turned_by_decoder in orientation.SIDEWAYS
-    return Picture(pixels, space, metadata.read(stored.image, pixels.shape[1::-1], sideways, stored.data))
+    held = metadata.read(stored.image, pixels.shape[1::-1], sideways, stored.data)
+    return Picture(pixels, space, held, attachments.names(stored.data))
 
 
 _Colours = tuple[np.ndarray, np.ndarray | None, spaces.Space]  # With the alpha between them.
@@ -100,12 +107,14 @@ def _from_lab(samples: depth.Samples, image: Image.Image, name: str, plain: bool
     return (conversion.to_srgb(rgb, space), alpha, spaces.SRGB) if plain else (rgb, alpha, space)
 
 
-def _from_device(stored: Stored, name: str, plain: bool, colour_from: Image.Image) -> _Colours:
+def _from_device(stored: Stored, name: str, plain: bool, lenient: bool, colour_from: Image.Image) -> _Colours:
     """Grey, RGB or CMYK, whose meaning the colour tags give."""
     picture, alpha, space = stored.pixels, None, spaces.SRGB
     mode = stored.samples.mode if stored.samples else "L" if picture.mode in ("1", "LA", "La") else picture.mode
     mode = mode if mode in ("L", "CMYK") else "RGB"
-    profile = colour_tags.profile_of(colour_from, stored.data, mode, name)
+    if mode == "RGB" and not stored.samples and _has_grey_profile(colour_from) and _is_grey(picture):
+        mode = "L"  # As WebP stores it.
+    profile = colour_tags.profile_of(colour_from, stored.data, mode, name, lenient)
     grey, palette = mode == "L", picture.mode in ("P", "PA")
     if stored.samples:
         picture, alpha, profile = depth.to_8_bits(stored.samples, profile, name)
@@ -113,13 +122,20 @@ def _from_device(stored: Stored, name: str, plain: bool, colour_from: Image.Imag
         picture = picture.convert("LA" if grey else "RGBA")
         alpha = np.asarray(picture.getchannel("A"))
     picture = _in_mode(picture, mode)
-    if palette:  # GIF has no other way to store grey.
-        grey = not np.ptp(np.asarray(picture), axis=-1).any()
+    grey = grey or (palette and _is_grey(picture))  # GIF has no other way to store grey.
     if profile and (plain or grey):
         picture = conversion.convert(picture, profile, space)
     elif profile:
         picture, space = conversion.to_own_space(picture, profile)
     return np.asarray(_in_mode(picture, "L" if grey else "RGB")), alpha, space
+
+
+def _has_grey_profile(picture: Image.Image) -> bool:
+    return isinstance(profile := picture.info.get("icc_profile"), bytes) and icc.model(profile) == b"GRAY"
+
+
+def _is_grey(picture: Image.Image) -> bool:
+    return not np.ptp(np.asarray(picture.convert("RGBA"))[..., :3], axis=-1).any()
 
 
 def _in_mode(picture: Image.Image, mode: str) -> Image.Image:

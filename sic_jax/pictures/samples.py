@@ -83,7 +83,8 @@ def _ppm(picture: Any, data: bytes) -> Samples:
 def _jpeg2000(picture: Image.Image, data: bytes, name: str) -> Samples | None:
     if (space := raw_tags.jpeg2000_space(data)) not in _JPEG2000_SPACES:
         raise opening.unreadable(name, f"a JPEG 2000 in the colour space number {space}")
-    depths = set(raw_tags.jpeg2000_depths(data))
+    if not (depths := set(raw_tags.jpeg2000_depths(data))):
+        raise ValueError("it is cut short, and lacks pixels")
     if depths == {8} or picture.mode in ("P", "PA"):
         return None
     if len(depths) > 1:

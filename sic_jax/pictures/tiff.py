@@ -54,6 +54,8 @@ def read(data: bytes, name: str, frame: int | None) -> tuple[Image.Image, depth.
         # Thumbnails, masks and the smaller sizes of a pyramid are no pages.
         pages = [page for top in chain for page in _with_children(top) if not page.is_reduced and not page.is_mask]
         pages = pages or chain
+        if (count := _stacked(parsed)) > 1 and frames.index(count, frame, name):
+            raise opening.unreadable(name, "a stack without tags for that frame")
         page = pages[frames.index(len(pages), frame, name)]
         check_size(page.imagewidth, page.imagelength, name)
         if any(start + size > len(data) for start, size in zip(page.dataoffsets, page.databytecounts, strict=False)):
@@ -68,12 +70,20 @@ def _with_children(page: TiffPage) -> list[TiffPage]:
     return [page, *(child.aspage() for child in page.pages or ())]
 
 
+def _stacked(parsed: tifffile.TiffFile) -> int:
+    """How many pictures follow a file's only page of tags, as in ImageJ's stacks of over 4 GB."""
+    if len(parsed.pages) == 1 and (parsed.is_imagej or parsed.is_shaped) and parsed.series[0].is_truncated:
+        return parsed.series[0].size // parsed.pages.first.size
+    return 1
+
+
 def _is_plain(page: TiffPage) -> bool:
     if page.compression in (*_FAXES, COMPRESSION.OJPEG):
         return True
     mode, jpeg = _MODES.get(page.photometric, "LAB"), page.compression == COMPRESSION.JPEG
     return (
         mode != "LAB"
+        and not _has_shallow_palette(page)
         and page.samplesperpixel == depth.CHANNELS[mode] + ((page.photometric, *page.extrasamples) in _PLAIN_ALPHAS)
         and page.bitspersample in ((1, 2, 4, 8) if page.samplesperpixel == 1 else (8,))
         and (page.sampleformat, page.imagedepth, page.fillorder) == (SAMPLEFORMAT.UINT, 1, 1)
@@ -82,6 +92,11 @@ def _is_plain(page: TiffPage) -> bool:
         and (page.photometric != PHOTOMETRIC.YCBCR or page.compression != COMPRESSION.NONE)
         and (jpeg or page.compression in (*_BUILT_IN, COMPRESSION.LZW))
     )
+
+
+def _has_shallow_palette(page: TiffPage) -> bool:
+    """Some programs write 8-bit colours where 16 belong, and libtiff takes them so."""
+    return page.photometric == PHOTOMETRIC.PALETTE and 0 < np.max(np.asarray(page.colormap)) < 256
 
 
 def _tags(page: TiffPage, data: bytes) -> Image.Image:
@@ -119,7 +134,10 @@ def _samples(page: TiffPage, data: bytes, name: str, chosen: bool) -> depth.Samp
     if len(further) > len(alpha):
         values = values[..., [*range(count), *alpha]]
     if page.photometric == PHOTOMETRIC.PALETTE:
-        colours = (np.asarray(page.colormap) >> 8).astype(np.uint8).T[values[..., 0].astype(np.intp)]
+        table = np.asarray(page.colormap)
+        colours = (
+            (table if _has_shallow_palette(page) else table >> 8).astype(np.uint8).T[values[..., 0].astype(np.intp)]
+        )
         opacity = values[..., 1:].astype(np.uint32) * 255 // (2**bits - 1)
         return depth.Samples(np.dstack([colours, opacity.astype(np.uint8)]), "RGB", 8)
     if mode == "LAB":

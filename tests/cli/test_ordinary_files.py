@@ -88,6 +88,12 @@ def test_a_folders_summary_is_true(sic, folder):
     assert (status, messages.splitlines()[-1], "Wrote" in messages) == (1, "sic: error: 3 of 3 files failed", False)
 
 
+def test_unknown_colours_need_a_flag(sic, refused):
+    Image.new("RGB", (8, 8), "red").save("cut.png", icc_profile=draw.profile(draw.P3)[:300])
+    refused("--assume-srgb", "compress", "cut.png", "cut.sic")
+    assert sic("compress", "cut.png", "cut.sic", "--assume-srgb")[0] == 0
+
+
 def test_a_fax_keeps_its_shape_and_a_page_is_chosen(sic, refused):
     first, second = (Image.new("L", (96, 64), value) for value in (40, 200))
     first.save("fax.tif", dpi=(204, 98), append_images=[second], save_all=True)

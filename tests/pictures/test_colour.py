@@ -134,25 +134,45 @@ def test_hdr_is_refused_by_name(make, name):
         images.read(make())
 
 
-def test_a_gain_map_is_left_out_with_a_warning():
-    with pytest.warns(SicWarning, match="HDR gain map"):
-        reading.read(saved(patches(), "JPEG", xmp=b'<rdf:Description hdrgm:Version="1.0"/>'))
-
-
 @pytest.mark.parametrize(
     ("tags", "expected"),
     [
         ({"cICP": bytes([200, 13, 0, 1]), "gAMA": LINEAR}, FROM_LINEAR),
-        ({"cICP": b"\1"}, SAME),
         ({"profile": b"junk", "gAMA": LINEAR}, FROM_LINEAR),
+        ({"profile": b"junk", "sRGB": b"\0"}, SAME),
         ({"profile": draw.ink_profile(P3)}, SAME),
+        ({"profile": bytes(500)}, SAME),
         ({"cHRM": bytes(32)}, SAME),
-        ({"gAMA": b"\0\0\0\1"}, SAME),
+        ({"cHRM": bytes(32), "gAMA": LINEAR}, FROM_LINEAR),
+        ({"cICP": bytes([0, 0, 0, 1])}, SAME),
     ],
 )
-def test_a_useless_tag_is_named_and_the_next_is_used(tags, expected):
-    with pytest.warns(SicWarning, match="cannot be used"):
-        np.testing.assert_allclose(centres(images.read(png_with(**tags)))[:3], expected, atol=1)
+def test_a_tag_that_is_blank_left_over_or_backed_by_another_is_passed_over(tags, expected):
+    np.testing.assert_allclose(centres(reading.read(png_with(**tags)).srgb())[:3], expected, atol=1)
+
+
+def jpeg_without_half_its_profile():
+    return saved(patches(), "JPEG", quality=100, icc_profile=draw.profile(P3)).replace(b"FILE\0\1\1", b"FILE\0\1\2")
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: png_with(b"junk"),
+        lambda: png_with(draw.profile(P3)[:300]),
+        lambda: png_with(iCCP=b"P3\0\0not deflated"),
+        lambda: png_with(cICP=bytes([200, 13, 0, 1])),
+        lambda: png_with(cICP=b"\1"),
+        lambda: png_with(gAMA=b"\0\0\0\1"),
+        lambda: draw.avif(2, 2, icc_profile=draw.profile(P3)[:300]),
+        jpeg_without_half_its_profile,
+    ],
+)
+def test_unknown_colours_are_refused_unless_srgb_is_assumed(make):
+    with pytest.raises(SicError, match=r"cannot be used.*--assume-srgb"):
+        reading.read(make())
+    with pytest.warns(SicWarning, match="taken as sRGB"):
+        np.testing.assert_allclose(centres(reading.read(make(), assume_srgb=True).srgb())[:3], SAME, atol=2)
 
 
 def test_damaged_boxes_give_no_tag_and_no_error():
@@ -180,6 +200,9 @@ def test_a_grid_has_the_colours_of_its_tiles():
         lambda grey: png_with(picture=grey.convert("LA"), cICP=bytes([12, 8, 0, 1])),
         lambda grey: png_with(draw.profile(P3, 1), grey.convert("P")),
         lambda grey: png_with(draw.profile_of_tags(b"GRAY", b"XYZ ", kTRC=b"curv" + bytes(8)), grey),
+        lambda grey: saved(
+            grey, "WEBP", lossless=True, icc_profile=draw.profile_of_tags(b"GRAY", b"XYZ ", kTRC=b"curv" + bytes(8))
+        ),
     ],
 )
 def test_grey_stays_grey_and_gets_the_curve_of_srgb(make):

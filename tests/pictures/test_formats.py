@@ -14,7 +14,7 @@ from sic_jax.pictures.picture import Picture
 from tests import picture_files as draw
 from tests.picture_files import quarters, saved
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.*was reduced")
 
 COLOUR = quarters()
 IMAGE = Image.fromarray(COLOUR)
@@ -108,6 +108,42 @@ def test_an_animated_jpeg_xl_needs_a_frame():
     np.testing.assert_array_equal([reading.read(data, frame=n).pixels for n in (1, 2)], [COLOUR, 255 - COLOUR])
 
 
+def jpeg_xl_with_bit(place):
+    """Its header's bits 40 and 55 are the start of its alpha channel's kind, and the mark of premultiplied colours."""
+    data = bytearray(imagecodecs.jpegxl_encode(np.full((8, 8, 4), (16448, 0, 0, 32896), "u2"), lossless=True))
+    data[data.index(b"\xff\x0a") + place // 8] |= 1 << place % 8
+    return bytes(data)
+
+
+def test_a_jpeg_xl_gets_its_alpha_divided_out_and_other_channels_are_named():
+    straight = imagecodecs.jpegxl_encode(np.full((8, 8, 4), (32768, 0, 0, 32896), "u2"), lossless=True)
+    np.testing.assert_allclose(images.read(jpeg_xl_with_bit(55)), images.read(straight), atol=1)
+    with pytest.raises(SicError, match=r"channels besides.*--frame 1"):
+        images.read(jpeg_xl_with_bit(40))
+
+
+@pytest.mark.parametrize(
+    "first",
+    [b"P4 9 2\nP1\n0", b"P5 2 1 30000\nP1\n0", b"P6\n# P5\n1 1 255\nP1 ", b"P2 2 1 255\n# P1 \n7 9\n"],
+)
+def test_a_stream_of_netpbm_pictures_needs_a_frame(first):
+    data = first + saved(IMAGE, "PPM")
+    with pytest.raises(SicError, match=r"2 frames.*--frame"):
+        images.read(data)
+    np.testing.assert_array_equal(reading.read(data, frame=1).pixels, images.read(first))
+    np.testing.assert_array_equal(reading.read(data, frame=2).pixels, COLOUR)
+
+
+def test_a_collection_of_avif_pictures_needs_a_frame():
+    data = saved(Image.fromarray(quarters(alpha=True)), "AVIF", quality=100, subsampling="4:4:4", speed=10)
+    assert images.read(data).shape == (64, 96, 4)
+    data = data.replace(b"auxl", b"free")  # Its alpha is now a picture of its own.
+    with pytest.raises(SicError, match=r"2 frames.*--frame"):
+        images.read(data)
+    np.testing.assert_allclose(reading.read(data, frame=1).pixels, COLOUR, atol=2)
+    np.testing.assert_allclose(reading.read(data, frame=2).pixels, 128, atol=1)
+
+
 def test_a_jpeg_with_a_map_is_one_picture_and_a_stereo_pair_is_two():
     for extra in (IMAGE.convert("L"), IMAGE.reduce(2)):
         assert images.read(saved(IMAGE, "MPO", save_all=True, append_images=[extra])).shape == COLOUR.shape
@@ -140,6 +176,7 @@ def test_a_copy_that_was_turned_upright_is_not_turned_again():
         (lambda: imagecodecs.jpegls_encode(COLOUR), "a JPEG-LS"),
         (lambda: saved(IMAGE, "JPEG2000").replace(b"colr\1\0\0\0\0\0\x10", b"colr\1\0\0\0\0\0\x0e"), "number 14"),
         (lambda: LINEAR_JXL, "8 bits of linear light"),
+        (lambda: b"\x8aMNG\r\n" + bytes(40), "MNG file"),
         (lambda: b"8BPS\0\1" + bytes(40), "a Photoshop file"),
         (lambda: b"\0\0\0\x18ftypmp42" + bytes(40), "a video"),
     ],

@@ -130,8 +130,7 @@ def test_sloppy_exif_does_not_spoil_a_picture():
     tags = b"\x01\x12\0\x03\0\0\0\x01\0\x06\0\0" + b"\x01\x1a\0\x02\0\0\0\x0372\0\0"
     exif = b"Exif\0\0MM\0*\0\0\0\x08\0\x02" + tags + bytes(4)
     assert images.decode(saved(Image.new("L", (4, 2)), "JPEG", exif=exif), "turned").shape == (4, 2)
-    with pytest.warns(SicWarning, match="EXIF"):
-        assert images.decode(saved(Image.new("L", (4, 2)), "PNG", exif=b"Exif\0\0junkjunk"), "junk").shape == (2, 4)
+    assert images.decode(saved(Image.new("L", (4, 2)), "PNG", exif=b"Exif\0\0junkjunk"), "junk").shape == (2, 4)
 
 
 @pytest.mark.parametrize("kind", ["TIFF", "WEBP", "AVIF", "PNG"])

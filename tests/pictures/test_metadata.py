@@ -1,4 +1,5 @@
 import io
+import struct
 import warnings
 
 import numpy as np
@@ -10,7 +11,7 @@ from sic_jax import SicWarning
 from sic_jax.pictures import exif, reading, writing
 from sic_jax.pictures.metadata import Metadata
 from sic_jax.pictures.picture import Picture
-from tests.picture_files import camera_exif, saved
+from tests.picture_files import camera_exif, saved, with_chunks
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -92,9 +93,31 @@ def test_nothing_is_made_up_and_defaults_are_not_worth_a_warning():
 def test_what_no_file_keeps_is_named():
     iptc = b"\xff\xed\0\x1ePhotoshop 3.0\0" + b"8BIM\4\4\0\0\0\0\0\2ab"
     assert reading.read(saved(WIDE, "JPEG", comment="mine", extra=iptc)).metadata.others == ("IPTC", "text comments")
-    with pytest.warns(SicWarning, match="orientation"):
-        held = reading.read(saved(WIDE, "PNG", exif=b"junkjunk")).metadata
-    assert held == Metadata(others=("damaged EXIF",))
+    assert reading.read(saved(WIDE, "PNG", exif=b"junkjunk")).metadata == Metadata(others=("damaged EXIF",))
+
+
+def turned_after_a_bad_tag():
+    entries = struct.pack("<HHII", 0x10F, 2, 20, 9999) + struct.pack("<HHIH2x", 0x112, 3, 1, 6)
+    return b"Exif\0\0II*\0" + struct.pack("<IH", 8, 2) + entries + bytes(4)
+
+
+@pytest.mark.parametrize("kind", ["JPEG", "PNG", "WEBP"])
+@pytest.mark.parametrize(
+    "tags",
+    [
+        {"exif": turned_after_a_bad_tag()},
+        {"exif": camera_exif()[:30]},
+        {"exif": b"Exif\0\0\0\0\0\6" + camera_exif()},
+        {"exif": b"Exif\0\0junkjunk", "xmp": b"<a tiff:Orientation='6'/>"},
+    ],
+    ids=["after a bad tag", "cut short", "after stray bytes", "only in XMP"],
+)
+def test_an_orientation_is_found_in_damaged_exif(tags, kind):
+    warnings.simplefilter("ignore")  # Pillow has its own say.
+    data = saved(WIDE, kind, **tags)
+    if kind == "PNG" and "xmp" in tags:
+        data = with_chunks(data, iTXt=b"XML:com.adobe.xmp" + bytes(5) + tags["xmp"])
+    np.testing.assert_array_equal(reading.read(data).pixels, np.rot90(Image.open(io.BytesIO(data)), -1))
 
 
 @pytest.mark.parametrize(("suffix", "lost"), [(".gif", "EXIF and XMP and resolution"), (".jpg", "XMP")])

@@ -175,3 +175,19 @@ def test_the_small_install_reads_plain_tiffs_and_names_what_the_others_need(monk
     np.testing.assert_array_equal(images.read(plain), COLOUR)
     with pytest.raises(SicError, match="pip install imagecodecs"):
         images.read(deep)
+
+
+@pytest.mark.parametrize("imagej", [False, True])
+def test_a_stack_with_one_page_of_tags_needs_a_frame(imagej):
+    grey = quarters(grey=True)[..., 0]
+    tifffile.imwrite(file := io.BytesIO(), np.stack([grey, 255 - grey]), imagej=imagej, truncate=True)
+    for frame, cause in ((None, "2 frames.*--frame"), (2, "a stack without tags")):
+        with pytest.raises(SicError, match=cause):
+            reading.read(file.getvalue(), frame=frame)
+    np.testing.assert_array_equal(reading.read(file.getvalue(), frame=1).pixels, grey)
+
+
+def test_a_palette_of_8_bit_colours_is_not_black():
+    grey, table = quarters(grey=True), np.tile(np.arange(256, dtype=np.uint16), (3, 1)) // [[1], [2], [4]]
+    found = images.read(draw.tiff(grey, "palette", colormap=table.astype(np.uint16)))
+    np.testing.assert_array_equal(found, grey // [1, 2, 4])
