@@ -53,21 +53,34 @@ def of_file(data: bytes, name: str, frame: int | None) -> Stored:
 
 
 def of_image(image: Image.Image, name: str, frame: int | None) -> Stored:
-    """An image that Pillow has opened and not yet decoded stands for its file. Any other stands for its pixels."""
+    """An image that Pillow has opened, and that nobody has changed, stands for its file. Any other, for its pixels."""
     data = opening.file_of(image)
     with _as_damage(name):
-        if data and (frame is not None or _is_untouched(image, data, name)):
-            return of_file(data, name, frame or (image.tell() + 1 if image.tell() else None))
+        if data and (frame is not None or (_is_untouched(image, data, name) and not image.tell())):
+            return of_file(data, name, frame)
+        if data and _is_untouched(image, data, name) and (sought := _frame_of(image, data)):
+            return of_file(data, name, sought)
         count = 1
         if data and not image.tell():
             # Counting would seek, which undoes what was drawn on the image.
             with contextlib.suppress(SicError), opening.open_picture(data, name) as again:
                 count = len(frames.of(again, data))
         frames.index(count, frame, name)
-    stored = of_pixels(image, name)
+    stored = of_misread(image, name) or of_pixels(image, name)
     if image.format is None and orientation.was_turned(image):
         return stored._replace(turn=orientation.UPRIGHT, turned_by_decoder=stored.turn)
     return stored
+
+
+def of_misread(image: Image.Image, name: str) -> Stored | None:
+    """From the file of a loaded image that is unchanged, and of a format that Pillow can get wrong."""
+    if image.format not in ("TIFF", "JPEG2000", "AVIF") or not (data := opening.file_of(image)):
+        return None
+    with _as_damage(name):
+        if kinds.of_data(data) is kinds.RAW:
+            raise opening.unreadable(name, "a camera raw file")
+        frame = _frame_of(image, data) if _is_unchanged(image, data) else None
+        return of_file(data, name, frame) if frame else None
 
 
 def of_pixels(image: Image.Image, name: str) -> Stored:
@@ -93,6 +106,26 @@ def _is_untouched(image: Image.Image, data: bytes, name: str) -> bool:
     with contextlib.suppress(SicError), opening.open_picture(data, name) as again:
         return (again.size, again.mode, again.info) == (image.size, image.mode, image.info)
     return False
+
+
+def _is_unchanged(image: Image.Image, data: bytes) -> bool:
+    check_size(image.width, image.height, "the picture")
+    # The file may have been replaced by anything since.
+    with contextlib.suppress(Exception), opening.open_picture(data, "") as again:
+        again.seek(image.tell())
+        for each in (image, again):
+            each.load()  # It may change the size and the tags.
+        return image == again and image.getexif() == again.getexif()
+    return False
+
+
+def _frame_of(image: Image.Image, data: bytes) -> int | None:
+    """Our number for the frame that an image is at, unless that is a thumbnail or a mask."""
+    if image.format != "TIFF":
+        return image.tell() + 1
+    from sic_jax.pictures import tiff
+
+    return tiff.frame_of(data, image.tell())
 
 
 def _loaded(image: Image.Image, deep: depth.Samples | None, data: bytes, name: str, *, untouched: bool) -> Stored:

@@ -57,14 +57,16 @@ def read_with(image: Image.Image, given: Mapping[str, Any], *, own_metadata: boo
     """
     name, tags = "the picture", Image.new("1", (1, 1))
     tags.info.update(given)
-    stored = decoding.of_pixels(image, name)
-    if (turn := orientation.of(tags)) != orientation.UPRIGHT or not decoding.is_as_opened(stored):
+    from_file = decoding.of_misread(image, name)
+    stored = from_file or decoding.of_pixels(image, name)
+    as_opened = bool(from_file) or decoding.is_as_opened(stored)
+    if (turn := orientation.of(tags)) != orientation.UPRIGHT or not as_opened:
         stored = stored._replace(turn=turn)
     picture = _finished(stored, name, False, False, tags if "icc_profile" in given else None)
     new = metadata.read(tags, picture.pixels.shape[1::-1], stored.turn in orientation.SIDEWAYS)
     own = picture.metadata if own_metadata else metadata.NONE
     merged = metadata.Metadata(new.exif or own.exif, new.xmp or own.xmp, new.dpi or own.dpi, new.others + own.others)
-    if not merged.dpi and "dpi" in image.info and decoding.is_as_opened(stored):
+    if not merged.dpi and "dpi" in image.info and as_opened:
         merged = merged._replace(dpi=picture.metadata.essential().dpi)
     return dataclasses.replace(picture, metadata=merged)
 

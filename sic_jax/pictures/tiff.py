@@ -51,9 +51,7 @@ def read(data: bytes, name: str, frame: int | None) -> tuple[Image.Image, depth.
         chain = [page.aspage() for page in parsed.pages]
         if not chain:
             raise ValueError("it is cut short, and lacks its tags")
-        # Thumbnails, masks and the smaller sizes of a pyramid are no pages.
-        pages = [page for top in chain for page in _with_children(top) if not page.is_reduced and not page.is_mask]
-        pages = pages or chain
+        pages = _pages(chain)
         if (count := _stacked(parsed)) > 1 and frames.index(count, frame, name):
             raise opening.unreadable(name, "a stack without tags for that frame")
         page = pages[frames.index(len(pages), frame, name)]
@@ -64,6 +62,19 @@ def read(data: bytes, name: str, frame: int | None) -> tuple[Image.Image, depth.
             (picture := opening.open_picture(data, name)).seek(chain.index(page))
             return picture, None
         return _tags(page, data), _samples(page, data, name, chosen=frame is not None)
+
+
+def frame_of(data: bytes, index: int) -> int | None:
+    """From Pillow's number, which also counts thumbnails and masks. Those are no frame."""
+    with tifffile.TiffFile(io.BytesIO(data)) as parsed:
+        chain = [page.aspage() for page in parsed.pages]
+        pages = _pages(chain)
+        return pages.index(chain[index]) + 1 if chain[index] in pages else None
+
+
+def _pages(chain: list[TiffPage]) -> list[TiffPage]:
+    """Thumbnails, masks and the smaller sizes of a pyramid are no pages."""
+    return [page for top in chain for page in _with_children(top) if not page.is_reduced and not page.is_mask] or chain
 
 
 def _with_children(page: TiffPage) -> list[TiffPage]:

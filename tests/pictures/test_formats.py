@@ -5,6 +5,7 @@ import sys
 import imagecodecs
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image, PngImagePlugin
 
 from sic_jax import SicError, SicWarning
@@ -222,3 +223,31 @@ def test_a_lossy_webp_keeps_its_alpha_exact(photo):
 def test_a_useless_quality_is_refused(suffix, quality):
     with pytest.raises(SicError, match="quality"):
         writing.encode(Picture(COLOUR), suffix, quality)
+
+
+MISREAD = {
+    "deep JPEG 2000": lambda: imagecodecs.jpeg2k_encode(quarters(16), codecformat="jp2", reversible=True),
+    "12-bit TIFF": lambda: draw.tiff(quarters(12, grey=True), "minisblack", bitspersample=12),
+    "cropped AVIF": lambda: avif_with(b"clap", struct.pack(">8i", 48, 1, 32, 1, -24, 1, -16, 1)),
+}
+
+
+@pytest.mark.parametrize("kind", MISREAD)
+def test_an_image_that_pillow_has_misread_stands_for_its_file_until_it_is_changed(kind, tmp_path):
+    (path := tmp_path / "picture").write_bytes(MISREAD[kind]())
+    with Image.open(path) as image:
+        image.load()
+        for found in (reading.read(image), reading.read_with(image, {}, own_metadata=False)):
+            np.testing.assert_array_equal(found.pixels, images.read(path))
+        image.paste(Image.new(image.mode, (9, 9), 65535 if image.mode == "I;16" else "white"), (87, 55))
+        assert reading.read_with(image, {}, own_metadata=False).pixels[63, 95].min() == 255
+
+
+def test_a_page_that_pillow_has_sought_is_read_whatever_thumbnails_precede_it():
+    with tifffile.TiffWriter(file := io.BytesIO()) as writer:
+        for value, kind in enumerate((0, 1, 0, 0)):
+            writer.write(np.full((8, 8), value, np.uint8), subfiletype=kind, metadata=None)
+    image = Image.open(io.BytesIO(file.getvalue()))
+    for place in (1, 2, 3):
+        image.seek(place)
+        assert images.read(image).max() == images.read(image).max() == place
