@@ -42,5 +42,8 @@ class SicScheme(TransformScheme):
         """The share of the first levels' latents that encoding this picture would give again."""
         return float(np.mean((self.integers(rgb) == latents.y)[..., : self.arch.bounds[level]]))
 
+    def program_for(self, scale: int, realism: float) -> str:
+        return "synthesise"
+
     def is_random(self, level: int, realism: float) -> bool:
         return level < self.arch.levels and self.arch.sampler != "mean"
