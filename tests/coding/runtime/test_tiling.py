@@ -4,6 +4,8 @@ import pytest
 from sic_jax import Codec
 from sic_jax.codec import families
 from sic_jax.coding.runtime import tiling
+from sic_jax.contracts.scheme import Rendering
+from sic_jax.pictures import images
 from tests.networks import BASELINES, BITPLANE, DEEP, PLAIN, REFINING, SEGMENTATION, random_params
 
 
@@ -32,3 +34,16 @@ def test_tiles_give_the_result_of_the_whole_picture(arch, photo, monkeypatch):
     # Without the overlap there is a seam, so the comparison above can fail.
     monkeypatch.setattr(type(arch), "footprint", arch.footprint._replace(reach=0))
     assert np.abs(Codec(codec.model).decompress(data, 1) - expected).max() > 1
+
+
+def test_what_photo_2s_tiles_leave_out_is_below_a_hundredth_of_a_grey_level(monkeypatch):
+    """Saturated blocks at level 1 carry a border's effect furthest."""
+    blocks = 255 * np.random.default_rng(0).integers(2, size=(12, 80, 3), dtype=np.uint8)
+    codec = Codec.load("bundled:photo-2")
+    decoded = codec.decode(codec.compress(blocks.repeat(8, 0).repeat(8, 1), 1))
+    wanted, found = Rendering(96, 640, 1, 0, 1.0), []
+    monkeypatch.setattr(images, "to_uint8", lambda pixels: 255 * pixels)
+    for side in (tiling.LARGEST_TILE, 10):
+        monkeypatch.setattr(tiling, "LARGEST_TILE", side)
+        found.append(codec.scheme.render(decoded.latents, wanted))
+    assert np.abs(found[0] - found[1]).max() < 0.01
