@@ -14,6 +14,8 @@ _WORD = np.dtype("<u4")
 # An escaped distance is sent as its length in bits, then its other bits in pieces that the coder can take.
 _LENGTH_BITS = 5
 _PIECE_BITS = 16
+# A batch of so many integers is first tried under tables that tell apart only the distances up to `_NEAR`.
+_LARGE_BATCH, _NEAR = 512, 7
 _INVALID = "the file is damaged: its checksums match, but a chunk is not valid range-coded data"
 
 
@@ -46,6 +48,15 @@ class Tables:
     def bits(self) -> np.ndarray:
         """[N, S]: what each symbol takes."""
         return PRECISION - np.log2(self._frequencies.astype(np.float64))
+
+    @functools.cached_property
+    def near_weights(self) -> np.ndarray:
+        """Like `weights`, with the distances beyond ±`_NEAR` as one symbol on each side. The rest keep their intervals.
+
+        The decoder sums a whole table for each symbol, so it reads these in under half the time.
+        """
+        firsts = [0, *range(RADIUS - _NEAR, RADIUS + _NEAR + 2)]
+        return (np.add.reduceat(self._frequencies, firsts, axis=1) - 1).astype(np.float32)
 
     @functools.cached_property
     def abridged(self) -> tuple[np.ndarray, np.ndarray]:
@@ -113,11 +124,15 @@ class Decoder:
         if not chunk or len(chunk) % _WORD.itemsize:
             raise InvalidWords
         self._tables, self._bits_left = tables, _room(chunk)
+        # A trial copies the chunk, which must not take longer than it saves.
+        self._stays_near, self._fewest_tried = True, max(_LARGE_BATCH, len(chunk) // ALPHABET)
         self._coder = coder.RangeDecoder(np.frombuffer(chunk, _WORD).astype(np.uint32))
 
     def read(self, coding: Coding) -> np.ndarray:
         """Returns int64 values [N]."""
-        distance = self.read_symbols(coding.row).astype(np.int64) - RADIUS
+        worth_trying = self._stays_near and len(coding.row) >= self._fewest_tried
+        if not worth_trying or (distance := self._read_near(coding.row)) is None:
+            distance = self.read_symbols(coding.row).astype(np.int64) - RADIUS
         escaped = distance > RADIUS
         if escaped.any():
             length, negative = np.divmod(self._read_bits(np.full(escaped.sum(), _LENGTH_BITS + 1)), 2)
@@ -145,6 +160,20 @@ class Decoder:
         """Refuses a chunk that holds more than was read."""
         if not self._coder.maybe_exhausted():
             raise InvalidWords
+
+    def _read_near(self, rows: np.ndarray) -> np.ndarray | None:
+        """int64 distances [N]. If one is beyond ±`_NEAR`, nothing is read, and no later batch is tried."""
+        trial, self._stays_near = self._coder.clone(), False
+        try:
+            symbols = trial.decode(_CATEGORICAL, self._tables.near_weights.take(rows, axis=0))
+        except AssertionError:  # What follows a far symbol is read wrongly.
+            return None
+        distance = symbols.astype(np.int64) - (_NEAR + 1)
+        if np.abs(distance).max() > _NEAR:
+            return None
+        self._coder, self._stays_near = trial, True
+        self._spend(self._tables.bits.take(ALPHABET * rows + RADIUS + distance).sum())
+        return distance
 
     def _read_bits(self, bits: np.ndarray) -> np.ndarray:
         values, used = np.zeros(len(bits), np.int64), bits > 0

@@ -35,6 +35,19 @@ def test_size_is_near_the_entropy_at_every_scale(index):
     assert 8 * len(encoder.finish()) == pytest.approx(ideal, rel=0.002, abs=64)
 
 
+@pytest.mark.parametrize("outlier", [-7, 7, -8, 8, 31, -(2**20)])
+def test_large_batches_are_read_before_and_after_one_that_has_a_far_value(outlier):
+    rng, encoder = np.random.default_rng(0), Encoder(TABLES)
+    coding = tables.gaussian_coding(rng.integers(-3200, 3200, 600), rng.integers(30, size=600))
+    batches = coding.centre + rng.integers(-2, 3, (4, 600))
+    batches[2, 300] = coding.centre[300] + outlier
+    for values in batches:
+        encoder.write(values, coding)
+    decoder = Decoder(TABLES, encoder.finish())
+    np.testing.assert_array_equal([decoder.read(coding) for _ in batches], batches)
+    decoder.finish()
+
+
 def test_the_encoder_writes_what_the_whole_tables_would():
     rng, frequencies = np.random.default_rng(0), tables.gaussian_frequencies()
     rows, symbols = rng.integers(len(frequencies), size=5000), rng.integers(tables.ALPHABET, size=5000, dtype=np.int32)
