@@ -29,6 +29,10 @@ _CALL = """async ([task, file, options]) => {
         return {refusal: error.message};
     }
 }"""
+_PIXELS = """canvas => {
+    const {data, width, height} = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    return [new Uint8Array(data.buffer).toBase64(), height, width];
+}"""
 
 
 class Refused(Exception):
@@ -111,6 +115,12 @@ def chromium():
         raise SystemExit("this needs Chromium on the PATH, and `make web`")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path, args=_FLAGS)
+
+
+def drawn(element):
+    """The pixels of the canvas in an element."""
+    data, *size = element.locator("canvas").evaluate(_PIXELS)
+    return np.frombuffer(base64.b64decode(data), np.uint8).reshape(*size, 4)
 
 
 class Decoder:

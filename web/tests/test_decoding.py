@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
+from PIL import Image
 
 from sic_jax.codec import contents
 from sic_jax.coding.bitstream import alpha, container, parts
@@ -176,8 +177,6 @@ def test_a_lossy_file_in_wide_colours(decoder, model):
 
 
 def test_a_turned_photo_is_upright_and_its_metadata_is_described(decoder, tmp_path):
-    from PIL import Image
-
     Image.fromarray(pixels()).save(tmp_path / "a.jpg", exif=b"Exif\0\0" + exif.from_tags({0x112: 6}))
     data = PYTHON.compress(tmp_path / "a.jpg", 3, keep_metadata=True)
     assert decoder.decode(data).shape == (100, 70, 4)
