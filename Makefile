@@ -12,7 +12,7 @@ MODEL := demo/run/model.safetensors
 PHOTO := sic_jax/data/photos/eval/chelsea.png
 
 .PHONY: demo test test-quick test-slow pytest test-oldest test-newest lint golden other-machines graphs
-.PHONY: docs coding-install platforms colab gpu-check tpu survival fuzz
+.PHONY: docs web web-test coding-install platforms colab gpu-check tpu survival fuzz
 .PHONY: tfc-fixtures inception-fixtures metric-fixtures compressai-fixtures compressai-check
 
 # Trains briefly on the bundled photos, then codes one that the model has not seen.
@@ -65,6 +65,19 @@ docs: .venv-docs/.installed
 	$(PYTHON) -m venv .venv-docs
 	.venv-docs/bin/python -m pip install --quiet --constraint $(CONSTRAINTS) "mkdocs<2" mkdocstrings-python
 	touch $@
+
+# The browser's decoder and its page, as a static site in web/dist. Only these two targets need Node.js.
+web: $(VENV)/.installed web/node_modules/.package-lock.json
+	$(BIN)/python -m web.export
+	cd web && npm run build
+
+# Its types, lint, and tests in Chromium.
+web-test: $(VENV)/.dev-installed web
+	cd web && npm run lint
+	$(PYTEST) web/tests
+
+web/node_modules/.package-lock.json: web/package-lock.json
+	cd web && npm ci
 
 # For another JAX: make golden PYTHON=python3.13 VENV=.venv-new CONSTRAINTS=/dev/null
 golden: $(VENV)/.installed

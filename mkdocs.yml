@@ -13,6 +13,7 @@ nav:
   - Guides:
       - index.md
       - usage.md
+      - browser.md
       - training.md
       - own-model.md
       - evaluation.md

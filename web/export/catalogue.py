@@ -53,6 +53,7 @@ def _entry(model: Model) -> dict[str, Any]:
         "fingerprint": model.fingerprint.hex(),
         "levels": arch.levels,
         "levelsFor": {scale: arch.levels_for(scale) if previews else arch.levels for scale in (1, *SCALES)},
+        "previews": previews,
         "hasGenerator": arch.has_generator,
         "usualRealism": arch.usual_realism,
     }

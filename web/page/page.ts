@@ -61,6 +61,8 @@ async function draw(): Promise<void> {
     showBusy(STAGES[stage], fraction);
   };
   try {
+    const preview = await source.preview({ signal, onProgress });
+    if (preview) viewer.show(0, preview, "Preview");
     for (const [index, seed] of choice.seeds.entries()) {
       const picture = await source.get(choice, seed, { signal, onProgress });
       signal.throwIfAborted();

@@ -5,11 +5,19 @@ import { type Choice, whyNotRandom } from "./controls.js";
 import { cutAt, type Opened } from "./opened.js";
 
 const KEPT_PIXELS = 30e6;
+const PREVIEWED_PIXELS = 1e6;
 
 export class Samples {
   private readonly kept = new Map<string, ImageData>();
 
   constructor(readonly file: Opened) {}
+
+  /** Level 1 at a scale, if the picture is large and none has been decoded yet. */
+  async preview(options: ReadOptions): Promise<ImageData | undefined> {
+    const { width, height, model } = this.file.info;
+    if (this.kept.size || !model?.previews || width * height < PREVIEWED_PIXELS) return undefined;
+    return decode(cutAt(this.file, 1), { ...options, scale: 8 });
+  }
 
   async get(choice: Choice, seed: number, options: ReadOptions): Promise<ImageData> {
     const { stop, realism } = choice;

@@ -14,6 +14,8 @@ export interface ModelEntry {
   levels: number;
   /** How many levels are worth decoding at each scale. */
   levelsFor: Record<Scale, number>;
+  /** Whether it renders at a scale itself, with less work. */
+  previews: boolean;
   hasGenerator: boolean;
   usualRealism: number;
 }

@@ -33,7 +33,8 @@ export async function ask<Task extends keyof Results>(
   signal?.throwIfAborted();
   const names = ["level", "realism", "seed", "scale", "maxPixels"] as const;
   // Like Python's None, null stands for the default.
-  const settings = Object.fromEntries(names.map((name) => [name, options[name] ?? undefined]));
+  const given = names.map((name): [string, unknown] => [name, options[name]]).filter(([, value]) => value !== null);
+  const settings = Object.fromEntries(given);
   const request = { id: ++lastId, task, data: copyOf(bytes), settings };
   const abort = () => {
     send({ abort: request.id });

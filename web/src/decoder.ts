@@ -41,7 +41,12 @@ export class Decoder {
       height,
       planes: PLANES[planes - 1],
       colourSpace: space.name,
-      model: model && { name: model.name, levels: model.levels, hasGenerator: model.hasGenerator },
+      model: model && {
+        name: model.name,
+        levels: model.levels,
+        hasGenerator: model.hasGenerator,
+        previews: model.previews,
+      },
       sizes: file.sizes,
       partialBytes: file.partial.length,
       warning: cutWarning(file),
@@ -77,20 +82,19 @@ export class Decoder {
     const [deflatedAlpha, colours] = splitAlpha(file);
     const newWebpDecoder = () => watchingDownloads(job, webpDecoder(this.setup.webp));
 
-    const { picture, scaled } = model
+    const picture = model
       ? await this.withScheme(model, job, async (scheme) => {
           const needed = firstLevels(colours, model.levelsFor[scale]);
           const reader = await readerOf(scheme, needed, model.levelsFor[scale], job);
           const level = needed.levels.length;
-          const wanted = { width, height, level, seed, realism, scale: scheme.previews ? scale : 1 };
-          return { picture: await reader.render(wanted, job), scaled: scheme.previews };
+          return reader.render({ width, height, level, seed, realism, scale: model.previews ? scale : 1 }, job);
         })
-      : { picture: await losslessPicture(colours, await newWebpDecoder(), job), scaled: false };
+      : await losslessPicture(colours, await newWebpDecoder(), job);
 
     const part = file.parts.get(ALPHA);
     const alpha = part ? alphaFromPart(part, file.header, await newWebpDecoder()) : deflatedAlpha;
     if (planes <= 2) toGrey(picture);
-    const result = scaled ? picture : reduced(picture, scale, alpha);
+    const result = model?.previews ? picture : reduced(picture, scale, alpha);
     if (alpha) setAlpha(result, alpha, file.header, scale);
     toSrgb(result.data, contents.space);
     return result;

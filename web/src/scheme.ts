@@ -11,7 +11,7 @@ export interface Rendering extends Size {
   level: number;
   seed: bigint;
   realism: number;
-  /** Always 1, unless the scheme `previews`. */
+  /** Always 1, unless the model `previews`. */
   scale: Scale;
 }
 
@@ -27,8 +27,6 @@ export interface Reader {
 export interface Scheme {
   /** How many forms of the entropy model there are to try, in order, on a file that is not valid under the first. */
   variants: number;
-  /** Whether it renders at a scale itself. */
-  previews: boolean;
   /** Whether a reader can give a level before its last. */
   rewinds: boolean;
   /** Reads the base chunk, whose alpha is already split off. No more than `mostLevels` will be read. */

@@ -41,8 +41,8 @@ export interface Info {
   planes: "grey" | "grey and alpha" | "RGB" | "RGB and alpha";
   /** The one that the file is coded in. `decode` gives sRGB. */
   colourSpace: string;
-  /** `null` for a lossless file. */
-  model: { name: string; levels: number; hasGenerator: boolean } | null;
+  /** `null` for a lossless file. One that has a generator takes a realism, and one that previews is quick at a scale. */
+  model: { name: string; levels: number; hasGenerator: boolean; previews: boolean } | null;
   /** The file's length up to the end of each whole level. Cut there, it is a valid file. */
   sizes: number[];
   /** How much of the next level the file holds, and `decode` uses if it is given no level. */

@@ -48,8 +48,9 @@ def saved(page, button):
 @pytest.mark.parametrize("model", MODELS)
 def test_from_the_keyboard_it_moves_through_levels_and_samples_and_saves_them(page, site, model):
     sizes = container.parse(data := coded(model)).sizes
-    page.keyboard.press("Tab")
     with page.expect_file_chooser() as chooser:
+        page.keyboard.press("Tab")
+        expect(page.get_by_role("button", name="Choose a file")).to_be_focused()
         page.keyboard.press("Enter")
     chooser.value.set_files({"name": "cat.sic", "mimeType": "", "buffer": data})
     assert_close(drawn(pane(page, f"Level {len(sizes)}, seed 0")), expected(data))
@@ -111,6 +112,18 @@ def test_it_shows_progress_while_the_model_arrives(page, site):
     slow.send()
     pane(page, "Level 1, seed 0")
     expect(page.get_by_role("progressbar")).to_be_hidden()
+
+
+def test_a_large_picture_is_previewed_first(page):
+    watch = """() => {
+        window.widths = new Set();
+        const note = records => records.forEach(record => widths.add(record.target.width));
+        new MutationObserver(note).observe(document, {subtree: true, attributeFilter: ["width"]});
+    }"""
+    page.evaluate(watch)
+    drop(page, coded("photo-2", 1200, 900, 1))
+    pane(page, "Level 1, seed 0")
+    assert page.evaluate("[...widths]") == [1200 / 8, 1200]
 
 
 def test_it_outlives_bad_files_and_shows_what_is_intact(page):

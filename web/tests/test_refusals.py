@@ -124,7 +124,7 @@ def test_bad_parts(decoder, held):
 
 
 @pytest.mark.parametrize(
-    "listed", [b"\0", b"\xc8\1a", b"\xc8\x81\0a\0", b"\xc9\0\xc8\0\0", b"\xc8\0\xc8\0\0", b"\xc8\x7f\0", b"\2\x26"]
+    "listed", [b"\0", b"\xc8\1a", b"\xc8\x80\0\0", b"\xc9\0\xc8\0\0", b"\xc8\0\xc8\0\0", b"\xc8\x7f\0", b"\2\x26"]
 )
 def test_bad_lists_of_parts(decoder, monkeypatch, listed):
     data = coded(level=1)

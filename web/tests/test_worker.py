@@ -20,8 +20,8 @@ def large_files(site):
 
 def run(page, body, *files):
     """`body` has the module as `sic`, and the files' bytes as `files`."""
-    program = f"async files => {{ files = files.map(f => Uint8Array.fromBase64(f)); const sic = await import('./sic.js'); {body} }}"
-    return page.evaluate(program, [base64.b64encode(file).decode() for file in files])
+    start = "const files = texts.map(text => Uint8Array.fromBase64(text)), sic = await import('./sic.js');"
+    return page.evaluate(f"async texts => {{ {start} {body} }}", [base64.b64encode(file).decode() for file in files])
 
 
 def test_a_model_is_fetched_when_a_file_needs_it_and_only_once(page, site):
@@ -31,8 +31,8 @@ def test_a_model_is_fetched_when_a_file_needs_it_and_only_once(page, site):
         decoder.decode(coded()[:-1] + b"damage")
     assert large_files(site) == []
     decoder.decode(PYTHON.compress(pixels(), lossless=True))
-    assert large_files(site) == (wanted := ["webp.wasm"])
-    wanted.append("onnxruntime.wasm")
+    assert large_files(site) == ["webp.wasm"]
+    wanted = ["webp.wasm", "onnxruntime.wasm"]
     for model in MODELS:
         run(page, "await Promise.all([1, 2, 3].map(level => sic.decode(files[0], {level})))", coded(model))
         decoder.decode(coded(model, 17, 3))
@@ -86,8 +86,9 @@ def test_a_file_that_has_grown_costs_only_its_new_levels(page, site):
     body = """
         const counts = [];
         for (const options of [{level: 4}, {level: 6}, {level: 6, seed: 1}]) {
-            counts.push(0);
-            await sic.decode(files[0], {...options, onProgress: ({stage}) => counts[counts.length - 1] += stage === "read"});
+            let count = 0;
+            await sic.decode(files[0], {...options, onProgress: ({stage}) => count += stage === "read"});
+            counts.push(count);
         }
         return counts;
     """

@@ -50,7 +50,7 @@ export async function photoScheme(model: ModelFile): Promise<Scheme> {
     };
   }
 
-  return { variants: description.variants, previews: true, rewinds: false, open };
+  return { variants: description.variants, rewinds: false, open };
 }
 
 /** ONNX Runtime's integer layers have differed between versions and processors. */

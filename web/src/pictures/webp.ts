@@ -4,7 +4,7 @@
  * A browser's own decoder gives its pixels only through a canvas, to which some add noise against fingerprinting.
  */
 
-import createModule, { type WebPModule } from "@jsquash/webp/codec/dec/webp_dec.js";
+import createModule from "@jsquash/webp/codec/dec/webp_dec.js";
 
 import { joined, viewOf } from "../format/bytes.js";
 import type { Size } from "../format/header.js";
@@ -21,7 +21,7 @@ export type DecodeWebp = (stream: Uint8Array, size: Size) => Uint8ClampedArray |
 /** Its memory never shrinks, so each file has a decoder of its own. */
 export async function webpDecoder(asset: Asset): Promise<DecodeWebp> {
   const settings = { wasmBinary: await download(asset), locateFile: () => asset.url };
-  const libwebp: WebPModule = await createModule(settings);
+  const libwebp = await createModule(settings);
   return (stream, { width, height }) => {
     if (Math.max(width, height) > LARGEST_SIDE) return null;
     const length = 5 + stream.length;

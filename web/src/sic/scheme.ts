@@ -34,7 +34,6 @@ export function sicScheme(file: ModelFile): Scheme {
 
   return {
     variants: 1,
-    previews: false,
     rewinds: true,
     open({ header, base }) {
       const latents = new SicLatents(model, latentSize(header), base);
