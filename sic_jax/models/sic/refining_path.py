@@ -42,12 +42,13 @@ class RefiningPath:
 
         It is drawn towards zero by its dead zone, and moved by its offset. `known` replaces the rounded channels.
         """
-        parts = self.arch.partition
-        coefficients = times(space_to_depth(across_all_borders(pixels, prefilter(STRIDE)), STRIDE), self._basis())
+        parts, every = self.arch.partition, np.arange(self.arch.partition.total)
+        blocks = space_to_depth(across_all_borders(pixels, prefilter(STRIDE)), STRIDE)
+        coefficients = times(blocks, self._basis(every))
         detail = jnp.sqrt(jnp.sum(jnp.square(coefficients[..., MEANS:]), axis=-1, keepdims=True) + _FLAT**2)
         activity = jnp.log(detail) / np.log(2) + offsets[..., :1]
         sent = jax.lax.stop_gradient(jnp.round(activity) if known is None else known[..., :1])
-        left, visits = coefficients / self._first_steps(sent), []
+        left, visits = coefficients / self._first_steps(sent, every), []
         for visit in range(parts.visits.max() + 1):
             (channels,) = np.nonzero(parts.visits == visit)
             x = left[..., parts.components[channels]] * REFINEMENT**visit
@@ -59,11 +60,10 @@ class RefiningPath:
 
     def synthesise(self, latents: jax.Array, activity: jax.Array) -> jax.Array:
         """The way back, for latents whose channel 0 is ignored."""
-        parts, sums = self.arch.partition, jnp.zeros(())
-        for visit in range(parts.visits.max() + 1):
-            (channels,) = np.nonzero(parts.visits == visit)
-            sums += self._spread_out(latents[..., channels + 1], channels) / REFINEMENT**visit
-        blocks = times(sums * self._first_steps(jax.lax.stop_gradient(activity)), self._basis().T)
+        parts = self.arch.partition
+        steps = self._first_steps(jax.lax.stop_gradient(activity), parts.components)
+        basis = self._basis(parts.components) / np.float32(REFINEMENT**parts.visits)
+        blocks = times(latents[..., 1:] * steps, basis.T)
         return across_all_borders(depth_to_space(blocks, STRIDE), np.linalg.inv(prefilter(STRIDE)))
 
     def detail_sizes(self, activity: jax.Array, level: jax.Array) -> jax.Array:
@@ -72,19 +72,19 @@ class RefiningPath:
             self.arch.partition,
             jax.lax.stop_gradient(jnp.clip(activity, -_MOST_ACTIVITY, _MOST_ACTIVITY)),
         )
-        usual = jnp.exp(np.log(2) * activity) * frequencies()[1][: parts.total].astype(np.float32)
-        sizes = jnp.minimum(usual, _LEFT_OVER * self.step_at(level)) / self._first_steps(activity)
-        return join(0 * activity, sizes[..., parts.components] * np.float32(parts.finest * REFINEMENT**parts.visits))
+        usual = jnp.exp(np.log(2) * activity) * frequencies()[1][parts.components].astype(np.float32)
+        sizes = jnp.minimum(usual, _LEFT_OVER * self.step_at(level)) / self._first_steps(activity, parts.components)
+        return join(0 * activity, sizes * np.float32(parts.finest * REFINEMENT**parts.visits))
 
     def step_at(self, level: jax.Array) -> jax.Array:
         """The step of the components that are new in a level."""
         return self.arch.first_step * jnp.exp((1 - level) * (np.log(REFINEMENT) / self.arch.refine_every))
 
-    def _first_steps(self, activity: jax.Array) -> jax.Array:
-        """[B, h, w, N]: of each component's first channel."""
+    def _first_steps(self, activity: jax.Array, components: np.ndarray) -> jax.Array:
+        """[B, h, w, N]: of these components' first channels."""
         parts = self.arch.partition
-        masking = np.float32(self.arch.masking * np.log(2) * (np.arange(parts.total) >= MEANS))
-        steps = np.float32(self.arch.first_step * parts.steps[parts.visits == 0])
+        masking = np.float32(self.arch.masking * np.log(2) * (components >= MEANS))
+        steps = np.float32(self.arch.first_step * parts.steps[parts.visits == 0][components])
         return steps * jnp.exp(masking * jnp.clip(activity, -_MOST_ACTIVITY, _MOST_ACTIVITY))
 
     def _spread_out(self, values: jax.Array, channels: np.ndarray) -> jax.Array:
@@ -93,9 +93,9 @@ class RefiningPath:
         places[self.arch.partition.components[channels]] = np.arange(len(channels))
         return join(values, 0 * values[..., :1])[..., places]
 
-    def _basis(self) -> jax.Array:
-        """[768, N], orthonormal. It is built from its factors, which keeps a graph's file small."""
-        down, across, colour = frequencies()[0][:, : self.arch.partition.total]
+    def _basis(self, components: np.ndarray) -> jax.Array:
+        """[768, N]: these columns of an orthonormal matrix. Built from its factors, to keep a graph small."""
+        down, across, colour = frequencies()[0][:, components]
         rows, columns, colours = (
             jnp.asarray(dct(size).T[:, index], jnp.float32)
             for size, index in ((STRIDE, down), (STRIDE, across), (3, colour))

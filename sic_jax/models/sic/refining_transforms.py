@@ -5,10 +5,11 @@ from typing import Any
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from sic_jax.grids import STRIDE, depth_to_space, space_to_depth
-from sic_jax.layers.activations import LayerNorm
-from sic_jax.layers.convolution import Conv, convolve
+from sic_jax.layers.activations import LayerNorm, rectify
+from sic_jax.layers.convolution import Conv, convolve, times
 from sic_jax.layers.dense import Dense
 from sic_jax.layers.resampling import fine_detail, join
 from sic_jax.layers.swin import SwinStage
@@ -84,7 +85,8 @@ class RestoringSynthesis(nn.Module):
         out = depth_to_space(Conv(3 * arch.patch**2, 3, 1, "edge", 0.0, name="output")(x), arch.patch)
         # The grain is as even as its blocks of 16, so a gate keeps it on one side of an edge.
         gate = Dense(arch.patch**2, kernel_init=nn.initializers.zeros, name="grain_gate")(x)
-        grain *= 2 * jax.nn.sigmoid(depth_to_space(gate.astype(jnp.float32), arch.patch))
+        to_colours = np.eye(arch.patch**2).repeat(3, axis=1)  # A graph is slow to broadcast along so short an axis.
+        grain *= depth_to_space(times(jax.nn.sigmoid(gate.astype(jnp.float32)), 2 * to_colours), arch.patch)
         picture = grain + _CORRECTION_GAIN * unit * out.astype(jnp.float32)
         return self._filtered(picture, base, x, unit) if arch.filter_width else picture
 
@@ -95,6 +97,6 @@ class RestoringSynthesis(nn.Module):
         detail = jnp.tanh(convolve(base + added, fine_detail(), 2, "edge") / unit)
         x = join(detail, space_to_depth(added / unit, 2)).astype(self.dtype)
         x = Conv(width, 3, 1, "edge", name="filter_0")(x) * (1 + 0.3 * gates)
-        x += Conv(width, 3, 1, "edge", name="filter_1")(nn.leaky_relu(x, _SLOPE))
+        x += Conv(width, 3, 1, "edge", name="filter_1")(rectify(x, _SLOPE))
         out = Conv(12, 3, 1, "edge", 0.0, name="filter_2")(x)
         return added + _CORRECTION_GAIN * unit * depth_to_space(out, 2).astype(jnp.float32)
