@@ -8,21 +8,23 @@ import jax.numpy as jnp
 import numpy as np
 
 from sic_jax.coding.exact.layout import STRIDE
-from sic_jax.grids import enlarge
+from sic_jax.grids import depth_to_space, enlarge
 from sic_jax.layers.batching import over_members
 from sic_jax.layers.convolution import convolve
 from sic_jax.layers.dense import Dense
 from sic_jax.layers.initializers import fan_in
-from sic_jax.layers.resampling import join, pad
+from sic_jax.layers.resampling import fine_detail, join, pad
 from sic_jax.layers.spectral import SpectralConv
 
 _LEAKY_SLOPE = 0.2
+_DETAIL_GAIN = 4.0
 
 
 class Discriminator(nn.Module):
     """Logits [B, N, H/16, W/16] that pictures [B, N, H, W, 3] are real, given latents [B, H/16, W/16, C].
 
     Each level has its own condition branch, and `level` may be [B]. The caller zeroes the channels past the level.
+    A picture may have more channels after its colours, such as those of `with_details`.
     """
 
     levels: int
@@ -53,4 +55,14 @@ class Discriminator(nn.Module):
                 x = nn.leaky_relu(SpectralConv(width, 4, 2, name=f"trunk_{index}")(x), _LEAKY_SLOPE)
             return Dense(1, name="logit")(x.astype(jnp.float32))[..., 0]
 
-        return over_members(trunk, jnp.concatenate([2 * pictures - 1, condition], axis=-1).astype(self.dtype))
+        return over_members(trunk, join(2 * pictures[..., :3] - 1, pictures[..., 3:], condition).astype(self.dtype))
+
+
+def with_details(pictures: jax.Array, base: jax.Array, unit: jax.Array) -> jax.Array:
+    """[B, N, H, W, 9]: pictures, what they add to `base` [B, H, W, 3], and their finest detail, both in units of `unit`.
+
+    Spectral normalisation bounds a logit's change by the input's, so differences of a few grey levels need this gain.
+    """
+    fine = over_members(lambda rows: depth_to_space(convolve(rows, fine_detail(), 2, "edge"), 2), pictures)
+    details = _DETAIL_GAIN * join(pictures - base[:, None], 2 * fine) / unit[:, None]
+    return join(pictures, 2 * details * (1 + jnp.square(details)) ** -0.375)

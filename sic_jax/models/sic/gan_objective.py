@@ -1,4 +1,4 @@
-"""SIC's GAN stage (Section 6 and Appendix D). Only g_s is tuned, so the parent's files still decode."""
+"""SIC's GAN stage (Section 6 and Appendix D). Only g_s and a learned sampler are tuned, so the parent's files still decode."""
 
 import dataclasses
 from typing import Any
@@ -17,7 +17,7 @@ from sic_jax.data.stream import Stream
 from sic_jax.errors import SicError
 from sic_jax.layers.spectral import STATISTICS
 from sic_jax.models.sic.architecture import SicArchitecture
-from sic_jax.models.sic.discriminator import Discriminator
+from sic_jax.models.sic.discriminator import Discriminator, with_details
 from sic_jax.models.sic.loss import level_at, loss_constants, picture_levels, sic_loss
 from sic_jax.models.sic.network import SicNetworks
 from sic_jax.models.sic.settings import GanSettings, LossSettings
@@ -37,7 +37,7 @@ class GanObjective:
         dtype = jnp.dtype(settings.compute.dtype)
         self._model = SicNetworks.of(parent.arch).module(parent.arch, dtype, settings.compute.remat)
         self._discriminator = Discriminator(parent.arch.levels, self._gan.widths, self._gan.condition_channels, dtype)
-        frozen = {name: value for name, value in parent.params.items() if name != "g_s"}
+        frozen = {name: value for name, value in parent.params.items() if name not in ("g_s", "sampler")}
         self.constants = {"frozen": frozen} | loss_constants(settings.loss, parent.arch.levels)
         self.loss_metrics = loss_metrics(parent, **settings.loss.metric_weights)
         self.updates = [
@@ -46,28 +46,33 @@ class GanObjective:
         ]
 
     def shapes(self) -> dict[str, Weights]:
-        generator = Weights(SicNetworks.of(self._parent.arch).param_shapes()["g_s"])
+        generator = Weights(_generator(SicNetworks.of(self._parent.arch).param_shapes()))
         return {"generator": generator, "discriminator": jax.eval_shape(self._new_discriminator, jax.random.key(0))}
 
     def initial_weights(self, data: Stream) -> dict[str, Weights]:
         discriminator = on_host(self._new_discriminator, self._settings.seed)
-        return {"generator": Weights(self._parent.params["g_s"]), "discriminator": discriminator}
+        return {"generator": Weights(_generator(self._parent.params)), "discriminator": discriminator}
 
     def export(self, weights: dict[str, Weights], step: int) -> Model:
         # The parent's integer tensors are kept, not derived again, so its fingerprint is kept on any machine.
-        return dataclasses.replace(self._parent, params=self._parent.params | {"g_s": weights["generator"].params})
+        return dataclasses.replace(self._parent, params=self._parent.params | _parts(weights["generator"].params))
 
     def _new_discriminator(self, key: jax.Array) -> Weights:
         side = 2 ** max(len(self._gan.widths), 4)
-        pictures = jnp.zeros((1, 1, side, side, 3))
+        pictures = jnp.zeros((1, 1, side, side, 9 if self._parent.arch.refines else 3))
         latents = jnp.zeros((1, side // STRIDE, side // STRIDE, self._parent.arch.channels))
         variables = self._discriminator.init(key, pictures, latents, 1)
         return Weights(variables["params"], variables[STATISTICS])
 
-    def _judge(self, weights: Weights, pictures: jax.Array, y_hat: jax.Array, level: Any) -> tuple[jax.Array, Tree]:
+    def _judge(
+        self, weights: Weights, frozen: Params, pictures: jax.Array, y_hat: jax.Array, level: Any
+    ) -> tuple[jax.Array, Tree]:
         """Logits for pictures [B, N, H, W, 3] given the first `level` groups, and the next statistics."""
         variables = {"params": weights.params, STATISTICS: weights.statistics}
-        condition = jnp.where(self._model.sent(level), y_hat, 0)
+        condition = jnp.where(self._model.sent(level), y_hat / self._model.bind({"params": frozen}).spread(), 0)
+        if self._parent.arch.refines:
+            base, unit = self._model.outline(y_hat, level)
+            pictures = with_details(pictures, 0.5 + base, unit)
         logits, updated = self._discriminator.apply(variables, pictures, condition, level, mutable=[STATISTICS])
         return logits, updated[STATISTICS]
 
@@ -84,21 +89,22 @@ class GanObjective:
     def _generator_loss(self, weights: Weights, inputs: Inputs) -> tuple[jax.Array, Outcome]:
         """The first stage's loss, plus −log D(x̂) at the level and at the top, weighted like the perceptual terms."""
         settings, top = self._settings.loss, self._parent.arch.levels
-        params: Params = inputs.constants["frozen"] | {"g_s": weights.params}
+        frozen: Params = inputs.constants["frozen"]
         loss, terms, out = sic_loss(
             self._model,
             settings,
-            params,
+            frozen | _parts(weights.params),
             inputs.constants,
             inputs.batch["pixels"],
             inputs.step,
             inputs.key,
         )
-        y_hat = jax.lax.stop_gradient(out.y_hat) / self._model.bind({"params": params}).spread()
+        y_hat = jax.lax.stop_gradient(out.y_hat)
         perceptual = settings.weights(top)
         level_weights = self._gan.weight * jnp.asarray(perceptual["lpips"] + perceptual["ssimulacra2_error"])
         for prefix, share, levels, pictures in self._judged(out.pictures, inputs.step):
-            errors = losses.generator_loss(self._judge(inputs.others["discriminator"], pictures, y_hat, levels)[0])
+            logits, _ = self._judge(inputs.others["discriminator"], frozen, pictures, y_hat, levels)
+            errors = losses.generator_loss(logits)
             terms[f"{prefix}adversarial"] = jnp.mean(errors)
             loss += share * jnp.mean(level_weights[levels - 1] * errors)
         return loss, Outcome(terms, passed_on={"fakes": out.pictures, "condition": y_hat})
@@ -108,12 +114,22 @@ class GanObjective:
         real, loss = inputs.batch["pixels"][:, None], jnp.zeros(())
         metrics: dict[str, jax.Array] = {}
         for name, share, level, pictures in self._judged(inputs.batch["fakes"], inputs.step):
-            logits, statistics = self._judge(
-                weights, jnp.concatenate([real, pictures], axis=1), inputs.batch["condition"], level
-            )
+            both = jnp.concatenate([real, pictures], axis=1)
+            logits, statistics = self._judge(weights, inputs.constants["frozen"], both, inputs.batch["condition"], level)
             loss += share * jnp.mean(losses.discriminator_loss(logits[:, 0], logits[:, 1:]))
             metrics |= {f"{name}real_logit": jnp.mean(logits[:, 0]), f"{name}fake_logit": jnp.mean(logits[:, 1:])}
         return loss, Outcome(metrics, statistics)
+
+
+def _generator(params: Params) -> Params:
+    """What is tuned, as one tree: g_s's parameters, and among them the sampler's if it has any."""
+    return params["g_s"] | {name: value for name, value in params.items() if name == "sampler"}
+
+
+def _parts(generator: Params) -> Params:
+    """The inverse of `_generator`."""
+    g_s = {name: value for name, value in generator.items() if name != "sampler"}
+    return {"g_s": g_s} | {name: value for name, value in generator.items() if name == "sampler"}
 
 
 RECIPE = Recipe(

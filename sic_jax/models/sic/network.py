@@ -123,13 +123,19 @@ class Sic(EntropyModel):
         if not self.arch.linear_path:
             return self.g_s(latents)
         if self.arch.refines:
-            path, level, sent = RefiningPath(self.arch), _by_picture(level), jnp.where(self.sent(level), latents, 0)
-            base, grain = (path.synthesise(part, latents[..., :1]) for part in (sent, latents - sent))
-            unit = _ERROR_PER_ROOT_STEP * jnp.sqrt(path.step_at(level))
-            return 0.5 + base + self.g_s(latents / self.spread(), base, grain, level, unit)
+            base, unit = self.outline(latents, level)
+            grain = RefiningPath(self.arch).synthesise(jnp.where(self.sent(level), 0, latents), latents[..., :1])
+            return 0.5 + base + self.g_s(latents / self.spread(), base, grain, _by_picture(level), unit)
         latents = self.linear.damp_details(latents, self.sent(level))
         base = self.linear.synthesise(latents)
         return 0.5 + base + _CORRECTION_GAIN * self.g_s(latents / self.spread(), _PIXEL_GAIN * base)
+
+    @nn.nowrap
+    def outline(self, latents: jax.Array, level: Level) -> tuple[jax.Array, jax.Array]:
+        """The refining path's centred picture of the first `level` groups, and its usual error, [B or 1, 1, 1, 1]."""
+        path = RefiningPath(self.arch)
+        base = path.synthesise(jnp.where(self.sent(level), latents, 0), latents[..., :1])
+        return base, _ERROR_PER_ROOT_STEP * jnp.sqrt(path.step_at(_by_picture(level)))
 
     def sample(
         self, y_hat: jax.Array, mean: jax.Array, scale: jax.Array, quantile: jax.Array, byte: jax.Array, level: Level
