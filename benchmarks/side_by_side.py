@@ -2,7 +2,8 @@
 
     python -m benchmarks.side_by_side OUT.png [--model FILE] [--level N]
 
-AVIF's file is the one nearest in size to the level's. Ours is then cut to no more bytes than that.
+AVIF's file is the one nearest in size to the level's. photo-2's is then cut to no more bytes than that. A model whose
+files can be cut only between levels is shown at the level, beside both.
 """
 
 import argparse
@@ -34,8 +35,13 @@ def versions(codec: Codec, pixels: np.ndarray, level: int) -> dict[str, np.ndarr
     """Each picture by its caption."""
     whole, rival = codec.compress(pixels), CODECS["avif-best"]
     theirs = rival.nearest(pixels, container.parse(whole).sizes[level - 1])
-    ours = container.truncate(whole, max_bytes=len(theirs))
     pictures = {f"AVIF, {len(theirs):,} bytes": rival.decode(theirs, pixels.shape)}
+    if not container.parse(whole).header.divisible:
+        ours, photo_2 = container.truncate(whole, level), Codec.load("bundled:photo-2")
+        other = container.truncate(photo_2.compress(pixels), max_bytes=len(ours))
+        pictures[f"photo-2, {len(other):,} bytes"] = photo_2.decompress(other)
+        return pictures | {f"Level {level}, {len(ours):,} bytes": codec.decompress(ours)}
+    ours = container.truncate(whole, max_bytes=len(theirs))
     for realism in dict.fromkeys((0, codec.check_realism(None))):
         pictures[f"Realism {realism:g}, {len(ours):,} bytes"] = codec.decompress(ours, realism=realism)
     return pictures

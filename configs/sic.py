@@ -5,9 +5,11 @@
 small  The default: a CPU-sized model, trained in minutes.
 paper  The published network and recipe: a million steps on 100,000 OpenImages photos, for accelerators.
 mini   The published network, loss and schedule, scaled down for an hour or two on a CPU, to test the claims.
-sic_1  `small` made larger, with 16 levels, LPIPS and Eqs. 44 and 45: hours on a CPU, and hundreds of photos or more.
+sic_1  The bundled sic-1's network and loss, in one run: hours on a CPU, and hundreds of photos or more.
+tune   Adapts sic-1 to your pictures, in minutes on a CPU.
 tiny   For tests: every part of the loss, in seconds, with no useful quality.
 
+The recipe of sic-1 itself is `stage_1` and the later stages, run in turn in one folder.
 `small` and `tiny` download nothing: SSIMULACRA2 stands in for LPIPS, which --config.loss.lpips_weights=0.5,1 adds.
 docs/reference/config.md describes every key.
 """
@@ -17,7 +19,10 @@ from ml_collections import ConfigDict
 from sic_jax import devices
 from sic_jax.training.settings import Settings
 
-PRESETS = ("small", "paper", "mini", "sic_1", "tiny")
+# Each stage's steps, and its first and last learning rates.
+_STAGES = ((4_000, 3e-3, 3e-3),)
+_STAGE_NAMES = tuple(f"stage_{number}" for number in range(1, len(_STAGES) + 1))
+PRESETS = ("small", "paper", "mini", "sic_1", "tune", *_STAGE_NAMES, "tiny")
 
 _AS_THE_AUTHORS = {"exact_gelu": True, "centred_z": True, "channel_major": True}
 _CROPS = {"crop_size": 128, "resized_crops": 0.15, "augment": 0.3, "eval_images": 4, "cache_mb": 2_048, "threads": 1}
@@ -25,11 +30,11 @@ _REFINING = {"batch_size": 8, "data": _CROPS, "regularizer": {"width": 8}, "comp
 _REFINING_MODEL = {
     "groups": (7, 3, 4, 5, 7, 9, 15, 18, 25, 27, 31, 35, 43, 48, 54, 61),
     "widths": (64, 96, 128),
-    "depths": (4, 4, 2),
+    "depths": (4, 4, 4),
     "heads": 2,
     "window": 4,
     "output_width": 0,
-    "filter_width": 24,
+    "filter_width": 32,
     "hyper_channels": 8,
     "hyper_widths": (16, 16),
     "hyper_padding": "edge",
@@ -45,10 +50,11 @@ _REFINING_MODEL = {
 }
 _REFINING_LOSS = {
     "rate_weights": (25.0, 1.25),
-    "mse_weights": (115.0, 730.0),
+    "mse_weights": (100.0, 750.0),
     "lpips_weights": (4.0, 16.0),
     "texture_weights": (4.0,),
     "halo_weights": (0.05,),
+    "grid_weights": (1_500.0,),
     "off_grid": True,
     "true_rate": True,
     "mixed_levels": True,
@@ -68,8 +74,33 @@ _SOAP = {
     "weight_decay": 0.0,
     "clip_norm": 10.0,
 }
+_SIC_1 = {
+    **_REFINING,
+    "num_steps": 20_000,
+    "batch_size": 16,
+    "checkpoint_every": 1_000,
+    "log_every": 25,
+    "eval_every": 5_000,
+    "data": _CROPS | {"graphics": 0.03},
+    "model": _REFINING_MODEL,
+    "loss": _REFINING_LOSS,
+    "optimizer": _SOAP | {"learning_rate": 3e-3, "warmup_steps": 100, "weight_decay": 0.05, "ema_decay": 0.995},
+}
 # A CPU's batch would leave it idle.
 _ON_AN_ACCELERATOR = {"batch_size": 32, "data": {"crop_size": 256, "threads": 8}}
+
+
+def _stage(number: int) -> dict:
+    steps, first, last = _STAGES[number - 1]
+    return _SIC_1 | {
+        "init_from": f"runs/sic-stage_{number - 1}" if number > 1 else "",
+        "seed": number,
+        "num_steps": steps,
+        "data": _SIC_1["data"] | {"hold_out": 19, "eval": "auto"},
+        "optimizer": _SIC_1["optimizer"] | {"learning_rate": first, "final_fraction": last / first},
+    }
+
+
 _CHANGES_FROM_DEFAULTS = {
     "paper": {"model": _AS_THE_AUTHORS, "data": {"cache_mb": 4_096}, "compute": {"dtype": "auto"}},
     "mini": {
@@ -122,7 +153,6 @@ _CHANGES_FROM_DEFAULTS = {
             "texture_weights": (0.0,),
             "ssimulacra2_weights": (1.5, 3.0),
             "band_weights": (100.0, 150.0),
-            "grid_weights": (1_500.0,),
             "halo_weights": (0.25,),
             # Re-encoding would add a pass through g_a to each step.
             "synset_weight": 0.0,
@@ -130,16 +160,15 @@ _CHANGES_FROM_DEFAULTS = {
         },
         "optimizer": _SOAP,
     },
-    "sic_1": {
-        **_REFINING,
-        "num_steps": 20_000,
-        "checkpoint_every": 1_000,
-        "log_every": 50,
-        "eval_every": 5_000,
-        "model": _REFINING_MODEL,
-        "loss": _REFINING_LOSS,
-        "optimizer": _SOAP | {"ema_decay": 0.99},
+    "sic_1": _SIC_1,
+    "tune": {
+        **_SIC_1,
+        "init_from": "bundled:sic-1",
+        "num_steps": 300,
+        "data": _CROPS,
+        "optimizer": _SOAP | {"learning_rate": 5e-4},
     },
+    **{name: _stage(number) for number, name in enumerate(_STAGE_NAMES, 1)},
     "tiny": {
         "num_steps": 20,
         "batch_size": 8,

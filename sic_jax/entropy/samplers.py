@@ -82,14 +82,16 @@ class GaussianSampler(nn.Module):
 
 
 class LearnedSampler(nn.Module):
-    """Unrounded noise, whose size a small network predicts from the latents that were sent. The loss trains it."""
+    """Unrounded noise, whose size a small network predicts from the sent latents and from h_s. The loss trains it."""
 
     width: int = 48
 
     @nn.compact
     def __call__(self, known: Known, noise: Noise) -> jax.Array:
         level = 0 * known.latents[..., :1] + jnp.log(known.level.astype(jnp.float32))
-        x = join(jnp.log1p(abs(known.latents)), jnp.tanh(known.latents[..., :4] / 4), level)
+        # A decoder knows a scale only as that of the nearest table.
+        scale = jnp.log1p(jnp.clip(known.scale, *tables.ladder(np.array([0, tables.SCALES - 1])).tolist()))
+        x = join(jnp.log1p(abs(known.latents)), jnp.tanh(known.latents[..., :4] / 4), level, scale)
         x = Conv(self.width, 1, slope=0.1, name="input")(x)
         x += Conv(self.width, 3, 1, "edge", slope=0.1, name="neighbours")(x)
         gain = Dense(known.latents.shape[-1], kernel_init=nn.initializers.zeros, name="output")(x)

@@ -12,6 +12,16 @@ from sic_jax.coding.bitstream import container
 from tests import golden
 
 
+def test_a_model_stored_in_float16_decodes_the_same_files_to_nearly_the_same_pixels():
+    whole, data = golden.codec("sic"), golden.data("sic")
+    stored = model_file.to_bytes(whole.model, half=True)
+    assert len(stored) < len(model_file.to_bytes(whole.model))
+    half = Codec(model_file.from_bytes(stored, "half"))
+    assert {x.dtype.name for name, x in half.model.tensors.items() if name.startswith("params/")} == {"float32"}
+    np.testing.assert_array_equal(half.decode_latents(data), whole.decode_latents(data))
+    assert np.abs(half.decompress(data) - whole.decompress(data).astype(int)).mean() < 0.2
+
+
 def test_a_workdir_also_decodes_the_files_of_its_earlier_models(tmp_path):
     earlier = golden.codec("hyperprior")
     shutil.copy(golden.FOLDER / "autoregressive.safetensors", tmp_path / "model.safetensors")

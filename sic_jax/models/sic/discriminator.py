@@ -59,7 +59,7 @@ class Discriminator(nn.Module):
 
 
 def with_details(pictures: jax.Array, base: jax.Array, unit: jax.Array) -> jax.Array:
-    """[B, N, H, W, 9]: pictures, what they add to `base` [B, H, W, 3], and their finest detail, both in units of `unit`.
+    """[B, N, H, W, 9]: pictures, what they add to `base` [B, H, W, 3], and their finest detail, in `unit`s.
 
     Spectral normalisation bounds a logit's change by the input's, so differences of a few grey levels need this gain.
     """

@@ -1,4 +1,4 @@
-"""SIC's GAN stage (Section 6 and Appendix D). Only g_s and a learned sampler are tuned, so the parent's files still decode."""
+"""SIC's GAN stage (Section 6 and Appendix D). It tunes g_s and a learned sampler, so the parent's files decode."""
 
 import dataclasses
 from typing import Any
@@ -38,7 +38,10 @@ class GanObjective:
         self._model = SicNetworks.of(parent.arch).module(parent.arch, dtype, settings.compute.remat)
         self._discriminator = Discriminator(parent.arch.levels, self._gan.widths, self._gan.condition_channels, dtype)
         frozen = {name: value for name, value in parent.params.items() if name not in ("g_s", "sampler")}
-        self.constants = {"frozen": frozen} | loss_constants(settings.loss, parent.arch.levels)
+        weights = settings.loss.weights(parent.arch.levels)
+        adversarial = self._gan.weight * (weights["lpips"] + weights["ssimulacra2_error"])
+        self.constants = {"frozen": frozen, "adversarial": adversarial}
+        self.constants |= loss_constants(settings.loss, parent.arch.levels)
         self.loss_metrics = loss_metrics(parent, **settings.loss.metric_weights)
         self.updates = [
             Update("generator", self._generator_loss, settings.optimizer),
@@ -88,11 +91,10 @@ class GanObjective:
 
     def _generator_loss(self, weights: Weights, inputs: Inputs) -> tuple[jax.Array, Outcome]:
         """The first stage's loss, plus −log D(x̂) at the level and at the top, weighted like the perceptual terms."""
-        settings, top = self._settings.loss, self._parent.arch.levels
         frozen: Params = inputs.constants["frozen"]
         loss, terms, out = sic_loss(
             self._model,
-            settings,
+            self._settings.loss,
             frozen | _parts(weights.params),
             inputs.constants,
             inputs.batch["pixels"],
@@ -100,8 +102,7 @@ class GanObjective:
             inputs.key,
         )
         y_hat = jax.lax.stop_gradient(out.y_hat)
-        perceptual = settings.weights(top)
-        level_weights = self._gan.weight * jnp.asarray(perceptual["lpips"] + perceptual["ssimulacra2_error"])
+        level_weights = jnp.asarray(inputs.constants["adversarial"])
         for prefix, share, levels, pictures in self._judged(out.pictures, inputs.step):
             logits, _ = self._judge(inputs.others["discriminator"], frozen, pictures, y_hat, levels)
             errors = losses.generator_loss(logits)
@@ -115,7 +116,9 @@ class GanObjective:
         metrics: dict[str, jax.Array] = {}
         for name, share, level, pictures in self._judged(inputs.batch["fakes"], inputs.step):
             both = jnp.concatenate([real, pictures], axis=1)
-            logits, statistics = self._judge(weights, inputs.constants["frozen"], both, inputs.batch["condition"], level)
+            logits, statistics = self._judge(
+                weights, inputs.constants["frozen"], both, inputs.batch["condition"], level
+            )
             loss += share * jnp.mean(losses.discriminator_loss(logits[:, 0], logits[:, 1:]))
             metrics |= {f"{name}real_logit": jnp.mean(logits[:, 0]), f"{name}fake_logit": jnp.mean(logits[:, 1:])}
         return loss, Outcome(metrics, statistics)

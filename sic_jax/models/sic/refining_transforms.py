@@ -75,11 +75,9 @@ class RestoringSynthesis(nn.Module):
             x = Dense(width, dtype=dtype, name=f"split_{index}")(x)
             x += Dense(width, dtype=dtype, name=f"level_{index}")(place)
             if index == len(arch.widths) - 1:
-                # Looking across token borders lets the last stage see the path's ringing.
-                x += Conv(width, 3, 1, "edge", name="guide")(
-                    space_to_depth(_PIXEL_GAIN * base, arch.patch).astype(dtype)
-                )
-                x += Dense(width, dtype=dtype, name="grain")(space_to_depth(grain / unit, arch.patch))
+                # Looking across token borders lets the last stage see ringing, and give the grain a direction.
+                guides = (space_to_depth(each, arch.patch) for each in (_PIXEL_GAIN * base, grain / unit))
+                x += Conv(width, 3, 1, "edge", name="guide")(join(*guides).astype(dtype))
             x = SwinStage(depth, arch.heads, arch.window, dtype, self.remat, arch.exact_gelu, name=f"stage_{index}")(x)
         x = LayerNorm(dtype, name="output_norm")(x)
         out = depth_to_space(Conv(3 * arch.patch**2, 3, 1, "edge", 0.0, name="output")(x), arch.patch)

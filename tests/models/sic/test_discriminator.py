@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from sic_jax.layers.spectral import STATISTICS, SpectralConv
-from sic_jax.models.sic.discriminator import Discriminator
+from sic_jax.models.sic.discriminator import Discriminator, with_details
 
 
 def test_spectral_norm_divides_by_the_largest_singular_value():
@@ -28,3 +28,13 @@ def test_each_level_trains_its_own_condition_branch():
     assert jax.eval_shape(network.apply, variables, *inputs).shape == (3, 2, 2, 2)
     gradient = jax.jit(jax.grad(lambda v: network.apply(v, *inputs).sum()))(variables)
     assert [bool(np.any(g)) for g in gradient["params"]["condition_kernel"]] == [False, True, False]
+
+
+def test_one_grey_level_of_grain_is_plain_in_the_details_and_a_smooth_picture_has_none():
+    base, unit = np.full((1, 16, 16, 3), 0.4, np.float32), np.full((1, 1, 1, 1), 0.02, np.float32)
+    grain = np.random.default_rng(0).normal(0, 1 / 255, base.shape).astype(np.float32)
+    pictures = np.stack([base, base + grain], axis=1)
+    seen = np.asarray(with_details(pictures, base, unit))
+    np.testing.assert_array_equal(seen[..., :3], pictures)
+    np.testing.assert_allclose(seen[:, 0, ..., 3:], 0, atol=1e-3)
+    assert (seen[0, 1, ..., 3:].std(axis=(0, 1)) > 0.5).all()

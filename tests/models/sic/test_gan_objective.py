@@ -12,7 +12,7 @@ from sic_jax.contracts.objective import Inputs, Weights
 from sic_jax.layers.spectral import STATISTICS
 from sic_jax.models.sic import gan_objective
 from sic_jax.training import config, run
-from tests.networks import PLAIN, random_params
+from tests.networks import PLAIN, REFINING, random_params
 
 # The original is 0.9 throughout, two samples are 0.1 and 0.2, and the full reconstruction is 0.6.
 REAL = np.full((1, 2, 2, 3), 0.9, np.float32)
@@ -40,7 +40,7 @@ def objective():
 
 def test_the_discriminator_calls_originals_real_and_reconstructions_fake(objective):
     batch = {"pixels": REAL, "fakes": FAKES, "condition": LATENTS[:, -1]}
-    loss, _ = objective.updates[1].loss(Weights({}), Inputs({}, None, batch, STEP, None))
+    loss, _ = objective.updates[1].loss(Weights({}), Inputs({}, objective.constants, batch, STEP, None))
     at_level = -np.log(probability(0.9, LEVEL)) - np.log(1 - probability(np.array([0.1, 0.2]), LEVEL)).mean()
     at_top = -np.log(probability(0.9, 3)) - np.log(1 - probability(0.6, 3))
     assert loss == pytest.approx(0.3 * at_level + 0.7 * at_top, rel=1e-5)
@@ -49,14 +49,25 @@ def test_the_discriminator_calls_originals_real_and_reconstructions_fake(objecti
 @pytest.mark.slow
 def test_the_generator_gains_by_being_called_real(objective, monkeypatch):
     def first_stage(model, settings, params, *others):
-        return 11.0, {"level": LEVEL}, types.SimpleNamespace(pictures=FAKES + params["g_s"], y_hat=LATENTS[:, -1])
+        pictures = FAKES + params["g_s"]["shift"]
+        return 11.0, {"level": LEVEL}, types.SimpleNamespace(pictures=pictures, y_hat=LATENTS[:, -1])
 
     def loss(shift):
         inputs = Inputs({"discriminator": Weights({})}, objective.constants, {"pixels": REAL}, STEP, None)
-        return objective.updates[0].loss(Weights(shift), inputs)[0]
+        return objective.updates[0].loss(Weights({"shift": shift}), inputs)[0]
 
     monkeypatch.setattr(gan_objective, "sic_loss", first_stage)
     value, slope = jax.value_and_grad(loss)(0.0)
     at_level, at_top = -np.log(probability(np.array([0.1, 0.2]), LEVEL)).mean(), -np.log(probability(0.6, 3))
     assert value == pytest.approx(11 + 0.5 * (0.3 * 2 * at_level + 0.7 * 5 * at_top), rel=1e-5)
     assert slope < 0
+
+
+def test_a_learned_sampler_is_tuned_and_the_encoder_is_not():
+    parent = Model(REFINING, random_params(REFINING), {})
+    objective = run.make_objective(config.override(config.load("sic_gan:tiny").config, []), parent)
+    moved = jax.tree.map(lambda x: x + 1, objective.initial_weights(None)["generator"])
+    tuned = objective.export({"generator": moved}, 1).params
+    same = jax.tree.map(np.array_equal, tuned, parent.params)
+    assert {name for name in same if not any(jax.tree.leaves(same[name]))} == {"g_s", "sampler"}
+    assert {name for name in same if not all(jax.tree.leaves(same[name]))} == {"g_s", "sampler"}
