@@ -68,7 +68,7 @@ export class Decoder {
     if (!model) throw new SicError("the file is lossless, so it holds pixels and no latents");
     const [, colours] = splitAlpha(file);
     return this.withScheme(model, job, async (scheme) => {
-      return (await readerOf(scheme, colours, model.levels, job)).latents(file.levels.length);
+      return (await readerOf(scheme, colours, data, model.levels, job)).latents(file.levels.length);
     });
   }
 
@@ -85,7 +85,7 @@ export class Decoder {
     const picture = model
       ? await this.withScheme(model, job, async (scheme) => {
           const needed = firstLevels(colours, model.levelsFor[scale]);
-          const reader = await readerOf(scheme, needed, model.levelsFor[scale], job);
+          const reader = await readerOf(scheme, needed, data, model.levelsFor[scale], job);
           const level = needed.levels.length;
           return reader.render({ width, height, level, seed, realism, scale: model.previews ? scale : 1 }, job);
         })

@@ -19,6 +19,7 @@ interface Kept {
   /** The part of the file that has been read. */
   read: Pick<Container, "header" | "base" | "levels"> & { partial?: Uint8Array };
   mostLevels: number;
+  variant: number;
   reader: Reader;
 }
 
@@ -26,14 +27,23 @@ interface Kept {
 let kept: Kept[] = [];
 let timer: ReturnType<typeof setTimeout> | undefined;
 
-/** One call at a time. The file holds at most `mostLevels`, and its alpha is already split off. */
-export async function readerOf(scheme: Scheme, file: Container, mostLevels: number, job: Job): Promise<Reader> {
-  const usable = kept.filter((each) => each.scheme === scheme && each.mostLevels >= mostLevels && leadsTo(each, file));
+/** One call at a time. `file` is the start of `whole`, with at most `mostLevels`, and with its alpha split off. */
+export async function readerOf(
+  scheme: Scheme,
+  file: Container,
+  whole: Uint8Array,
+  mostLevels: number,
+  job: Job,
+): Promise<Reader> {
+  const variants = await scheme.variantsFor(file, whole);
+  const usable = kept
+    .filter((each) => each.scheme === scheme && variants.includes(each.variant))
+    .filter((each) => each.mostLevels >= mostLevels && leadsTo(each, file));
   const furthest = usable.sort((one, other) => other.read.levels.length - one.read.levels.length).at(0);
   if (furthest && (await advance(furthest, file, job))) return furthest.reader;
-  for (let variant = 0; variant < scheme.variants; variant++) {
+  for (const variant of variants) {
     const read = { header: file.header, base: file.base, levels: [] };
-    const fresh = { scheme, read, mostLevels, reader: scheme.open(file, mostLevels, variant) };
+    const fresh = { scheme, read, mostLevels, variant, reader: scheme.open(file, mostLevels, variant) };
     if (await advance(fresh, file, job)) return fresh.reader;
   }
   throw new InvalidWords();

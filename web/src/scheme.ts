@@ -25,10 +25,10 @@ export interface Reader {
 }
 
 export interface Scheme {
-  /** How many forms of the entropy model there are to try, in order, on a file that is not valid under the first. */
-  variants: number;
   /** Whether a reader can give a level before its last. */
   rewinds: boolean;
+  /** The forms of the entropy model to try, in order. `whole` is the file with any levels that `file` leaves out. */
+  variantsFor(file: Container, whole: Uint8Array): Promise<number[]> | number[];
   /** Reads the base chunk, whose alpha is already split off. No more than `mostLevels` will be read. */
   open(file: Container, mostLevels: number, variant: number): Reader;
 }

@@ -1,5 +1,6 @@
 """The browser's latents equal Python's, and its pixels are within 1."""
 
+import contextlib
 import dataclasses
 import warnings
 
@@ -7,6 +8,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from benchmarks.timing import photo
+from sic_jax import Codec, SicError
 from sic_jax.codec import contents
 from sic_jax.coding.bitstream import alpha, container, parts
 from sic_jax.pictures import exif, spaces
@@ -44,6 +47,23 @@ def test_a_golden_file_decodes_as_recorded_or_is_told_how_to(decoder, name):
         needed = name if name in golden.BUNDLED else container.parse_header(data).fingerprint.hex()
         with pytest.raises(Refused, match=f"another model: it needs {needed}, .* sic decompress"):
             decoder.decode(data)
+
+
+def test_tiny_files_of_old_runtimes_mean_what_they_mean_in_python(decoder):
+    right, by_chance = codec("photo-2"), 0
+    header, strip = container.parse_header(coded("photo-2", 16, 16)), photo(451, 156)[140:]
+    for exact in right.model.exact, *right.scheme.miscomputed_tensors():
+        writer = Codec(dataclasses.replace(right.model, exact=exact))
+        for left in range(0, 420, 7):
+            file = container.parse(writer.compress(strip[:, left : left + 16], 3))
+            data = dataclasses.replace(file, header=header).to_bytes()
+            check_latents(decoder, container.truncate(data, 1))
+            np.testing.assert_array_equal(
+                decoder.latents(data, level=1), meant := right.decode(data, 1).latents.stored()
+            )
+            with contextlib.suppress(SicError):
+                by_chance += not np.array_equal(right.scheme.decode(file.base, file.levels[:1], 16, 16).stored(), meant)
+    assert by_chance >= 5
 
 
 @each_model

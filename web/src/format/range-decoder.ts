@@ -82,6 +82,21 @@ export class RangeDecoder implements Decisions {
       throw new InvalidWords();
   }
 
+  get bitsRead(): number {
+    return 32 * this.wordsRead - Math.log2(this.unit * TOTAL);
+  }
+
+  /**
+   * After `finish`: whether the chunk ends as an encoder ends it. That takes the least word within the range, and adds
+   * a word of zeros only if others could leave the range.
+   */
+  get endsAsWritten(): boolean {
+    const offset = this.offsetHigh * TOTAL + this.offsetLow;
+    const slack = this.unit - Math.floor((offset + 2 ** 32) / TOTAL);
+    const padded = this.wordsRead === this.words;
+    return offset < 2 ** 32 && (padded ? slack <= 0 && !this.view.getUint32(4 * this.words - 4) : slack >= 0);
+  }
+
   /** Whether offset ≥ unit · sum. The difference is rounded only if it is large, and that keeps its sign. */
   private reaches(sum: number): boolean {
     const unitHigh = Math.floor(this.unit / TOTAL);

@@ -35,6 +35,8 @@ interface Open {
 }
 
 export class BatchReader {
+  /** The coded-block flags so far that no skipped coefficient has borne out. An encoder sets none. */
+  needlessFlags = 0;
   private readonly skipped: number;
   private readonly raised: number;
 
@@ -62,13 +64,15 @@ export class BatchReader {
     const open: Open[] = [];
     for (let index = 0, from = 0; index < blocks.length; index++) {
       const block = blocks[index];
+      let needless = flags[index] > 0;
       for (let channel = 0, at = block * channels; channel < usualShifts.length; channel++, at++, from++) {
         const target = targets[from];
         const shift = LONGEST - knownBits[at];
         if (target >= shift) continue;
         const integer = integers[at];
         let scale = outputs[from] - 32 - 12 * (target - usualShifts[channel]);
-        if (!integer && scale < skipped) {
+        const isSkipped = !integer && scale < skipped;
+        if (isSkipped) {
           if (!flags[index]) {
             knownBits[at] = LONGEST - target;
             continue;
@@ -84,8 +88,10 @@ export class BatchReader {
           const symbol = decoder.decide(frequencies[scale], frequencies[scale] >> 1);
           if (symbol === 0) knownBits[at] = LONGEST - target;
           if (symbol > 0) open.push({ block, channel, target, scale, negative: symbol === 2, length: target + 1 });
+          if (symbol > 0 && isSkipped) needless = false;
         }
       }
+      if (needless) this.needlessFlags++;
     }
     return open;
   }

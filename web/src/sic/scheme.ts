@@ -33,8 +33,8 @@ export function sicScheme(file: ModelFile): Scheme {
   }
 
   return {
-    variants: 1,
     rewinds: true,
+    variantsFor: () => [0],
     open({ header, base }) {
       const latents = new SicLatents(model, latentSize(header), base);
       return {
