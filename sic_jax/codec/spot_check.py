@@ -10,8 +10,8 @@ from sic_jax.pictures.picture import check_size
 
 # A photo's first level has a bit for about every 20 pixels, and its later ones have more.
 _PIXELS_A_BIT = 64
-# The values that the networks may be given. Ten levels of a 768×512 photo take about as many.
-_WORK = 2**25
+# The values that the networks may be given. They take about a second of one core.
+_WORK = 2**26
 
 
 class _Enough(Exception):
