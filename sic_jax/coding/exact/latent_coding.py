@@ -1,6 +1,7 @@
 """Latents to chunks and back. Raster order runs in wavefronts: W + 3(H − 1) steps, not H·W."""
 
 import functools
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -12,6 +13,7 @@ from sic_jax.coding.exact.entropy_model import ExactModel, LevelModel
 from sic_jax.coding.exact.fixed_point import ONE, correlate_unpadded
 from sic_jax.coding.exact.layout import HYPER_STRIDE, WINDOW
 from sic_jax.coding.exact.orders import Walk, own_taps
+from sic_jax.coding.runtime.background import Start, background
 from sic_jax.coding.runtime.products import Matrix
 from sic_jax.errors import SicError
 from sic_jax.grids import spans
@@ -31,6 +33,24 @@ Choose = Callable[[slice, tables.Coding, np.ndarray], np.ndarray]
 def rounded(latents: np.ndarray) -> np.ndarray:
     """The nearest integers that the format can hold."""
     return np.maximum(np.minimum(np.rint(latents), LARGEST_LATENT), -LARGEST_LATENT).astype(np.int64)
+
+
+class _EarlierSums:
+    """A level's context over the levels before it, [h, w, K], once `inputs` hold those.
+
+    With `start`, another thread meanwhile sums the same inputs for the next level, which then lacks only this one's.
+    """
+
+    def __init__(self, levels: Sequence[LevelModel], inputs: np.ndarray, start: Start | None = None) -> None:
+        self._inputs, self._start = inputs, start
+        self._next = {level.inputs.start: following for level, following in itertools.pairwise(levels)}
+        self._ahead: tuple[int, Callable[[], np.ndarray | int]] = 0, lambda: 0
+
+    def __call__(self, level: LevelModel) -> np.ndarray:
+        (summed, wait), end = self._ahead, level.inputs.start
+        if self._start and (following := self._next.get(end)):
+            self._ahead = end, self._start(_context_sums, self._inputs, following.layers[0].weight, slice(end))
+        return _context_sums(self._inputs, level.layers[0].weight, slice(summed, end)) + wait()
 
 
 class LatentCoder:
@@ -63,6 +83,7 @@ class LatentCoder:
     def encode_y(self, y: np.ndarray, hyper: np.ndarray) -> Iterator[bytes]:
         """Rounds y, and yields each level's chunk."""
         centred, inputs = self.model.layout.centred, self._blank_inputs(hyper, self.model.levels)
+        earlier = _EarlierSums(self.model.levels, inputs)
         for level, walk in self._walks(self.model.levels, hyper, "Writing levels"):
             encoder, own = Encoder(self._y_tables), y[..., level.channels]
             write = functools.partial(_write, encoder, walk.gather(own), centred)
@@ -70,7 +91,7 @@ class LatentCoder:
             at_once = level.order == "raster" and not centred
             if at_once:
                 inputs[_INSIDE][..., level.inputs] = self.model.context_inputs(level, rounded(own))
-            self._walk(level, walk, hyper, inputs, write, serial=not at_once)
+            self._walk(level, walk, hyper, inputs, write, None if at_once else earlier)
             yield encoder.finish()
 
     def decode_y(self, chunks: Sequence[bytes], hyper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -78,22 +99,26 @@ class LatentCoder:
         levels = self.model.levels[: len(chunks)]
         y = np.empty((*hyper.shape[:2], levels[-1].channels.stop), np.int32)
         y_hat, inputs = np.empty(y.shape, np.float32), self._blank_inputs(hyper, levels)
-        for (level, walk), chunk in zip(self._walks(levels, hyper, "Reading levels"), chunks, strict=True):
-            decoder = Decoder(self._y_tables, chunk)
-            values, _, means = self._walk(level, walk, hyper, inputs, functools.partial(_read, decoder), serial=True)
-            decoder.finish()
-            place = walk.rows, walk.columns, level.channels
-            y[place] = _checked(values)
-            y_hat[place] = values + means / ONE if self.model.layout.centred else values
+        with background() as start:
+            earlier = _EarlierSums(levels, inputs, start)
+            for (level, walk), chunk in zip(self._walks(levels, hyper, "Reading levels"), chunks, strict=True):
+                decoder = Decoder(self._y_tables, chunk)
+                values, _, means = self._walk(level, walk, hyper, inputs, functools.partial(_read, decoder), earlier)
+                decoder.finish()
+                place = walk.rows, walk.columns, level.channels
+                y[place] = _checked(values)
+                y_hat[place] = values + means / ONE if self.model.layout.centred else values
         return y, y_hat
 
     def predictions(self, y: np.ndarray, hyper: np.ndarray) -> np.ndarray:
         """[2, h, w, ΣG]: the scales and means, as activations, under which a decoder reads the integers y."""
         levels = [level for level in self.model.levels if level.channels.stop <= y.shape[-1]]
         found, inputs = np.empty((2, *y.shape)), self._blank_inputs(hyper, levels)
+        earlier = _EarlierSums(levels, inputs)
         for level, walk in self._walks(levels, hyper, "Predicting levels"):
             known = functools.partial(_known, walk.gather(y[..., level.channels]))
-            found[:, walk.rows, walk.columns, level.channels] = self._walk(level, walk, hyper, inputs, known, True)[1:]
+            _, *predicted = self._walk(level, walk, hyper, inputs, known, earlier)
+            found[:, walk.rows, walk.columns, level.channels] = predicted
         return found
 
     def bits(self, y: np.ndarray, z: np.ndarray, hyper: np.ndarray) -> np.ndarray:
@@ -111,14 +136,20 @@ class LatentCoder:
         return ((level, walks[level.order]) for level in progress.track(levels, task))
 
     def _walk(
-        self, level: LevelModel, walk: Walk, hyper: np.ndarray, inputs: np.ndarray, choose: Choose, serial: bool
+        self,
+        level: LevelModel,
+        walk: Walk,
+        hyper: np.ndarray,
+        inputs: np.ndarray,
+        choose: Choose,
+        earlier: _EarlierSums | None,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """One level's integers, scales and means [h·w, G], in coding order. Unless `serial`, `inputs` hold it."""
+        """One level's integers, scales and means [h·w, G], in coding order. Without `earlier`, `inputs` hold it."""
         predicted = features = walk.gather(hyper[..., level.channels])
-        if level.layers and serial:
-            return self._walk_serially(level, walk, features, inputs, choose)
+        if level.layers and earlier:
+            return self._walk_serially(level, walk, features, walk.gather(earlier(level)), inputs, choose)
         if level.layers:
-            sums = walk.gather(_context_sums(inputs, _causal_kernel(level)))
+            sums = walk.gather(_context_sums(inputs, _causal_kernel(level), slice(level.inputs.stop)))
             predicted = np.empty((len(sums), len(level.layers[-1].bias)))
             for rows in spans(len(sums), _BLOCK):
                 predicted[rows] = self.model.predict(level, features[rows], sums[rows])
@@ -130,11 +161,10 @@ class LatentCoder:
         return np.concatenate(values).reshape(means.shape), scales, means
 
     def _walk_serially(
-        self, level: LevelModel, walk: Walk, features: np.ndarray, inputs: np.ndarray, choose: Choose
+        self, level: LevelModel, walk: Walk, features: np.ndarray, sums: np.ndarray, inputs: np.ndarray, choose: Choose
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Also adds the level to `inputs`."""
+        """`sums` are the context's, over the earlier levels. It also adds this one to `inputs`."""
         earlier, kernel, stride = level.inputs.start, level.layers[0].weight, inputs.shape[1]
-        sums = walk.gather(_context_sums(inputs, kernel[:, :, :earlier]))
         seen = own_taps(level.order, len(kernel))
         own_sums = Matrix(kernel[:, :, earlier:][seen].reshape(-1, sums.shape[1]))
 
@@ -188,10 +218,10 @@ def _bits(values: np.ndarray, coding: tables.Coding, used: Tables) -> np.ndarray
     return used.bits[coding.row, symbols] + escape + coding.low_bits
 
 
-def _context_sums(inputs: np.ndarray, kernel: np.ndarray) -> np.ndarray:
-    """Over as many of the first inputs as the kernel has. Their border is zero."""
+def _context_sums(inputs: np.ndarray, kernel: np.ndarray, among: slice) -> np.ndarray:
+    """Over some of the inputs, whose border is zero."""
     spare, (height, width, _) = _MARGIN - len(kernel) // 2, inputs.shape
-    return correlate_unpadded(inputs[spare : height - spare, spare : width - spare, : kernel.shape[2]], kernel)
+    return correlate_unpadded(inputs[spare : height - spare, spare : width - spare, among], kernel[:, :, among])
 
 
 def _causal_kernel(level: LevelModel) -> np.ndarray:
