@@ -26,8 +26,8 @@ export class Controls {
 
   constructor(onChange: () => void) {
     this.realism.addEventListener("input", () => (this.storedRealism = undefined));
-    this.form.addEventListener("input", () => {
-      if (this.seed.validity.valid) onChange();
+    this.form.addEventListener("input", ({ target }) => {
+      if (target !== this.seed || this.seed.validity.valid) onChange();
     });
     this.seed.addEventListener("change", () => this.seed.reportValidity());
     this.form.addEventListener("submit", (event) => {

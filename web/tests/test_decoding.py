@@ -34,17 +34,17 @@ def check_latents(decoder, data):
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in golden.FOLDER.glob("*.sic")))
 def test_a_golden_file_decodes_as_recorded_or_is_told_how_to(decoder, name):
-    data = golden.data(name)
-    if name in golden.LOSSLESS:
+    header = container.parse_header(data := golden.data(name))
+    if header.lossless:
         assert_close(decoder.decode(data), expected(data))
-    elif name in MODELS + golden.DROPPED_BIASES:
+    elif header.fingerprint in [codec(model).model.fingerprint for model in MODELS]:
         recorded = np.load(golden.FOLDER / f"{name}.npz")
         np.testing.assert_array_equal(decoder.latents(data), recorded["y"])
         for key in (key for key in recorded if key.startswith("pixels")):
             level = int(key.partition("_")[2] or 1)
             assert_close(decoder.decode(data, level=level, seed=3)[..., :3], recorded[key])
     else:
-        needed = name if name in golden.BUNDLED else container.parse_header(data).fingerprint.hex()
+        needed = name if name in golden.BUNDLED else header.fingerprint.hex()
         with pytest.raises(Refused, match=f"another model: it needs {needed}, .* sic decompress"):
             decoder.decode(data)
 
@@ -131,8 +131,8 @@ def test_scales(decoder, model, scale):
 
 @each_model
 def test_a_file_that_is_cut_anywhere(decoder, model):
-    data = coded(model, 270, 150)
-    for end in np.random.default_rng(0).integers(container.parse(data).sizes[0], len(data) // 2, 5):
+    sizes = container.parse(data := coded(model, 270, 150)).sizes
+    for end in np.random.default_rng(0).choice(np.setdiff1d(range(sizes[0], len(data) // 2), sizes), 5):
         check_latents(decoder, data[:end])
         check(decoder, data[:end])
         with pytest.warns(match="cut short") as caught:
@@ -191,9 +191,13 @@ def test_wide_colours_come_in_srgb(decoder, space):
 
 @each_model
 def test_a_lossy_file_in_wide_colours(decoder, model):
+    """The conversion can enlarge a difference of 1, so Python converts the browser's own pixels."""
     data = codec(model).compress(Picture(pixels(), spaces.DISPLAY_P3), 6)
+    untagged = dataclasses.replace(container.parse(data), parts={}).to_bytes()
     for scale in 1, 2:
-        assert np.abs(decoder.decode(data, scale=scale).astype(int) - expected(data, scale=scale)).max() <= 1
+        assert_close(own := decoder.decode(untagged, scale=scale), expected(untagged, scale=scale))
+        wanted = Picture(own, spaces.DISPLAY_P3).srgb()
+        assert np.abs(decoder.decode(data, scale=scale).astype(int) - wanted).max() <= 1
 
 
 def test_a_turned_photo_is_upright_and_its_metadata_is_described(decoder, tmp_path):

@@ -82,7 +82,7 @@ def test_shown_small_it_decodes_at_a_scale_and_again_when_it_grows(page, site, s
     wait_for(page, "load")
     assert_close(drawn(element), expected(data, scale=8))
     for width, scale in (100, 2), (140, 1):
-        element.evaluate("(element, width) => element.setAttribute('width', width)", width)
+        element.evaluate("(element, width) => element.width = width", width)
         expect(element.locator("canvas")).to_have_js_property("width", 270 // scale)
         assert_close(drawn(element), expected(data, scale=scale))
     assert site.requests.count("a.sic") == page.evaluate("events").count("load") == 1

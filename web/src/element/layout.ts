@@ -26,6 +26,10 @@ export class Layout {
     this.clear();
   }
 
+  get size(): Size {
+    return { width: this.box.clientWidth, height: this.box.clientHeight };
+  }
+
   /** `given` holds the attributes `width` and `height`, and `natural` the file's size once that is known. */
   resize(given: Partial<Size>, natural?: Size): void {
     const rules = [];
@@ -59,12 +63,12 @@ export class Layout {
 
   /** The largest that leaves a pixel for each of the screen's, or `undefined` if the element is not laid out. */
   scaleFor({ width, height }: Size): Scale | undefined {
-    const { clientWidth, clientHeight } = this.box;
-    if (!clientWidth || !clientHeight) return undefined;
+    const shown = this.size;
+    if (!shown.width && !shown.height) return undefined;
     if (getComputedStyle(this.host).objectFit === "none") return 1;
     const covers = (scale: number) =>
-      Math.ceil(width / scale) >= clientWidth * devicePixelRatio &&
-      Math.ceil(height / scale) >= clientHeight * devicePixelRatio;
+      Math.ceil(width / scale) >= shown.width * devicePixelRatio &&
+      Math.ceil(height / scale) >= shown.height * devicePixelRatio;
     return ([8, 4, 2] as const).find(covers) ?? 1;
   }
 }

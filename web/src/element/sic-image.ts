@@ -34,7 +34,7 @@ interface Load {
  * `eager`. It sends `progress` whenever it shows more, and then `load` or `error`.
  */
 export class SicImage extends Base {
-  static readonly observedAttributes = ["src", "alt", "width", "height", "loading"];
+  static readonly observedAttributes = ["src", "alt", "width", "height", "loading"] as const;
 
   readonly #layout = new Layout(this);
   #load?: Load;
@@ -49,8 +49,8 @@ export class SicImage extends Base {
   readonly #resizes = new ResizeObserver(() => void this.#draw());
 
   get src(): string {
-    const given = this.getAttribute("src");
-    return given ? (URL.parse(given, this.baseURI)?.href ?? given) : "";
+    const given = this.getAttribute("src") ?? "";
+    return given && URL.canParse(given, this.baseURI) ? new URL(given, this.baseURI).href : given;
   }
 
   set src(value: string) {
@@ -63,6 +63,23 @@ export class SicImage extends Base {
 
   set alt(value: string) {
     this.setAttribute("alt", value);
+  }
+
+  /** As it is shown, in CSS pixels. */
+  get width(): number {
+    return this.#layout.size.width;
+  }
+
+  set width(value: number) {
+    this.setAttribute("width", String(value));
+  }
+
+  get height(): number {
+    return this.#layout.size.height;
+  }
+
+  set height(value: number) {
+    this.setAttribute("height", String(value));
   }
 
   get loading(): "eager" | "lazy" {
@@ -94,11 +111,11 @@ export class SicImage extends Base {
 
   connectedCallback(): void {
     // A property that was set before the element was defined would hide its setter.
-    for (const name of ["src", "alt", "loading"] as const) {
+    for (const name of SicImage.observedAttributes) {
       if (!Object.hasOwn(this, name)) continue;
       const value = this[name];
       Reflect.deleteProperty(this, name);
-      this.setAttribute(name, value);
+      this.setAttribute(name, String(value));
     }
     this.#nearness.observe(this);
     this.#resizes.observe(this);

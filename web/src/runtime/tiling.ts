@@ -9,7 +9,8 @@ import type { Rectangle, Tile } from "./grid.js";
 const STRIDE = 16;
 /** A tile's widest feature map holds about this many floats, before its margins. */
 const TILE_VALUES = 2 ** 25;
-const LARGEST_TILE = 128;
+/** In latents. With this, no model's tile takes more than about a third of WebAssembly's 4 GB. */
+const LARGEST_TILE = 80;
 
 /** Lengths are in latents. */
 export interface Footprint {
