@@ -23,7 +23,7 @@ if __name__ == "__main__":
         import sic_jax.codec.size_limit
 
         # The readers of levels load on first use, and only what loads here guides the search.
-        sic_jax.codec.families.kinds()
+        sic_jax.codec.families.shipped()
 
 import numpy as np
 import safetensors.numpy

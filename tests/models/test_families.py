@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 
 from sic_jax.codec import families
 from tests.runs import ROOT
@@ -18,3 +20,9 @@ def test_every_folder_is_in_the_list_and_no_shared_code_names_a_kind():
     for folder in ("training", "evaluation", "codec"):
         for path in (ROOT / "sic_jax" / folder).glob("*.py"):
             assert not re.search(f'"({"|".join(names)})"', path.read_text()), path
+
+
+def test_the_default_model_imports_no_other_family():
+    program = "import sys, sic_jax; sic_jax.Codec.load(); print(*sys.modules)"
+    modules = subprocess.run([sys.executable, "-c", program], check=True, capture_output=True, text=True).stdout.split()
+    assert set(modules) & set(families.FAMILIES) == {"sic_jax.models.photo"}
