@@ -91,8 +91,9 @@ def test_an_example_zooms_and_scrolls_beside_its_original(page, site, viewport):
     level = int(page.get_by_role("slider", name="Level").input_value())
     assert_close(drawn(sample), expected((DIST / "examples/cat.photo-2.sic").read_bytes(), level=level))
 
-    while page.locator("#zoom-text").text_content() != "400%":
-        page.get_by_role("button", name="Zoom in").click()
+    page.get_by_role("button", name="Zoom in").click(click_count=9)
+    page.get_by_role("button", name="Zoom out").click(click_count=2)
+    expect(page.locator("#zoom-text")).to_have_text("400%")
     assert original.locator("canvas").bounding_box()["width"] == 4 * drawn(original).shape[1]
     assert original.evaluate("pane => pane.scrollTop") > 0
     sample.press("Home")
