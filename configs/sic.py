@@ -14,6 +14,8 @@ The recipe of sic-1 itself is `stage_1` and the later stages, run in turn in one
 docs/reference/config.md describes every key.
 """
 
+from typing import Any
+
 from ml_collections import ConfigDict
 
 from sic_jax import devices
@@ -74,7 +76,7 @@ _SOAP = {
     "weight_decay": 0.0,
     "clip_norm": 10.0,
 }
-_SIC_1 = {
+_SIC_1: dict[str, Any] = {
     **_REFINING,
     "num_steps": 20_000,
     "batch_size": 16,
