@@ -119,7 +119,7 @@ class SicArchitecture(Architecture):
             # The path's filter reaches into the next block, and the last convolutions eight pixels further.
             guided = max(self._spread(0, stages[:0:-1]), STRIDE // 2 + self.patch)
             pixels = max(self._spread(0, stages[-2:]), STRIDE, self._spread(guided, stages[:1]) + self.patch + 8)
-        values = max(self.widths[0] / self.patch**2, self.filter_width / 4, 4 * self.output_width / self.patch**2, 3)
+        values = max(4 * max(self.widths[0], self.output_width) / self.patch**2, self.filter_width / 4, 3)
         return Footprint(-(-pixels // STRIDE), self.window, values)
 
     def _spread(self, pixels: int, stages: list[tuple[int, int]]) -> int:
