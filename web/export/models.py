@@ -3,8 +3,9 @@
 `web/src/runtime/model-file.ts` reads it. Keys are spelled as TypeScript spells them.
 """
 
+import hashlib
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,11 @@ from sic_jax.coding.runtime.tiling import Footprint
 from sic_jax.contracts.model import Model
 from sic_jax.grids import SCALES, STRIDE
 from sic_jax.models.photo import bands, dropped_biases
-from sic_jax.models.sic.scheme import _SAMPLERS_REACH
+from sic_jax.models.sic.scheme import SAMPLERS_REACH
+from web.export import graphs
 
-_STORED_TYPES = (np.int8, np.float16, np.float32)
+# Smaller constants stay in their graph. Shapes must.
+_LEAST_SHARED_BYTES = 256
 
 
 class _Contents:
@@ -30,22 +33,26 @@ class _Contents:
         self.tensors: dict[str, np.ndarray] = {}
         self.graphs: dict[str, list[str]] = {}
 
-    def add_graph(self, name: str, graph: Graph, tensors: dict[str, np.ndarray]) -> None:
-        """Each weight is stored in the narrowest type that holds it exactly, and the graph widens it as it opens."""
-        model, casts = onnx.load_from_string(graph.onnx), []
+    def add_graph(self, name: str, graph: Graph, tensors: Mapping[str, np.ndarray]) -> None:
+        """Weights are named by their content, so graphs share them. A graph widens those that are stored narrower."""
+        model, casts, keys = graphs.optimised(graph, tensors), [], set()
         for weight in model.graph.initializer:
-            if weight.name in graph.weights:
-                key = weight.name
-                self.tensors[key] = stored = _narrowed(tensors[key])
-                weight.name, weight.data_type = f"{key} as stored", onnx.helper.np_dtype_to_tensor_dtype(stored.dtype)
-                del weight.external_data[:]
-                weight.external_data.add(key="location", value=key)
-                casts.append(onnx.helper.make_node("Cast", [weight.name], [key], to=onnx.TensorProto.FLOAT))
+            if (array := onnx.numpy_helper.to_array(weight)).nbytes < _LEAST_SHARED_BYTES:
+                continue
+            stored, stored_name = _narrowed(array), weight.name
+            if stored.dtype != array.dtype:
+                stored_name += " as stored"
+                casts.append(onnx.helper.make_node("Cast", [stored_name], [weight.name], to=weight.data_type))
+            keys.add(key := hashlib.sha256(stored.tobytes()).hexdigest()[:16])
+            self.tensors[key] = stored
+            weight.CopyFrom(onnx.numpy_helper.from_array(stored, stored_name))
+            onnx.external_data_helper.set_external_data(weight, key)
+            weight.ClearField("raw_data")
         nodes = [*casts, *model.graph.node]
         del model.graph.node[:]
         model.graph.node.extend(nodes)
         self.tensors[f"graphs/{name}"] = np.frombuffer(model.SerializeToString(), np.uint8)
-        self.graphs[name] = list(graph.weights)
+        self.graphs[name] = sorted(keys)
 
     def add_graphs(self, model: Model, names: Iterable[str]) -> None:
         for name in names:
@@ -66,17 +73,16 @@ def to_bytes(model: Model) -> bytes:
 
 def _adaptive(model: Model, contents: _Contents) -> dict[str, Any]:
     arch = model.arch
-    halves = (f"{half}_half_{channels}" for half in ("first", "second") for channels in sorted(set(arch.channels)))
+    halves = [f"{half}_half_{channels}" for half in ("first", "second") for channels in sorted(set(arch.channels))]
     # At a realism of 0 the texture adds nothing, but it would still take its time.
     syntheses = ["synthesise", *["synthesise_textured"] * arch.has_generator]
     contents.add_graphs(model, [*halves, "high_bands", *syntheses, *(f"preview_{scale}" for scale in SCALES)])
     contents.tensors["frequencies"] = model.exact["frequencies"]
     variants = list(dropped_biases.variants(model.exact))
     for number, variant in enumerate(variants, 1):
-        for name, tensor in variant.items():
-            if not np.array_equal(tensor, model.exact[name]):
-                stored = contents.tensors[f"exact/{name}"]
-                contents.tensors[f"variant {number}/exact/{name}"] = tensor.astype(stored.dtype)
+        tensors = model.tensors | {f"exact/{name}": tensor for name, tensor in variant.items()}
+        for name in halves:
+            contents.add_graph(f"variant {number}/{name}", model.graphs[name], tensors)
     _add_known_answer(contents)
     return {
         "passes": [
@@ -115,7 +121,7 @@ def _sic(model: Model, contents: _Contents) -> dict[str, Any]:
             for level in exact.levels
         ],
         "footprint": _footprint(arch.footprint),
-        "samplerFootprint": _footprint(Footprint(_SAMPLERS_REACH, 1, arch.channels / STRIDE)),
+        "samplerFootprint": _footprint(Footprint(SAMPLERS_REACH, 1, arch.channels / STRIDE)),
     }
 
 
@@ -138,6 +144,6 @@ def _footprint(footprint: Footprint) -> dict[str, float]:
 
 
 def _narrowed(tensor: np.ndarray) -> np.ndarray:
-    wanted = tensor.astype(np.float32)
-    with np.errstate(all="ignore"):
-        return next(narrow for dtype in _STORED_TYPES if np.array_equal(narrow := wanted.astype(dtype), wanted))
+    with np.errstate(over="ignore"):
+        half = tensor.astype(np.float16)
+    return half if tensor.dtype == np.float32 and np.array_equal(half, tensor) else tensor

@@ -17,7 +17,7 @@ FEWEST_CHANNELS = 64
 _POINTS = np.array([0, 0.625, -0.625, 1.5, -1.5])
 
 
-def _matrices() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def axis_matrices() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The transforms of the input, the kernel and the output along one axis."""
 
     def powers(count: int) -> np.ndarray:
@@ -30,7 +30,7 @@ def _matrices() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 INPUT: Any
 KERNEL: Any
 OUTPUT: Any
-INPUT, KERNEL, OUTPUT = (np.kron(matrix, matrix).astype(np.float32) for matrix in _matrices())
+INPUT, KERNEL, OUTPUT = (np.kron(matrix, matrix).astype(np.float32) for matrix in axis_matrices())
 
 
 @jax.custom_vjp

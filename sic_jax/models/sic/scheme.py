@@ -10,7 +10,7 @@ from sic_jax.grids import STRIDE
 from sic_jax.models.transform_coder import TransformScheme
 
 # How far, in latents, a sampler may look.
-_SAMPLERS_REACH = 8
+SAMPLERS_REACH = 8
 
 
 class SicScheme(TransformScheme):
@@ -32,7 +32,7 @@ class SicScheme(TransformScheme):
         def sample(*parts: np.ndarray) -> np.ndarray:
             return self.run("sample", *parts, np.array(level, np.int32))
 
-        return tiled(sample, Footprint(_SAMPLERS_REACH, 1, self.arch.channels / STRIDE), (size[0], size[1]), *inputs)
+        return tiled(sample, Footprint(SAMPLERS_REACH, 1, self.arch.channels / STRIDE), (size[0], size[1]), *inputs)
 
     def integers(self, rgb: np.ndarray) -> np.ndarray:
         """The y that `encode` would store."""

@@ -43,7 +43,7 @@ function blocksOf({ size: { width } }: DecoderState, top: number, rows: number, 
 
 /** [blocks, C], from the adaptive quantiser's two outputs for the whole strip that starts at the row `top`. */
 function targets(
-  { integers, channels, size }: DecoderState,
+  { integers, extents, channels, size }: DecoderState,
   usualShifts: number[],
   blocks: Int32Array,
   top: number,
@@ -55,8 +55,9 @@ function targets(
   for (let index = 0, to = 0; index < blocks.length; index++) {
     const at = blocks[index] * channels;
     const from = (blocks[index] - top * size.width) * count;
+    const extent = extents[blocks[index]];
     for (let channel = 0; channel < count; channel++) {
-      const output = integers[at + channel] ? ifKnown[from + channel] : ifZero[from + channel];
+      const output = channel < extent && integers[at + channel] ? ifKnown[from + channel] : ifZero[from + channel];
       found[to++] = Math.max(usualShifts[channel] + Math.min(output, FINER + COARSER) - FINER, 0);
     }
   }

@@ -40,9 +40,11 @@ export class DecoderState {
     const { integers, extents, size } = this;
     const [width, channels] = [size.width + 2, PLACE + floors.length];
     const data = new Uint8Array((rows + 2) * width * channels);
-    floors.forEach((floor, channel) => {
-      if (floor < 0) for (let at = PLACE + channel; at < data.length; at += channels) data[at] = -floor;
-    });
+    data.set(
+      floors.map((floor) => Math.max(-floor, 0)),
+      PLACE,
+    );
+    for (let filled = channels; filled < data.length; filled *= 2) data.copyWithin(filled, 0, filled);
     for (let row = Math.max(top - 1, 0); row < Math.min(top + rows + 1, size.height); row++) {
       for (let column = 0; column < size.width; column++) {
         const block = row * size.width + column;

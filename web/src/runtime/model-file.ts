@@ -29,10 +29,6 @@ export class ModelFile implements Metadata {
     this.body = data.subarray(end);
   }
 
-  has(name: string): boolean {
-    return name in this.entries;
-  }
-
   bytes(name: string): Uint8Array {
     return this.body.subarray(...this.entries[name].data_offsets);
   }

@@ -16,16 +16,18 @@ export async function fetchRuntime({ runtime, runtimeScript, threads }: Setup): 
   env.wasm.wasmBinary = await download(runtime);
 }
 
-/** Opens each graph when it is first run. A `variant` above 0 replaces some of the weights. */
+/** Opens each graph when it is first run. A `variant` above 0 has graphs of its own. */
 export function runnerOf(model: ModelFile, variant = 0): Run {
   const sessions = new Map<string, InferenceSession>();
 
   function open(program: string): Promise<InferenceSession> {
-    const externalData = model.graphs[program].map((path) => {
-      const replaced = `variant ${variant}/${path}`;
-      return { path, data: model.bytes(model.has(replaced) ? replaced : path) };
+    const name = variant ? `variant ${variant}/${program}` : program;
+    return InferenceSession.create(model.bytes(`graphs/${name}`), {
+      externalData: model.graphs[name].map((path) => ({ path, data: model.bytes(path) })),
+      // The build has optimised it.
+      graphOptimizationLevel: "disabled",
+      logSeverityLevel: 3,
     });
-    return InferenceSession.create(model.bytes(`graphs/${program}`), { externalData, logSeverityLevel: 3 });
   }
 
   return async <T>(program: string, ...inputs: Tensor[]) => {
