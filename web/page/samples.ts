@@ -5,7 +5,7 @@ import { type Choice, whyNotRandom } from "./controls.js";
 import { cutAt, type Opened } from "./opened.js";
 
 const KEPT_PIXELS = 30e6;
-const PREVIEWED_PIXELS = 1e6;
+const PREVIEWED_PIXELS = 3e5;
 
 export class Samples {
   private readonly kept = new Map<string, ImageData>();

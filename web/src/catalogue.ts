@@ -47,7 +47,8 @@ export function admit(header: Header, maxPixels: number = LIMITS.usualPixels): M
     throw new SicError(`maxPixels must be a number from 1, got ${maxPixels}`);
   }
   if (pixels > maxPixels) {
-    throw tooLarge(Math.floor(maxPixels), `; to decode it, give --max-pixels ${pixels}, or max_pixels=${pixels}`);
+    const ways = `--max-pixels ${pixels}, or max_pixels=${pixels}, or in JavaScript maxPixels: ${pixels}`;
+    throw tooLarge(Math.floor(maxPixels), `; to decode it, give ${ways}`);
   }
   return model;
 }

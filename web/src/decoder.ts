@@ -57,9 +57,9 @@ export class Decoder {
     };
   }
 
-  async prepare(start: Uint8Array, { maxPixels }: Settings): Promise<null> {
+  async prepare(start: Uint8Array, { maxPixels }: Settings, job: Job): Promise<null> {
     const model = admit(parseHeader(start), maxPixels);
-    await (model ? this.fetchModel(model) : download(this.setup.webp));
+    await (model ? this.withScheme(model, job, () => Promise.resolve()) : download(this.setup.webp));
     return null;
   }
 

@@ -22,7 +22,7 @@ export interface Results {
   decode: ImageData;
   decodeLatents: Latents;
   inspect: Info;
-  /** Fetches what a file with this header will need. */
+  /** Fetches and starts what a file with this header will need. */
   prepare: null;
 }
 

@@ -99,6 +99,59 @@ def test_a_new_src_replaces_one_that_is_still_arriving(page, show):
     assert_close(drawn(element), expected(cut))
 
 
+def test_the_old_picture_stays_until_a_new_src_has_one_or_fails(page, show):
+    slow = Slow(wide := coded("photo-2", 270, 150))
+    element = show('<sic-image src="a.sic" alt="A cat"></sic-image>', a=coded(), b=slow, c=404)
+    wait_for(page, "load")
+    element.evaluate("element => element.src = 'b.sic'")
+    slow.send(container.HEADER_SIZE)
+    expect(element).to_have_js_property("naturalWidth", 270)
+    assert element.evaluate("element => [element.offsetWidth, element.complete]") == [100, False]
+    assert_close(drawn(element), expected(coded()))
+    slow.send()
+    wait_for(page, "load", 2)
+    expect(element).to_have_js_property("offsetWidth", 270)
+    assert_close(drawn(element), expected(wide))
+    element.evaluate("element => element.src = 'c.sic'")
+    expect(page.get_by_text("A cat")).to_be_visible()
+    element.evaluate("element => element.src = 'a.sic'")
+    wait_for(page, "load", 3)
+    element.evaluate("element => element.removeAttribute('src')")
+    assert (element.locator("canvas").count(), element.evaluate("element => element.offsetWidth")) == (0, 0)
+
+
+def test_it_sharpens_when_the_page_is_zoomed(page, show):
+    element = show('<sic-image src="a.sic" width="30"></sic-image>', a=coded("photo-2", 270, 150))
+    wait_for(page, "load")
+    zoomed = {"width": 320, "height": 180, "deviceScaleFactor": 4, "mobile": False}
+    page.context.new_cdp_session(page).send("Emulation.setDeviceMetricsOverride", zoomed)
+    expect(element.locator("canvas")).to_have_js_property("width", 270 // 2)
+
+
+def test_large_files_that_arrive_at_once_all_get_a_preview_first(page, show):
+    page.add_init_script("""window.widths = [];
+        addEventListener("progress", e => widths.push(e.target.shadowRoot.querySelector("canvas").width), true)""")
+    data = coded("photo-2", 640, 480, 2)
+    element = show('<sic-image src="a.sic"></sic-image><sic-image src="a.sic"></sic-image>', a=data)
+    wait_for(page, "load", 2)
+    assert page.evaluate("widths") == [80, 80, 640, 640]
+    assert_close(drawn(element), expected(data))
+
+
+def test_one_that_is_removed_stops_and_starts_again_when_it_is_put_back(page, site, show):
+    slow = Slow(coded())
+    element = show('<sic-image src="a.sic"></sic-image>', a=slow)
+    slow.send(1000)
+    wait_for(page, "progress")
+    with page.expect_event("requestfailed"):
+        element.evaluate("element => (window.removed = element).remove()")
+    site.files["a.sic"] = coded()
+    page.evaluate("document.body.append(removed)")
+    wait_for(page, "load")
+    assert_close(drawn(element), expected(coded()))
+    assert "error" not in page.evaluate("events")
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [(404, "answered 404"), (b"", "empty"), (b"<html>" * 9, "not a .sic file"), (golden.data("sic"), "another model")],

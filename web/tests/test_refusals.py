@@ -22,10 +22,10 @@ def refusal(decoder, data, **options):
     return str(found.value)
 
 
-def check_refusal(decoder, data, **options):
+def check_refusal(decoder, data, more="", **options):
     with pytest.raises(SicError) as wanted, warnings.catch_warnings(action="ignore"):
         PYTHON.decompress(data, **options)
-    assert refusal(decoder, data, **options) == str(wanted.value)
+    assert refusal(decoder, data, **options) == str(wanted.value) + more
 
 
 def check_same_outcome(decoder, data):
@@ -93,9 +93,11 @@ def test_a_false_size_is_found_in_the_first_level(decoder, model):
 
 
 def test_pictures_that_are_too_large(decoder):
-    for width, height in (11_000, 11_000), (20_000, 20_000), (70_000, 1), (2**32 - 1, 2**32 - 1):
+    for width, height in (20_000, 20_000), (70_000, 1), (2**32 - 1, 2**32 - 1):
         check_refusal(decoder, changed(coded(), {"width": width, "height": height}))
-    check_refusal(decoder, coded(), max_pixels=6_999)
+    large = changed(coded(), {"width": 11_000, "height": 11_000})
+    check_refusal(decoder, large, ", or in JavaScript maxPixels: 121000000")
+    check_refusal(decoder, coded(), ", or in JavaScript maxPixels: 7000", max_pixels=6_999)
     assert decoder.decode(coded(), max_pixels=7_000).shape == (70, 100, 4)
     assert "maxPixels must be a number from 1" in refusal(decoder, coded(), max_pixels=0)
 

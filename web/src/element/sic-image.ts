@@ -2,12 +2,15 @@
 
 import { ask } from "../client.js";
 import { messageOf, SicError } from "../errors.js";
+import type { Size } from "../format/header.js";
 import type { Scale } from "../types.js";
 import { Arrival } from "./arrival.js";
 import { Layout } from "./layout.js";
 
 /** How near to the viewport a lazy picture starts to load. */
 const MARGIN = "600px";
+/** A view with more pixels takes long enough to be worth a preview. */
+const PREVIEWED_PIXELS = 3e5;
 // Outside a browser there is no such class, and the element is never made.
 const Base = "HTMLElement" in globalThis ? HTMLElement : (Object as unknown as typeof HTMLElement);
 
@@ -38,6 +41,8 @@ export class SicImage extends Base {
 
   readonly #layout = new Layout(this);
   #load?: Load;
+  /** The natural size of the picture on show. An earlier `src`'s stays until the new one has something to show. */
+  #onShow?: Size;
   #near = false;
   readonly #nearness = new IntersectionObserver(
     (entries) => {
@@ -46,7 +51,8 @@ export class SicImage extends Base {
     },
     { rootMargin: MARGIN },
   );
-  readonly #resizes = new ResizeObserver(() => void this.#draw());
+  readonly #redraw = () => void this.#draw();
+  readonly #resizes = new ResizeObserver(this.#redraw);
 
   get src(): string {
     const given = this.getAttribute("src") ?? "";
@@ -119,12 +125,15 @@ export class SicImage extends Base {
     }
     this.#nearness.observe(this);
     this.#resizes.observe(this);
+    // Zooming the page changes only how many of the screen's pixels it covers.
+    addEventListener("resize", this.#redraw);
     this.#update();
   }
 
   disconnectedCallback(): void {
     this.#nearness.disconnect();
     this.#resizes.disconnect();
+    removeEventListener("resize", this.#redraw);
     this.#near = false;
     if (!this.complete) this.#reset();
   }
@@ -137,7 +146,6 @@ export class SicImage extends Base {
   #reset(): void {
     this.#load?.controller.abort();
     this.#load = undefined;
-    this.#layout.clear();
   }
 
   get #wanted(): boolean {
@@ -154,10 +162,11 @@ export class SicImage extends Base {
     }
     const load = this.#load;
     const broken = load?.error && !load.shown;
+    if (broken || !this.src) this.#onShow = undefined;
     const [width, height] = ["width", "height"].map((name) => pixelsIn(this.getAttribute(name)));
-    this.#layout.resize({ width, height }, broken ? undefined : load?.arrival.header);
+    this.#layout.resize({ width, height }, broken ? undefined : (this.#onShow ?? load?.arrival.header));
     this.#layout.describe(this.getAttribute("alt"));
-    if (broken) this.#layout.clear(this.alt);
+    if (!this.#onShow) this.#layout.clear(broken ? this.alt : "");
     void this.#draw();
   }
 
@@ -195,7 +204,9 @@ export class SicImage extends Base {
     const current = shown?.scale === scale && shown.level >= level;
     if (failure && (current || !level)) throw failure;
     const wanted = laidOut !== undefined || this.loading === "eager";
-    return header && level && wanted && !current ? { level, scale } : undefined;
+    if (!header || !level || !wanted || current) return undefined;
+    const slow = level > 1 && header.width * header.height > PREVIEWED_PIXELS * scale ** 2;
+    return slow && !shown && model?.previews ? { level: 1, scale: 8 } : { level, scale };
   }
 
   async #show(load: Load, view: View): Promise<void> {
@@ -204,6 +215,8 @@ export class SicImage extends Base {
     controller.signal.throwIfAborted();
     this.#layout.show(picture);
     load.shown = view;
+    this.#onShow = arrival.header;
+    this.#update();
   }
 
   async #fail(load: Load, cause: unknown): Promise<void> {
