@@ -13,7 +13,7 @@ from onnx import helper, numpy_helper
 from sic_jax.layers.kernels.winograd import SPAN, TILE, axis_matrices
 
 # Of inputs · outputs / (inputs + outputs). Below it, the transforms cost more than they save.
-_LEAST_WIDTH = 8
+_LEAST_WIDTH = 6
 
 
 class _Nodes:

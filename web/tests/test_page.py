@@ -89,6 +89,7 @@ def test_an_example_zooms_and_scrolls_beside_its_original(page, site, viewport):
     original, sample = pane(page, "Original"), page.locator(".window").first
     np.testing.assert_array_equal(drawn(original)[..., :3], Image.open(DIST / "examples/cat.png"))
     level = int(page.get_by_role("slider", name="Level").input_value())
+    assert page.locator("#level-text").bounding_box()["height"] < 30  # One line.
     assert_close(drawn(sample), expected((DIST / "examples/cat.photo-2.sic").read_bytes(), level=level))
 
     page.get_by_role("button", name="Zoom in").click(click_count=9)
