@@ -22,6 +22,7 @@ nav:
       - reference/api.md
       - reference/pictures.md
       - reference/config.md
+      - reference/sic-1.md
       - reference/photo-2.md
       - reference/photo-1.md
       - reference/equations.md

@@ -1,4 +1,4 @@
-"""SIC's GAN stage, which tunes the synthesis transform of a trained model.
+"""SIC's GAN stage, which tunes the decoder of a trained model.
 
     python -m sic_jax.main --config=configs/sic_gan.py[:PRESET] --config.init_from=WORKDIR/model.safetensors
 
@@ -12,7 +12,12 @@ from sic_jax.training import config as configs
 
 PRESETS = ("small", "paper", "mini", "sic_1", "tiny")
 
-_ADAM = {"method": "adamw", "learning_rate": 1e-3, "b1": 0.5, "b2": 0.99, "ema_decay": 0.0, "schedule": "constant"}
+# At four times this learning rate, the two networks swing and the pictures break up.
+_GENTLE = {"learning_rate": 5e-4, "b1": 0.5}
+_REFINING = {
+    "optimizer": _GENTLE,
+    "discriminator_optimizer": _GENTLE | {"b2": 0.99, "ema_decay": 0.0, "schedule": "constant"},
+}
 _CHANGES = {
     "paper": {"num_steps": 200_000, "discriminator_optimizer": {"learning_rate": 2e-4}},
     "mini": {
@@ -22,17 +27,15 @@ _CHANGES = {
         "discriminator_optimizer": {"learning_rate": 4e-4},
     },
     "small": {
+        **_REFINING,
         "num_steps": 200,
         "eval_every": 100,
-        "gan": {"weight": 0.1, "widths": (16, 32, 64, 128)},
-        "optimizer": {"learning_rate": 5e-4},
-        "discriminator_optimizer": _ADAM,
+        "gan": {"weight": 0.02, "widths": (16, 32, 64, 128)},
     },
     "sic_1": {
+        **_REFINING,
         "num_steps": 4_000,
-        "gan": {"weight": 0.1, "widths": (32, 64, 128, 128), "condition_channels": 5},
-        "optimizer": {"learning_rate": 1e-3},
-        "discriminator_optimizer": _ADAM,
+        "gan": {"weight": 0.02, "widths": (32, 64, 128, 128), "condition_channels": 5},
     },
     "tiny": {"num_steps": 10, "gan": {"widths": (8, 8, 8, 8), "condition_channels": 2}},
 }

@@ -1,6 +1,7 @@
 """One picture of a file's levels, each labelled with its real size."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
@@ -23,15 +24,16 @@ def draw(codec: Codec, data: bytes, max_pixels: int | None = None) -> np.ndarray
     return _sheet(_levels(codec, codec.decode(data, max_pixels=max_pixels), data))
 
 
-def draw_with_samples(codec: Codec, pixels: np.ndarray) -> np.ndarray:
-    """Like `draw` for a picture's whole file, after a row of the original and any samples of one synset."""
+def draw_with_samples(codec: Codec, pixels: np.ndarray, only: Collection[int] = ()) -> np.ndarray:
+    """Like `draw` for a picture's whole file, or `only` some levels, after the original and any samples of a synset."""
     data = codec.compress(pixels, codec.levels)
     decoded, level = codec.decode(data), max(min(_SAMPLED_LEVEL, codec.levels - 1), 1)
     first = [("original", _panel(pixels))]
     if decoded.scheme.is_random(level, codec.check_realism(None)):
         for seed in range(1, _COLUMNS):
             first.append((f"level {level}, sample {seed}", _panel(codec.render(decoded, level, seed))))
-    return _sheet(first + _levels(codec, decoded, data))
+    levels = enumerate(_levels(codec, decoded, data), 1)
+    return _sheet(first + [panel for number, panel in levels if number in only or not only])
 
 
 def _levels(codec: Codec, decoded: Decoded, data: bytes) -> list[tuple[str, Image.Image]]:

@@ -1,4 +1,4 @@
-"""`sic_bitplane` always trains photo-2's network, and `tune` starts from the newest bundled model of that kind."""
+"""`sic_bitplane` always trains photo-2's network, and each `tune` starts from a bundled model of its kind."""
 
 import pytest
 
@@ -23,6 +23,15 @@ def test_no_flag_moves_tune_to_another_parent(flags):
     run.make_objective(settings, parent)
     assert parent.fingerprint.hex() == bundled.FINGERPRINTS["photo-2"]
     assert not settings.loss.learn_basis
+
+
+def test_sics_tune_starts_from_sic_1_as_it_is():
+    settings = config.override(
+        config.load("sic:tune").config, ["--config.loss.lpips_weights=0", "--config.loss.texture_weights=0"]
+    )
+    objective, parent = run.make_objective(settings, parents.read_parent(settings)), bundled.load("bundled:sic-1")
+    assert settings.model == parent.arch
+    assert objective.initial_weights(None)["codec"].params is parent.params
 
 
 def test_tune_takes_the_sizes_of_its_parent():

@@ -17,6 +17,8 @@ def test_the_sheet_has_the_original_and_differing_samples_above_the_levels(codec
         np.testing.assert_array_equal(sample, codec.decompress(codec.compress(pixels, 2), seed=seed))
     assert (samples[0] != samples[1]).any()
     np.testing.assert_array_equal(sheet[98:], contact_sheet.draw(codec, codec.compress(pixels)))
+    chosen = contact_sheet.draw_with_samples(codec, pixels, only=[2])
+    np.testing.assert_array_equal(chosen[104:, :306], sheet[104:202, 306:612])
 
 
 def test_a_finished_run_leaves_the_sheet_and_names_commands_that_work(trained, sic, photo, tmp_path, monkeypatch):

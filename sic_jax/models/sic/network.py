@@ -124,7 +124,9 @@ class Sic(EntropyModel):
             return self.g_s(latents)
         if self.arch.refines:
             base, unit = self.outline(latents, level)
-            grain = RefiningPath(self.arch).synthesise(jnp.where(self.sent(level), 0, latents), latents[..., :1])
+            # Details are sized in steps, so the steps cancel.
+            activity = jax.lax.stop_gradient(latents[..., :1])
+            grain = RefiningPath(self.arch).synthesise(jnp.where(self.sent(level), 0, latents), activity)
             return 0.5 + base + self.g_s(latents / self.spread(), base, grain, _by_picture(level), unit)
         latents = self.linear.damp_details(latents, self.sent(level))
         base = self.linear.synthesise(latents)

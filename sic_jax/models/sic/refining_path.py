@@ -31,6 +31,7 @@ class RefiningPath:
     """Pixels are [B, 16h, 16w, 3], centred on zero, and latents [B, h, w, C].
 
     Channel 0 is the activity, the log₂ of a block's detail. A busy block hides errors, so its steps are larger.
+    g_a can move it, and so learns an adaptive quantiser from the gradient through the steps.
     """
 
     arch: SicArchitecture
@@ -47,7 +48,7 @@ class RefiningPath:
         coefficients = times(blocks, self._basis(every))
         detail = jnp.sqrt(jnp.sum(jnp.square(coefficients[..., MEANS:]), axis=-1, keepdims=True) + _FLAT**2)
         activity = jnp.log(detail) / np.log(2) + offsets[..., :1]
-        sent = jax.lax.stop_gradient(jnp.round(activity) if known is None else known[..., :1])
+        sent = ste_round(activity) if known is None else known[..., :1]
         left, visits = coefficients / self._first_steps(sent, every), []
         for visit in range(parts.visits.max() + 1):
             (channels,) = np.nonzero(parts.visits == visit)
@@ -61,7 +62,7 @@ class RefiningPath:
     def synthesise(self, latents: jax.Array, activity: jax.Array) -> jax.Array:
         """The way back, for latents whose channel 0 is ignored."""
         parts = self.arch.partition
-        steps = self._first_steps(jax.lax.stop_gradient(activity), parts.components)
+        steps = self._first_steps(activity, parts.components)
         basis = self._basis(parts.components) / np.float32(REFINEMENT**parts.visits)
         blocks = times(latents[..., 1:] * steps, basis.T)
         return across_all_borders(depth_to_space(blocks, STRIDE), np.linalg.inv(prefilter(STRIDE)))
