@@ -22,7 +22,7 @@ from sic_jax import devices
 from sic_jax.training.settings import Settings
 
 # Each stage's steps, and its first and last learning rates.
-_STAGES = ((4_000, 3e-3, 3e-3),)
+_STAGES = ((2_715, 3e-3, 3e-3),)
 _STAGE_NAMES = tuple(f"stage_{number}" for number in range(1, len(_STAGES) + 1))
 PRESETS = ("small", "paper", "mini", "sic_1", "tune", *_STAGE_NAMES, "tiny")
 
