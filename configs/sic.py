@@ -22,7 +22,7 @@ from sic_jax import devices
 from sic_jax.training.settings import Settings
 
 # Each stage's steps, and its first and last learning rates.
-_STAGES = ((2_715, 3e-3, 3e-3),)
+_STAGES = ((2_715, 3e-3, 3e-3), (400, 1.5e-3, 1.5e-3), (400, 1.5e-3, 1.5e-3), (1_750, 1.5e-3, 3e-4))
 _STAGE_NAMES = tuple(f"stage_{number}" for number in range(1, len(_STAGES) + 1))
 PRESETS = ("small", "paper", "mini", "sic_1", "tune", *_STAGE_NAMES, "tiny")
 
@@ -67,6 +67,13 @@ _REFINING_LOSS = {
     "balance_steps": 0,
     "warmup_steps": 0,
 }
+# The lowest levels give up some fidelity, so that their samples differ in strokes and shapes, not only in grain.
+_SYNONYMS = {
+    "samples": 2,
+    "likeness_weights": (5.5, 4.0, 3.5, 3.5),
+    "mse_weights": (50.0, 200.0, 400.0, 750.0),
+    "texture_weights": (8.0, 4.0, 4.0, 4.0),
+}
 _SOAP = {
     "schedule": "linear",
     "method": "soap",
@@ -79,14 +86,18 @@ _SOAP = {
 _SIC_1: dict[str, Any] = {
     **_REFINING,
     "num_steps": 20_000,
-    "batch_size": 16,
     "checkpoint_every": 1_000,
     "log_every": 25,
     "eval_every": 5_000,
     "data": _CROPS | {"graphics": 0.03},
     "model": _REFINING_MODEL,
-    "loss": _REFINING_LOSS,
-    "optimizer": _SOAP | {"learning_rate": 3e-3, "warmup_steps": 100, "weight_decay": 0.05, "ema_decay": 0.995},
+    "loss": _REFINING_LOSS | _SYNONYMS,
+    "optimizer": _SOAP | {"learning_rate": 2e-3, "weight_decay": 0.05, "ema_decay": 0.995},
+}
+# With one sample, a step sees twice the crops.
+_EARLY_STAGES: dict[int, dict[str, Any]] = {
+    1: {"batch_size": 16, "loss": _REFINING_LOSS},
+    2: {"loss": _REFINING_LOSS | {"samples": 2, "likeness_weights": (3.0, 4.0)}},
 }
 # A CPU's batch would leave it idle.
 _ON_AN_ACCELERATOR = {"batch_size": 32, "data": {"crop_size": 256, "threads": 8}}
@@ -94,12 +105,15 @@ _ON_AN_ACCELERATOR = {"batch_size": 32, "data": {"crop_size": 256, "threads": 8}
 
 def _stage(number: int) -> dict:
     steps, first, last = _STAGES[number - 1]
-    return _SIC_1 | {
+    rates = {"learning_rate": first, "final_fraction": last / first, "warmup_steps": 30 if number > 1 else 100}
+    return {
+        **_SIC_1,
+        **_EARLY_STAGES.get(number, {}),
         "init_from": f"runs/sic-stage_{number - 1}" if number > 1 else "",
         "seed": number,
         "num_steps": steps,
         "data": _SIC_1["data"] | {"hold_out": 19, "eval": "auto"},
-        "optimizer": _SIC_1["optimizer"] | {"learning_rate": first, "final_fraction": last / first},
+        "optimizer": _SIC_1["optimizer"] | rates,
     }
 
 
@@ -214,4 +228,5 @@ def get_config(preset: str = "small") -> ConfigDict:
     config.update(_CHANGES_FROM_DEFAULTS[preset])
     if config.model.refine_every and devices.expected() != "cpu":
         config.update(_ON_AN_ACCELERATOR)
+        config.batch_size //= config.loss.samples
     return config

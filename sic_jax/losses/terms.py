@@ -1,18 +1,20 @@
 """Rate and distortion terms, each [B], and their sum by name."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import jax
 import jax.numpy as jnp
 
 from sic_jax.grids import STRIDE, space_to_depth
 from sic_jax.metrics import backbones, ssimulacra, wasserstein
-from sic_jax.metrics.perceptual import lpips_distance, normalised, off_the_grid, unit_length
+from sic_jax.metrics.perceptual import lpips_distance, lpips_maps, normalised, off_the_grid, unit_length
 
 # The logarithm keeps hard crops from drowning easy ones. The gain makes the term vary about as much as LPIPS does.
 _SSIMULACRA_FLOOR, _SSIMULACRA_GAIN = 0.3, 0.2
 # Deeper ones have too few positions in a crop for statistics.
 _TEXTURE_LAYERS = 3
+# Keeps the root's gradient finite where two samples agree.
+_LEAST_DISTANCE = 1e-5
 
 
 def weighted_sum(terms: Mapping[str, jax.Array], weights: Mapping[str, jax.Array | float]) -> jax.Array:
@@ -48,11 +50,16 @@ def lpips(
 
 
 def alexnet_terms(
-    original: jax.Array, decoded: jax.Array, key: jax.Array | None = None, weights: backbones.Weights | None = None
+    original: jax.Array,
+    decoded: jax.Array,
+    key: jax.Array | None = None,
+    weights: backbones.Weights | None = None,
+    synonyms: int = 1,
 ) -> dict[str, jax.Array]:
-    """`lpips` and `texture`, from one pass through AlexNet. The arguments are those of `lpips`.
+    """`lpips` and `texture`, from one pass through AlexNet. The first arguments are those of `lpips`.
 
     `texture` compares the statistics of the first layers' features, so another sample of a texture costs little.
+    With two `synonyms` or more, `likeness` falls as that many first samples of an original differ. The others get zero.
     """
     weights = backbones.load_weights("alexnet") if weights is None else weights
     pair = [each if key is None else off_the_grid(key, each)[0] for each in (original, decoded)]
@@ -60,10 +67,29 @@ def alexnet_terms(
     samples = [each.reshape(len(original), -1, *each.shape[1:]) for each in unit_length(second)]
     repeated = [each.repeat(len(decoded) // len(original), axis=0) for each in first[:_TEXTURE_LAYERS]]
     maps = jax.tree.map(lambda each: each[:, None], (repeated, second[:_TEXTURE_LAYERS]))
-    return {
-        "lpips": lpips_distance(weights, [each[:, None] for each in unit_length(first)], samples).ravel(),
+    originals = [each[:, None] for each in unit_length(first)]
+    terms = {
+        "lpips": lpips_distance(weights, originals, samples).ravel(),
         "texture": jax.vmap(wasserstein.of_features)(*maps),
     }
+    if synonyms > 1:
+        likeness = _likeness(weights, originals, [each[:, :synonyms] for each in samples])
+        terms["likeness"] = jnp.pad(likeness, [(0, 0), (0, samples[0].shape[1] - synonyms)]).ravel()
+    return terms
+
+
+def _likeness(weights: backbones.Weights, originals: Sequence[jax.Array], samples: Sequence[jax.Array]) -> jax.Array:
+    """[B, M]: minus the geometric mean, at each place, of a sample's LPIPS from its original and from the next sample.
+
+    This is the energy score's repulsion. Distortions alone are least for a decoder that ignores its noise. With this
+    at γ times LPIPS's weight, they are least where samples lie γ² as far from each other as from the original.
+    """
+    errors = jax.lax.stop_gradient(lpips_maps(weights, originals, samples))
+    apart = lpips_maps(weights, samples, [jnp.roll(each, 1, axis=1) for each in samples])
+    roots = (
+        jnp.sqrt(e) * (jnp.sqrt(a + _LEAST_DISTANCE) - _LEAST_DISTANCE**0.5) for e, a in zip(errors, apart, strict=True)
+    )
+    return -sum((jnp.mean(each, axis=(-2, -1)) for each in roots), jnp.zeros(()))
 
 
 def ssimulacra2_error(original: jax.Array, decoded: jax.Array) -> jax.Array:

@@ -43,11 +43,15 @@ def unit_length(features: Sequence[jax.Array]) -> list[jax.Array]:
 
 def lpips_distance(weights: backbones.Weights, first: Sequence[jax.Array], second: Sequence[jax.Array]) -> jax.Array:
     """LPIPS [...] between features [..., h, w, C] from `lpips_features`, which are broadcast."""
-    total = jnp.zeros(())
-    for index, (a, b) in enumerate(zip(first, second, strict=True)):
-        head = weights[f"NetLinLayer_{index}"]["Conv_0"]["kernel"].reshape(-1)
-        total += jnp.mean(jnp.sum(jnp.square(a - b) * head, axis=-1), axis=(-2, -1))
-    return total
+    return sum((jnp.mean(each, axis=(-2, -1)) for each in lpips_maps(weights, first, second)), jnp.zeros(()))
+
+
+def lpips_maps(weights: backbones.Weights, first: Sequence[jax.Array], second: Sequence[jax.Array]) -> list[jax.Array]:
+    """Each layer's distances [..., h, w], whose means add up to `lpips_distance`."""
+    return [
+        jnp.sum(jnp.square(a - b) * weights[f"NetLinLayer_{index}"]["Conv_0"]["kernel"].reshape(-1), axis=-1)
+        for index, (a, b) in enumerate(zip(first, second, strict=True))
+    ]
 
 
 def off_the_grid(key: jax.Array, *pictures: jax.Array) -> list[jax.Array]:

@@ -26,9 +26,8 @@ def test_no_flag_moves_tune_to_another_parent(flags):
 
 
 def test_sics_tune_starts_from_sic_1_as_it_is():
-    settings = config.override(
-        config.load("sic:tune").config, ["--config.loss.lpips_weights=0", "--config.loss.texture_weights=0"]
-    )
+    without_alexnet = [f"--config.loss.{name}_weights=0" for name in ("lpips", "texture", "likeness")]
+    settings = config.override(config.load("sic:tune").config, without_alexnet)
     objective, parent = run.make_objective(settings, parents.read_parent(settings)), bundled.load("bundled:sic-1")
     assert settings.model == parent.arch
     assert objective.initial_weights(None)["codec"].params is parent.params

@@ -10,6 +10,7 @@ import numpy as np
 from sic_jax import losses
 from sic_jax.contracts.architecture import Params
 from sic_jax.entropy.samplers import Noise
+from sic_jax.errors import SicError
 from sic_jax.grids import STRIDE
 from sic_jax.layers.batching import over_members
 from sic_jax.layers.gradients import add_noise, ste_round, straight_through
@@ -70,8 +71,11 @@ def forward(
 
 def loss_constants(settings: LossSettings, levels: int) -> dict[str, Any]:
     """AlexNet, which may have to be downloaded, if a term needs it. And the weights: others need no compiling."""
+    if any(settings.likeness_weights) and settings.samples < 2:
+        raise SicError("loss.likeness_weights compares samples: set loss.samples to 2 or more, or those weights to 0")
     constraints = {"synset": np.float32(settings.synset_weight), "detail": np.float32(settings.detail_weight)}
-    alexnet = backbones.load_weights("alexnet") if any(settings.lpips_weights + settings.texture_weights) else None
+    needed = any(settings.lpips_weights + settings.texture_weights + settings.likeness_weights)
+    alexnet = backbones.load_weights("alexnet") if needed else None
     return {"lpips": alexnet, "weights": settings.weights(levels) | constraints}
 
 
@@ -168,7 +172,8 @@ def _errors(
     def of_rows(rows: jax.Array) -> dict[str, jax.Array]:
         found = {name: terms[name](pixels.repeat(pictures.shape[1], axis=0), rows) for name in used if name in terms}
         if alexnet is not None:
-            found |= losses.alexnet_terms(pixels, rows, key if settings.off_grid else None, alexnet)
+            synonyms = settings.samples if "likeness" in used else 1
+            found |= losses.alexnet_terms(pixels, rows, key if settings.off_grid else None, alexnet, synonyms)
         return {name: term for name, term in found.items() if name in used}
 
     return over_members(of_rows, pictures)

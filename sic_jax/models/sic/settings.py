@@ -20,6 +20,7 @@ class LossSettings:
     lpips_weights: tuple[float, ...] = tuple(2 ** (5 - level / 8) for level in range(1, 17))
     ssimulacra2_weights: tuple[float, ...] = (0.0,)
     texture_weights: tuple[float, ...] = (0.0,)
+    likeness_weights: tuple[float, ...] = (0.0,)
     band_weights: tuple[float, ...] = (0.0,)
     halo_weights: tuple[float, ...] = (0.0,)
     grid_weights: tuple[float, ...] = (0.0,)
@@ -44,6 +45,7 @@ class LossSettings:
             "lpips": self.lpips_weights,
             "ssimulacra2_error": self.ssimulacra2_weights,
             "texture": self.texture_weights,
+            "likeness": self.likeness_weights,
             "band_energies": self.band_weights,
             "halos": self.halo_weights,
             "grid": self.grid_weights,
@@ -61,7 +63,12 @@ class LossSettings:
     @property
     def metric_weights(self) -> dict[str, tuple[float, ...]]:
         """By the evaluator's name for each term."""
-        return {"psnr": self.mse_weights, "lpips": self.lpips_weights, "ssimulacra2": self.ssimulacra2_weights}
+        return {
+            "psnr": self.mse_weights,
+            "lpips": self.lpips_weights,
+            "ssimulacra2": self.ssimulacra2_weights,
+            "diversity": self.likeness_weights,
+        }
 
 
 @dataclasses.dataclass(frozen=True)

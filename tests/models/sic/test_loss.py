@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from jax.scipy.stats import norm
 
-from sic_jax import compilation
+from sic_jax import SicError, compilation
 from sic_jax.contracts.model import Model
 from sic_jax.entropy import Gaussian, UniformSampler
 from sic_jax.entropy.factorized import FactorizedPrior
@@ -153,6 +153,7 @@ def test_gradients_reach_every_parameter(arch, unused):
         ("small", [], ("psnr", "ssimulacra2")),
         ("tiny", [], ("psnr", "ssimulacra2")),
         ("small", ["--config.loss.lpips_weights=0.5,1"], ("lpips", "psnr", "ssimulacra2")),
+        ("sic_1", [], ("diversity", "lpips", "psnr")),
         ("mini", [], ("lpips", "psnr")),
         ("paper", [], ("lpips", "psnr")),
     ],
@@ -166,6 +167,11 @@ def test_only_a_loss_with_lpips_needs_its_weights(preset, flags, metrics, monkey
     assert run.make_objective(settings, None).loss_metrics == metrics
     assert run.make_objective(tuning, parent).loss_metrics == metrics
     assert asked == ["alexnet"] * 2 * ("lpips" in metrics)
+
+
+def test_likeness_needs_two_samples():
+    with pytest.raises(SicError, match=r"set loss\.samples to 2"):
+        loss.loss_constants(LossSettings(likeness_weights=(1.0,)), 16)
 
 
 def test_mixed_levels_give_each_picture_its_own_and_every_level_its_share():

@@ -1,5 +1,6 @@
 import dataclasses
 
+import jax
 import numpy as np
 import pytest
 
@@ -38,3 +39,16 @@ def test_a_flat_picture_needs_only_its_means(size):
     assert np.abs(y[..., 1:][..., ARCH.partition.components > 2]).max() < 1e-3
     picture = RefiningPath(ARCH).synthesise(np.round(y), y[..., :1])
     np.testing.assert_allclose(picture, np.full(picture.shape, [0.3, -0.1, 0.2]), atol=0.01)
+
+
+@pytest.mark.slow
+def test_the_analysis_learns_that_more_activity_gives_smaller_latents(photo):
+    pixels = photo[None, 48:64, 208:224] / np.float32(255) - 0.5
+
+    def energy(offset):
+        y = RefiningPath(ARCH).analyse(pixels, ZEROS + offset * (np.arange(ARCH.channels) == 0), ZEROS + 1e-4)
+        return (y[..., 4:14] ** 2).sum()
+
+    # The steps grow by 2^masking for each unit of activity.
+    value, slope = jax.value_and_grad(energy)(0.0)
+    assert slope / value == pytest.approx(-2 * ARCH.masking * np.log(2), rel=0.02)
