@@ -225,9 +225,20 @@ def test_a_useless_quality_is_refused(suffix, quality):
         writing.encode(Picture(COLOUR), suffix, quality)
 
 
+def packed_tiff():
+    """With 12 bits for a value, which the oldest imagecodecs reads but cannot write."""
+    values = quarters(12, grey=True).reshape(64, 96, 1)
+    rows = np.packbits((values >> np.arange(11, -1, -1) & 1).reshape(64, -1), axis=1)
+    file = io.BytesIO(draw.tiff(rows, "minisblack"))
+    with tifffile.TiffFile(file) as opened:
+        for tag, value in (("ImageWidth", 96), ("BitsPerSample", 12)):
+            opened.pages[0].tags[tag].overwrite(value)
+    return file.getvalue()
+
+
 MISREAD = {
     "deep JPEG 2000": lambda: imagecodecs.jpeg2k_encode(quarters(16), codecformat="jp2", reversible=True),
-    "12-bit TIFF": lambda: draw.tiff(quarters(12, grey=True), "minisblack", bitspersample=12),
+    "12-bit TIFF": packed_tiff,
     "cropped AVIF": lambda: avif_with(b"clap", struct.pack(">8i", 48, 1, 32, 1, -24, 1, -16, 1)),
 }
 
