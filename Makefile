@@ -91,14 +91,14 @@ other-machines: $(VENV)/.installed
 graphs: $(VENV)/.installed
 	$(BIN)/python -m tests.write_graphs
 
-# The install for coding alone, in a clean environment: its size, a round trip, and what `sic train` says there.
+# The install for coding alone, in a clean environment: a round trip, what `sic train` says there, and its size.
 coding-install:
 	$(PYTHON) -m venv --clear .venv-coding
 	.venv-coding/bin/python -m pip install --quiet --constraint $(CONSTRAINTS) -r requirements-coding.txt
 	.venv-coding/bin/python -m pip install --quiet --no-deps .
-	du -sk .venv-coding | awk '{ mb = $$1 * 1024 / 1e6; print int(mb) " MB"; exit mb >= 250 }'
 	cd .venv-coding && bin/sic compress ../$(PHOTO) cat.sic && bin/sic decompress cat.sic cat.png && bin/sic info cat.sic
 	cd .venv-coding && bin/sic train 2>&1 | grep "pip install"
+	du -sk .venv-coding | awk '{ mb = $$1 * 1024 / 1e6; print int(mb) " MB"; exit mb >= 250 }'
 
 # Asks a resolver whether each install finds wheels on its platforms and Pythons. It downloads only their metadata.
 platforms: $(VENV)/.installed
