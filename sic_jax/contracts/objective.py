@@ -13,7 +13,7 @@ from sic_jax.contracts.settings import OptimizerSettings, RunSettings
 from sic_jax.errors import SicError
 
 Tree = Any
-Batch = dict[str, jax.Array]
+Batch = dict[str, Any]
 
 
 class Weights(NamedTuple):
@@ -38,7 +38,7 @@ class Outcome(NamedTuple):
 
     metrics: dict[str, jax.Array]
     statistics: Tree = None
-    passed_on: Batch | None = None  # Arrays [B, ...] for the step's later updates.
+    passed_on: Batch | None = None  # Arrays [B, ...], or lists of them, for the step's later updates.
 
 
 @dataclasses.dataclass(frozen=True)

@@ -65,12 +65,10 @@ def alexnet_terms(
     pair = [each if key is None else off_the_grid(key, each)[0] for each in (original, decoded)]
     first, second = (backbones.alexnet(weights, normalised(each)) for each in pair)
     samples = [each.reshape(len(original), -1, *each.shape[1:]) for each in unit_length(second)]
-    repeated = [each.repeat(len(decoded) // len(original), axis=0) for each in first[:_TEXTURE_LAYERS]]
-    maps = jax.tree.map(lambda each: each[:, None], (repeated, second[:_TEXTURE_LAYERS]))
     originals = [each[:, None] for each in unit_length(first)]
     terms = {
         "lpips": lpips_distance(weights, originals, samples).ravel(),
-        "texture": jax.vmap(wasserstein.of_features)(*maps),
+        "texture": feature_statistics(first[:_TEXTURE_LAYERS], second[:_TEXTURE_LAYERS]),
     }
     if synonyms > 1:
         likeness = _likeness(weights, originals, [each[:, :synonyms] for each in samples])
@@ -90,6 +88,12 @@ def _likeness(weights: backbones.Weights, originals: Sequence[jax.Array], sample
         jnp.sqrt(e) * (jnp.sqrt(a + _LEAST_DISTANCE) - _LEAST_DISTANCE**0.5) for e, a in zip(errors, apart, strict=True)
     )
     return -sum((jnp.mean(each, axis=(-2, -1)) for each in roots), jnp.zeros(()))
+
+
+def feature_statistics(originals: Sequence[jax.Array], samples: Sequence[jax.Array]) -> jax.Array:
+    """[B × M]: how local means and deviations differ, in a network's maps of B originals and M samples of each."""
+    repeated = [each.repeat(len(samples[0]) // len(each), axis=0) for each in originals]
+    return jax.vmap(wasserstein.of_features)(*jax.tree.map(lambda each: each[:, None], (repeated, samples)))
 
 
 def ssimulacra2_error(original: jax.Array, decoded: jax.Array) -> jax.Array:

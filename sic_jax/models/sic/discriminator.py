@@ -1,5 +1,6 @@
 """SIC's per-level conditional discriminator (Appendix D.1)."""
 
+import functools
 from typing import Any
 
 import flax.linen as nn
@@ -18,6 +19,7 @@ from sic_jax.layers.spectral import SpectralConv
 
 _LEAKY_SLOPE = 0.2
 _DETAIL_GAIN = 4.0
+_FEATURE_GAIN = 4.0
 
 
 class Discriminator(nn.Module):
@@ -34,6 +36,18 @@ class Discriminator(nn.Module):
 
     @nn.compact
     def __call__(self, pictures: jax.Array, latents: jax.Array, level: jax.Array | int) -> jax.Array:
+        condition = enlarge(self._condition(latents, level), STRIDE)
+        condition = jnp.broadcast_to(condition[:, None], (*pictures.shape[:-1], self.condition_channels))
+
+        def trunk(x: jax.Array) -> jax.Array:
+            for index, width in enumerate(self.widths):
+                x = nn.leaky_relu(SpectralConv(width, 4, 2, name=f"trunk_{index}")(x), _LEAKY_SLOPE)
+            return Dense(1, name="logit")(x.astype(jnp.float32))[..., 0]
+
+        return over_members(trunk, join(2 * pictures[..., :3] - 1, pictures[..., 3:], condition).astype(self.dtype))
+
+    @nn.nowrap
+    def _condition(self, latents: jax.Array, level: jax.Array | int) -> jax.Array:
         shape = (self.levels, 3, 3, latents.shape[-1], self.condition_channels)
         kernels = self.param("condition_kernel", fan_in(self.levels), shape)
         biases = self.param("condition_bias", nn.initializers.zeros, (self.levels, self.condition_channels))
@@ -45,17 +59,30 @@ class Discriminator(nn.Module):
             sums = jnp.einsum("bhwi,bio->bhwo", windows, kernels.reshape(self.levels, -1, shape[-1])[level - 1])
         else:
             sums = convolve(latents, kernels[level - 1])
-        condition = nn.leaky_relu(sums + biases[level - 1][..., None, None, :], _LEAKY_SLOPE)
-        condition = enlarge(condition, STRIDE)
+        return nn.leaky_relu(sums + biases[level - 1][..., None, None, :], _LEAKY_SLOPE)
 
-        condition = jnp.broadcast_to(condition[:, None], (*pictures.shape[:-1], self.condition_channels))
 
-        def trunk(x: jax.Array) -> jax.Array:
-            for index, width in enumerate(self.widths):
-                x = nn.leaky_relu(SpectralConv(width, 4, 2, name=f"trunk_{index}")(x), _LEAKY_SLOPE)
-            return Dense(1, name="logit")(x.astype(jnp.float32))[..., 0]
+class FeatureDiscriminator(Discriminator):
+    """Judges ResNet-18's four maps [B, N, h, w, C] in place of pixels, each by itself: logits [B, N, H/16, W/16, 4].
 
-        return over_members(trunk, join(2 * pictures[..., :3] - 1, pictures[..., 3:], condition).astype(self.dtype))
+    On a pretrained network's features, a discriminator is of use after far fewer steps (Sauer et al., 2021).
+    `widths` are those at each map's resolution.
+    """
+
+    @nn.compact
+    def __call__(self, pictures: Any, latents: jax.Array, level: jax.Array | int) -> jax.Array:
+        condition = self._condition(latents, level).repeat(pictures[0].shape[1], axis=0).astype(self.dtype)
+
+        def head(first: int, x: jax.Array) -> jax.Array:
+            x = _FEATURE_GAIN * jnp.log1p(x).astype(self.dtype)
+            for index in range(first, len(self.widths)):
+                size, stride = (1, 1) if index == first else (4, 2)
+                x = SpectralConv(self.widths[index], size, stride, name=f"head_{first}_{index}")(x)
+                x = nn.leaky_relu(x, _LEAKY_SLOPE)
+            x = SpectralConv(self.widths[-1], 3, name=f"mix_{first}")(join(x, condition))
+            return Dense(1, name=f"logit_{first}")(nn.leaky_relu(x, _LEAKY_SLOPE).astype(jnp.float32))
+
+        return join(*(over_members(functools.partial(head, first), x) for first, x in enumerate(pictures)))
 
 
 def with_details(pictures: jax.Array, base: jax.Array, unit: jax.Array) -> jax.Array:

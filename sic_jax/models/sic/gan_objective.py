@@ -16,8 +16,9 @@ from sic_jax.contracts.settings import OptimizerSettings, RunSettings
 from sic_jax.data.stream import Stream
 from sic_jax.errors import SicError
 from sic_jax.layers.spectral import STATISTICS
+from sic_jax.metrics import resnet
 from sic_jax.models.sic.architecture import SicArchitecture
-from sic_jax.models.sic.discriminator import Discriminator, with_details
+from sic_jax.models.sic.discriminator import Discriminator, FeatureDiscriminator, with_details
 from sic_jax.models.sic.loss import level_at, loss_constants, picture_levels, sic_loss
 from sic_jax.models.sic.network import SicNetworks
 from sic_jax.models.sic.settings import GanSettings, LossSettings
@@ -33,10 +34,13 @@ class GanObjective:
             raise SicError(
                 f"the GAN stage tunes a model of the kind sic, and init_from is of the kind {parent.arch.kind}"
             )
+        if settings.gan.on_features and not (any(settings.loss.resnet_weights) and len(settings.gan.widths) == 4):
+            raise SicError("gan.on_features needs loss.resnet_weights above 0, and four gan.widths")
         self._settings, self._gan, self._parent = settings, settings.gan, parent
         dtype = jnp.dtype(settings.compute.dtype)
         self._model = SicNetworks.of(parent.arch).module(parent.arch, dtype, settings.compute.remat)
-        self._discriminator = Discriminator(parent.arch.levels, self._gan.widths, self._gan.condition_channels, dtype)
+        kind = FeatureDiscriminator if self._gan.on_features else Discriminator
+        self._discriminator = kind(parent.arch.levels, self._gan.widths, self._gan.condition_channels, dtype)
         frozen = {name: value for name, value in parent.params.items() if name not in ("g_s", "sampler")}
         weights = settings.loss.weights(parent.arch.levels)
         adversarial = self._gan.weight * (weights["lpips"] + weights["ssimulacra2_error"])
@@ -62,32 +66,34 @@ class GanObjective:
 
     def _new_discriminator(self, key: jax.Array) -> Weights:
         side = 2 ** max(len(self._gan.widths), 4)
-        pictures = jnp.zeros((1, 1, side, side, 9 if self._parent.arch.refines else 3))
+        pictures: Any = jnp.zeros((1, 1, side, side, 9 if self._parent.arch.refines else 3))
+        if self._gan.on_features:
+            pictures = [each[None] for each in resnet.features(self.constants["resnet"], pictures[0, ..., :3])]
         latents = jnp.zeros((1, side // STRIDE, side // STRIDE, self._parent.arch.channels))
         variables = self._discriminator.init(key, pictures, latents, 1)
         return Weights(variables["params"], variables[STATISTICS])
 
     def _judge(
-        self, weights: Weights, frozen: Params, pictures: jax.Array, y_hat: jax.Array, level: Any
+        self, weights: Weights, frozen: Params, pictures: Tree, y_hat: jax.Array, level: Any
     ) -> tuple[jax.Array, Tree]:
-        """Logits for pictures [B, N, H, W, 3] given the first `level` groups, and the next statistics."""
+        """Logits for pictures [B, N, ...] or their maps, given the first `level` groups; and the next statistics."""
         variables = {"params": weights.params, STATISTICS: weights.statistics}
         condition = jnp.where(self._model.sent(level), y_hat / self._model.bind({"params": frozen}).spread(), 0)
-        if self._parent.arch.refines:
+        if self._parent.arch.refines and not self._gan.on_features:
             base, unit = self._model.outline(y_hat, level)
             pictures = with_details(pictures, 0.5 + base, unit)
         logits, updated = self._discriminator.apply(variables, pictures, condition, level, mutable=[STATISTICS])
         return logits, updated[STATISTICS]
 
-    def _judged(self, fakes: jax.Array, step: jax.Array) -> list[tuple[str, float, Any, jax.Array]]:
+    def _judged(self, fakes: Tree, step: jax.Array) -> list[tuple[str, float, Any, Tree]]:
         """For the samples, and then the top level's pictures: a prefix for metrics, a share, the level, and they."""
         settings, top = self._settings.loss, self._parent.arch.levels
-        level = (
-            picture_levels(step, top, settings, len(fakes)) if settings.mixed_levels else level_at(step, top, settings)
-        )
+        batch = len(jax.tree.leaves(fakes)[0])
+        level = picture_levels(step, top, settings, batch) if settings.mixed_levels else level_at(step, top, settings)
         if not settings.decodes_top:
             return [("", 1.0, level, fakes)]
-        return [("", settings.alpha, level, fakes[:, :-1]), ("top_", 1 - settings.alpha, top, fakes[:, -1:])]
+        samples, whole = jax.tree.map(lambda x: x[:, :-1], fakes), jax.tree.map(lambda x: x[:, -1:], fakes)
+        return [("", settings.alpha, level, samples), ("top_", 1 - settings.alpha, top, whole)]
 
     def _generator_loss(self, weights: Weights, inputs: Inputs) -> tuple[jax.Array, Outcome]:
         """The first stage's loss, plus −log D(x̂) at the level and at the top, weighted like the perceptual terms."""
@@ -103,19 +109,20 @@ class GanObjective:
         )
         y_hat = jax.lax.stop_gradient(out.y_hat)
         level_weights = jnp.asarray(inputs.constants["adversarial"])
-        for prefix, share, levels, pictures in self._judged(out.pictures, inputs.step):
+        real, fakes = out.features if self._gan.on_features else (inputs.batch["pixels"], out.pictures)
+        for prefix, share, levels, pictures in self._judged(fakes, inputs.step):
             logits, _ = self._judge(inputs.others["discriminator"], frozen, pictures, y_hat, levels)
             errors = losses.generator_loss(logits)
             terms[f"{prefix}adversarial"] = jnp.mean(errors)
             loss += share * jnp.mean(level_weights[levels - 1] * errors)
-        return loss, Outcome(terms, passed_on={"fakes": out.pictures, "condition": y_hat})
+        return loss, Outcome(terms, passed_on={"real": real, "fakes": fakes, "condition": y_hat})
 
     def _discriminator_loss(self, weights: Weights, inputs: Inputs) -> tuple[jax.Array, Outcome]:
         """−log D(x) − log(1 − D(x̂)), at the level and at the top."""
-        real, loss = inputs.batch["pixels"][:, None], jnp.zeros(())
+        real, loss = inputs.batch["real"], jnp.zeros(())
         metrics: dict[str, jax.Array] = {}
         for name, share, level, pictures in self._judged(inputs.batch["fakes"], inputs.step):
-            both = jnp.concatenate([real, pictures], axis=1)
+            both = jax.tree.map(lambda one, more: jnp.concatenate([one[:, None], more], axis=1), real, pictures)
             logits, statistics = self._judge(
                 weights, inputs.constants["frozen"], both, inputs.batch["condition"], level
             )

@@ -14,7 +14,8 @@ from sic_jax.errors import SicError
 from sic_jax.grids import STRIDE
 from sic_jax.layers.batching import over_members
 from sic_jax.layers.gradients import add_noise, ste_round, straight_through
-from sic_jax.metrics import backbones
+from sic_jax.metrics import backbones, resnet
+from sic_jax.metrics.perceptual import off_the_grid
 from sic_jax.models.sic.network import Sic
 from sic_jax.models.sic.settings import LossSettings
 
@@ -29,6 +30,8 @@ class Forward(NamedTuple):
     latents: jax.Array  # [B, N, h, w, C]: M times ŷ with details sampled past the level, then perhaps ŷ whole
     pictures: jax.Array  # [B, N, H, W, 3], from `latents`, clamped to [0, 1]
     hyper_rate: jax.Array  # [], the rate of ŷ under h_s alone
+    # If the loss has that term: ResNet-18's maps of the originals, [B, ...], and of `pictures`, [B, N, ...].
+    features: tuple[list[jax.Array], list[jax.Array]] = ([], [])
 
 
 def level_at(step: jax.Array, levels: int, settings: LossSettings) -> jax.Array:
@@ -70,13 +73,16 @@ def forward(
 
 
 def loss_constants(settings: LossSettings, levels: int) -> dict[str, Any]:
-    """AlexNet, which may have to be downloaded, if a term needs it. And the weights: others need no compiling."""
+    """The networks that the terms need, which may have to be downloaded. And the weights: others need no compiling."""
     if any(settings.likeness_weights) and settings.samples < 2:
         raise SicError("loss.likeness_weights compares samples: set loss.samples to 2 or more, or those weights to 0")
     constraints = {"synset": np.float32(settings.synset_weight), "detail": np.float32(settings.detail_weight)}
     needed = any(settings.lpips_weights + settings.texture_weights + settings.likeness_weights)
-    alexnet = backbones.load_weights("alexnet") if needed else None
-    return {"lpips": alexnet, "weights": settings.weights(levels) | constraints}
+    return {
+        "lpips": backbones.load_weights("alexnet") if needed else None,
+        "resnet": resnet.load_weights() if any(settings.resnet_weights) else None,
+        "weights": settings.weights(levels) | constraints,
+    }
 
 
 def sic_loss(
@@ -98,7 +104,11 @@ def sic_loss(
     with_top = needs_top or settings.decodes_top
     members = jnp.stack([levels] * samples + [jnp.full_like(levels, top)] * with_top, axis=1)
     out = forward(model, settings, params, pixels, members, key)
-    errors = _errors(settings, constants["lpips"], pixels, out.pictures, jax.random.fold_in(key, 1))
+    errors = _errors(settings, constants["lpips"], pixels, out.pictures, grid_key := jax.random.fold_in(key, 1))
+    if constants["resnet"] is not None:
+        real, fakes = _features(constants["resnet"], pixels, out.pictures, grid_key if settings.off_grid else None)
+        errors["resnet_texture"] = losses.feature_statistics(real, fakes).reshape(members.shape)
+        out = out._replace(features=(real, [each.reshape(*members.shape, *each.shape[1:]) for each in fakes]))
     weights = {name: jnp.asarray(row) for name, row in constants["weights"].items()}
     rates = out.z_rate + jnp.cumsum(out.level_rates)
 
@@ -177,6 +187,14 @@ def _errors(
         return {name: term for name, term in found.items() if name in used}
 
     return over_members(of_rows, pictures)
+
+
+def _features(
+    weights: backbones.Weights, pixels: jax.Array, pictures: jax.Array, key: jax.Array | None
+) -> list[list[jax.Array]]:
+    """ResNet-18's maps of the originals, and of all B × N pictures. It sees the fine detail that AlexNet misses."""
+    pair = [pixels, pictures.reshape(-1, *pixels.shape[1:])]
+    return [resnet.features(weights, each if key is None else off_the_grid(key, each)[0]) for each in pair]
 
 
 def _warmup(settings: LossSettings, out: Forward, level: jax.Array, step: jax.Array) -> jax.Array:

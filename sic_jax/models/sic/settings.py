@@ -20,6 +20,7 @@ class LossSettings:
     lpips_weights: tuple[float, ...] = tuple(2 ** (5 - level / 8) for level in range(1, 17))
     ssimulacra2_weights: tuple[float, ...] = (0.0,)
     texture_weights: tuple[float, ...] = (0.0,)
+    resnet_weights: tuple[float, ...] = (0.0,)
     likeness_weights: tuple[float, ...] = (0.0,)
     band_weights: tuple[float, ...] = (0.0,)
     halo_weights: tuple[float, ...] = (0.0,)
@@ -45,6 +46,7 @@ class LossSettings:
             "lpips": self.lpips_weights,
             "ssimulacra2_error": self.ssimulacra2_weights,
             "texture": self.texture_weights,
+            "resnet_texture": self.resnet_weights,
             "likeness": self.likeness_weights,
             "band_energies": self.band_weights,
             "halos": self.halo_weights,
@@ -76,3 +78,4 @@ class GanSettings:
     weight: float = 1.0
     widths: Annotated[tuple[int, ...], POSITIVE, FIXED] = (64, 128, 256, 512)
     condition_channels: Annotated[int, POSITIVE, FIXED] = 12
+    on_features: Annotated[bool, FIXED] = False

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from sic_jax import SicError, compilation
 from sic_jax.contracts.model import Model
 from sic_jax.contracts.objective import Inputs, Weights
 from sic_jax.layers.spectral import STATISTICS
@@ -39,7 +40,7 @@ def objective():
 
 
 def test_the_discriminator_calls_originals_real_and_reconstructions_fake(objective):
-    batch = {"pixels": REAL, "fakes": FAKES, "condition": LATENTS[:, -1]}
+    batch = {"real": REAL, "fakes": FAKES, "condition": LATENTS[:, -1]}
     loss, _ = objective.updates[1].loss(Weights({}), Inputs({}, objective.constants, batch, STEP, None))
     at_level = -np.log(probability(0.9, LEVEL)) - np.log(1 - probability(np.array([0.1, 0.2]), LEVEL)).mean()
     at_top = -np.log(probability(0.9, 3)) - np.log(1 - probability(0.6, 3))
@@ -71,3 +72,45 @@ def test_a_learned_sampler_is_tuned_and_the_encoder_is_not():
     same = jax.tree.map(np.array_equal, tuned, parent.params)
     assert {name for name in same if not any(jax.tree.leaves(same[name]))} == {"g_s", "sampler"}
     assert {name for name in same if not all(jax.tree.leaves(same[name]))} == {"g_s", "sampler"}
+
+
+def on_features(*keys):
+    flags = [f"--config.{key}" for key in ("gan.on_features=true", *keys)]
+    settings = config.override(config.load("sic_gan:tiny").config, flags)
+    return run.make_objective(settings, Model(PLAIN, random_params(PLAIN), {}))
+
+
+@pytest.mark.parametrize("keys", [(), ("loss.resnet_weights=1", "gan.widths=8,8")])
+def test_judging_features_needs_their_network_and_a_width_for_each_map(keys):
+    with pytest.raises(SicError, match=r"needs loss\.resnet_weights above 0, and four gan\.widths"):
+        on_features(*keys)
+
+
+@pytest.mark.slow
+def test_both_the_statistics_and_the_judge_of_features_reach_the_decoder():
+    keys = "ssimulacra2_weights=1e-9", "synset_weight=0", "detail_weight=0", "mse_weights=0", "resnet_weights=1"
+    objective = on_features(*(f"loss.{key}" for key in keys), "loss.off_grid=true")
+    weights, (generator, discriminator) = objective.initial_weights(None), objective.updates
+    batch = {"pixels": np.random.default_rng(0).random((2, 32, 48, 3), np.float32)}
+
+    def step(weights, constants):
+        inputs = Inputs(weights, constants, batch, jnp.array(STEP), jax.random.key(0))
+        slope, outcome = jax.grad(lambda p: generator.loss(Weights(p), inputs), has_aux=True)(
+            weights["generator"].params
+        )
+        judged = discriminator.loss(weights["discriminator"], inputs._replace(batch=outcome.passed_on))[1]
+        return max_norm(slope), judged.metrics
+
+    def max_norm(tree):
+        return jnp.max(jnp.array([abs(leaf).max() for leaf in jax.tree.leaves(tree)]))
+
+    def with_weights(statistics, adversarial):
+        terms = objective.constants["weights"] | {"resnet_texture": np.full(3, statistics, np.float32)}
+        return run_step(weights, objective.constants | {"weights": terms, "adversarial": np.full(3, adversarial)})
+
+    run_step = compilation.jit(step, quick=True)
+    (neither, logits), (statistics, _), (judge, _) = (
+        with_weights(*pair) for pair in np.float32([[0, 0], [1, 0], [0, 1]])
+    )
+    assert min(statistics, judge) > 1e3 * neither
+    assert abs(logits["real_logit"] - logits["fake_logit"]) > 1e-4
