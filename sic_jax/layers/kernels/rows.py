@@ -34,7 +34,7 @@ def biased(x: jax.Array, bias: jax.Array) -> jax.Array:
 
 def plus_rows(x: jax.Array, bias: jax.Array) -> jax.Array:
     """x [..., C] + bias [C]. On a CPU the bias's gradient is a matrix product: XLA's fused sum is ten times slower."""
-    return _plus(x, bias) if target() == "cpu" and jax.device_count() == 1 else x + bias
+    return _plus(x, bias) if target() == "cpu" else x + bias
 
 
 @jax.custom_vjp
