@@ -26,6 +26,7 @@ _CROPS = (
     ("Sky and edges", "train/rocket.jpg", 160, 140),
     ("Dark", "train/astronaut.png", 370, 385),
     ("Fur", "eval/chelsea.png", 150, 30),
+    ("Grass", "train/grass.png", 200, 200),
     ("Wood", "train/coffee.png", 440, 250),
 )
 _SIDE, _ZOOM, _CAPTION, _GAP = 112, 2, 22, 4
