@@ -21,11 +21,6 @@ from ml_collections import ConfigDict
 from sic_jax import devices
 from sic_jax.training.settings import Settings
 
-# Each stage's steps, and its first and last learning rates.
-_STAGES = ((2_715, 3e-3, 3e-3), (400, 1.5e-3, 1.5e-3), (400, 1.5e-3, 1.5e-3), (1_750, 1.5e-3, 3e-4))
-_STAGE_NAMES = tuple(f"stage_{number}" for number in range(1, len(_STAGES) + 1))
-PRESETS = ("small", "paper", "mini", "sic_1", "tune", *_STAGE_NAMES, "tiny")
-
 _AS_THE_AUTHORS = {"exact_gelu": True, "centred_z": True, "channel_major": True}
 _CROPS = {"crop_size": 128, "resized_crops": 0.15, "augment": 0.3, "eval_images": 4, "cache_mb": 2_048, "threads": 1}
 _REFINING = {"batch_size": 8, "data": _CROPS, "regularizer": {"width": 8}, "compute": {"dtype": "auto"}}
@@ -67,10 +62,12 @@ _REFINING_LOSS = {
     "balance_steps": 0,
     "warmup_steps": 0,
 }
+# The band energies keep the finest detail of the top levels, which AlexNet does not see.
+_FINE_LOSS = _REFINING_LOSS | {"rate_weights": (45.0, 15.0, 8.5, 4.7, 2.6, 1.4), "band_weights": (60.0, 200.0)}
 # The lowest levels give up some fidelity, so that their samples differ in strokes and shapes, not only in grain.
 _SYNONYMS = {
     "samples": 2,
-    "likeness_weights": (5.5, 4.0, 3.5, 3.5),
+    "likeness_weights": (4.5, 2.5, 1.5, 1.5),
     "mse_weights": (50.0, 200.0, 400.0, 750.0),
     "texture_weights": (8.0, 4.0, 4.0, 4.0),
 }
@@ -91,27 +88,35 @@ _SIC_1: dict[str, Any] = {
     "eval_every": 5_000,
     "data": _CROPS | {"graphics": 0.03},
     "model": _REFINING_MODEL,
-    "loss": _REFINING_LOSS | _SYNONYMS,
+    "loss": _FINE_LOSS | _SYNONYMS,
     "optimizer": _SOAP | {"learning_rate": 2e-3, "weight_decay": 0.05, "ema_decay": 0.995},
 }
-# With one sample, a step sees twice the crops.
-_EARLY_STAGES: dict[int, dict[str, Any]] = {
-    1: {"batch_size": 16, "loss": _REFINING_LOSS},
-    2: {"loss": _REFINING_LOSS | {"samples": 2, "likeness_weights": (3.0, 4.0)}},
-}
+_STRONG_SYNONYMS = _REFINING_LOSS | _SYNONYMS | {"likeness_weights": (5.5, 4.0, 3.5, 3.5)}
+# Each stage's steps, batch, first and last learning rates, and loss. With one sample, a step has time for more crops.
+_STAGES = (
+    (2_715, 16, 3e-3, 3e-3, _REFINING_LOSS),
+    (400, 8, 1.5e-3, 1.5e-3, _REFINING_LOSS | {"samples": 2, "likeness_weights": (3.0, 4.0)}),
+    (400, 8, 1.5e-3, 1.5e-3, _STRONG_SYNONYMS),
+    (1_750, 8, 1.5e-3, 3e-4, _STRONG_SYNONYMS),
+    (4_500, 32, 2e-3, 2e-3, _FINE_LOSS),
+    (800, 16, 1.5e-3, 1.5e-4, _FINE_LOSS | _SYNONYMS),
+)
+_STAGE_NAMES = tuple(f"stage_{number}" for number in range(1, len(_STAGES) + 1))
+PRESETS = ("small", "paper", "mini", "sic_1", "tune", *_STAGE_NAMES, "tiny")
 # A CPU's batch would leave it idle.
 _ON_AN_ACCELERATOR = {"batch_size": 32, "data": {"crop_size": 256, "threads": 8}}
 
 
 def _stage(number: int) -> dict:
-    steps, first, last = _STAGES[number - 1]
+    steps, batch_size, first, last, loss = _STAGES[number - 1]
     rates = {"learning_rate": first, "final_fraction": last / first, "warmup_steps": 30 if number > 1 else 100}
     return {
         **_SIC_1,
-        **_EARLY_STAGES.get(number, {}),
         "init_from": f"runs/sic-stage_{number - 1}" if number > 1 else "",
         "seed": number,
         "num_steps": steps,
+        "batch_size": batch_size,
+        "loss": loss,
         "data": _SIC_1["data"] | {"hold_out": 19, "eval": "auto"},
         "optimizer": _SIC_1["optimizer"] | rates,
     }
