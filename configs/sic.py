@@ -62,7 +62,7 @@ _REFINING_LOSS = {
     "balance_steps": 0,
     "warmup_steps": 0,
 }
-# The band energies keep the finest detail of the top levels, which AlexNet does not see.
+# The band energies are for the finest detail of the top levels, which AlexNet does not see.
 _FINE_LOSS = _REFINING_LOSS | {"rate_weights": (45.0, 15.0, 8.5, 4.7, 2.6, 1.4), "band_weights": (60.0, 200.0)}
 # The lowest levels give up some fidelity, so that their samples differ in strokes and shapes, not only in grain.
 _SYNONYMS = {
