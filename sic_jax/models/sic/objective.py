@@ -97,14 +97,17 @@ class SicObjective:
 
 
 def _continued(parent: Model, arch: SicArchitecture) -> SicArchitecture:
-    """The conventions come with the parent's weights. The config may add blocks, or swap samplers that have none."""
-    check_parent(parent, arch, free=[*AUTHORS_CONVENTIONS, "sampler", "depths"])
+    """The conventions come with the parent's weights.
+
+    The config may add blocks, move every rate through the first step, or swap samplers that have no weights.
+    """
+    check_parent(parent, arch, free=[*AUTHORS_CONVENTIONS, "sampler", "depths", "first_step"])
     theirs: SicArchitecture = parent.arch
     if arch.sampler != theirs.sampler and "learned" in (arch.sampler, theirs.sampler):
         raise SicError(f"init_from has another architecture: its model.sampler is {theirs.sampler}, not {arch.sampler}")
     if any(map(operator.lt, arch.depths, theirs.depths)):
         raise SicError(f"model.depths can only grow from those of init_from, which are {theirs.depths}")
-    return dataclasses.replace(theirs, sampler=arch.sampler, depths=arch.depths)
+    return dataclasses.replace(theirs, sampler=arch.sampler, depths=arch.depths, first_step=arch.first_step)
 
 
 RECIPE = Recipe(

@@ -38,3 +38,9 @@ def test_a_parent_cannot_lose_blocks_or_its_learned_sampler():
         objective(dataclasses.replace(REFINING, depths=(2, 1)), depths=(1, 2))
     with pytest.raises(SicError, match="sampler is learned, not uniform"):
         objective(REFINING, sampler="uniform")
+
+
+@pytest.mark.slow
+def test_the_trained_model_has_the_configs_first_step_and_not_its_parents():
+    coarser = objective(REFINING, first_step=2 * REFINING.first_step)
+    assert coarser.export(coarser.initial_weights(None), 0).arch.first_step == 2 * REFINING.first_step
