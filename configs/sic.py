@@ -64,6 +64,8 @@ _REFINING_LOSS = {
 }
 # The band energies are for the finest detail of the top levels, which AlexNet does not see.
 _FINE_LOSS = _REFINING_LOSS | {"rate_weights": (45.0, 15.0, 8.5, 4.7, 2.6, 1.4), "band_weights": (60.0, 200.0)}
+# With a coarser first step, these lower level 1's rate and keep the top level's.
+_WIDE_LOSS = _FINE_LOSS | {"rate_weights": (70.0, 15.0, 8.5, 4.7, 2.5, 1.25)}
 # The lowest levels give up some fidelity, so that their samples differ in strokes and shapes, not only in grain.
 _SYNONYMS = {
     "samples": 2,
@@ -87,8 +89,8 @@ _SIC_1: dict[str, Any] = {
     "log_every": 25,
     "eval_every": 5_000,
     "data": _CROPS | {"graphics": 0.03},
-    "model": _REFINING_MODEL,
-    "loss": _FINE_LOSS | _SYNONYMS,
+    "model": _REFINING_MODEL | {"first_step": 1.35},
+    "loss": _WIDE_LOSS | _SYNONYMS,
     "optimizer": _SOAP | {"learning_rate": 2e-3, "weight_decay": 0.05, "ema_decay": 0.995},
 }
 _STRONG_SYNONYMS = _REFINING_LOSS | _SYNONYMS | {"likeness_weights": (5.5, 4.0, 3.5, 3.5)}
@@ -100,6 +102,8 @@ _STAGES = (
     (1_750, 8, 1.5e-3, 3e-4, _STRONG_SYNONYMS),
     (4_500, 32, 2e-3, 2e-3, _FINE_LOSS),
     (800, 16, 1.5e-3, 1.5e-4, _FINE_LOSS | _SYNONYMS),
+    (4_250, 32, 2e-3, 2e-3, _WIDE_LOSS),
+    (600, 16, 1.5e-3, 1.5e-4, _WIDE_LOSS | _SYNONYMS),
 )
 _STAGE_NAMES = tuple(f"stage_{number}" for number in range(1, len(_STAGES) + 1))
 PRESETS = ("small", "paper", "mini", "sic_1", "tune", *_STAGE_NAMES, "tiny")
@@ -116,6 +120,7 @@ def _stage(number: int) -> dict:
         "seed": number,
         "num_steps": steps,
         "batch_size": batch_size,
+        "model": _SIC_1["model"] if number > 6 else _REFINING_MODEL,
         "loss": loss,
         "data": _SIC_1["data"] | {"hold_out": 19, "eval": "auto"},
         "optimizer": _SIC_1["optimizer"] | rates,
