@@ -103,9 +103,9 @@ def _run(args: argparse.Namespace, on_progress: Callable[[], None]) -> int:
         start = resuming.from_workdir(stored, args.overrides)
     else:
         start = resuming.start(choice, args.overrides, Workdir(workdir))
-        others = " or ".join(preset for preset in choice.presets if preset != choice.preset)
+        others = ", ".join(preset for preset in choice.presets if preset != choice.preset)
         base = spec.removesuffix(f":{choice.preset}")
-        say(f"Preset:  {choice.preset}" + (f"  (choose {others} with --config={base}:PRESET)" if others else ""))
+        say(f"Preset:  {choice.preset}" + (f"  (choose with --config={base}:PRESET from {others})" if others else ""))
     data = start.settings.data.train
     say(f"Data:    {data}{_BUNDLED.get(data, '')}  (choose with --config.data.train=FOLDER or tfds:NAME)")
     say(f"Workdir: {workdir}  (choose with --workdir=DIR)")
