@@ -105,6 +105,7 @@ _STAGES = (
     (4_250, 32, 2e-3, 2e-3, _WIDE_LOSS),
     (600, 16, 1.5e-3, 1.5e-4, _WIDE_LOSS | _SYNONYMS),
     (5_500, 16, 1.5e-3, 1.5e-4, _WIDE_LOSS | _SYNONYMS),
+    (4_700, 16, 1.2e-3, 1e-4, _WIDE_LOSS | _SYNONYMS),
 )
 _STAGE_NAMES = tuple(f"stage_{number}" for number in range(1, len(_STAGES) + 1))
 PRESETS = ("small", "paper", "mini", "sic_1", "tune", *_STAGE_NAMES, "tiny")

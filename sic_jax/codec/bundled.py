@@ -14,7 +14,7 @@ PREFIX = "bundled"
 _FOLDER = Path(__file__).parent / "weights"
 DEFAULT = "photo-2"
 # Each model's fingerprint by its name, from the oldest to the newest.
-FINGERPRINTS = {"photo-1": "b0d304237e0fa08c", "photo-2": "e0a760c31f9c69ec", "sic-1": "c9d7bca164deb473"}
+FINGERPRINTS = {"photo-1": "b0d304237e0fa08c", "photo-2": "e0a760c31f9c69ec", "sic-1": "0b7afb46d77d9dcf"}
 # For those whose files do not say.
 _LOSS_METRICS = {"photo-1": ("lpips", "psnr")}
 
